@@ -10,11 +10,11 @@ from minimax_cli.methods import find_method
 from minimax_cli.model.build import Model, build
 from minimax_cli.parallel.stamps import Stamps, stamps_of
 from minimax_cli.parallel.threads import Threads, blas_for, choose_threads
-from minimax_cli.search.crew import scans_by
+from minimax_cli.problem import Floats
+from minimax_cli.search.executor import scans_by
 from minimax_cli.settings import choose_options
 from minimax_cli.solver.driver import solve_once
 from minimax_cli.solver.options import Options
-from minimax_cli.solver.problem import Floats
 from minimax_cli.solver.result import Result
 from minimax_cli.solver.run import Callback, Method
 from minimax_cli.spec.document import Spec
@@ -22,8 +22,8 @@ from minimax_cli.spec.reader import SpecInput, read_spec
 from minimax_cli.stopwatch import timed
 
 if TYPE_CHECKING:
-    from minimax_cli.parallel.recipe import Recipe
-    from minimax_cli.parallel.remote import Remote
+    from minimax_cli.parallel.dask.cluster_executor import Remote
+    from minimax_cli.parallel.model_source import Recipe
 
 PathName = str | os.PathLike[str]
 
@@ -38,7 +38,7 @@ class Loaded:
     stamps: Stamps
 
     def recipe(self) -> "Recipe":
-        from minimax_cli.parallel.recipe import Recipe
+        from minimax_cli.parallel.model_source import Recipe
 
         return Recipe.of(self.given, self.model.spec, self.stamps)
 
@@ -127,7 +127,7 @@ def spread(loaded: Loaded, threads: int | None, cluster: str | None = None) -> I
         with scans_by(Threads(count)):
             yield None
         return
-    from minimax_cli.parallel.remote import joined
+    from minimax_cli.parallel.dask.cluster_executor import joined
 
     with joined(cluster, count, loaded.recipe()) as remote, scans_by(remote.scan):
         yield remote
@@ -152,7 +152,7 @@ def _solve_from_starts(
     workers: "Remote | int",
 ) -> Result:
     from minimax_cli.parallel.processes import Processes
-    from minimax_cli.solver.starts import Team, solve_from_starts
+    from minimax_cli.solver.multistart.schedule import Team, solve_from_starts
 
     team: Team
     if isinstance(workers, int):

@@ -10,12 +10,12 @@ from minimax_cli.solver.options import METHOD_NAMES
 from minimax_cli.spec.errors import SpecError, suggestion
 
 if TYPE_CHECKING:
-    from minimax_cli.solver.problem import Problem
+    from minimax_cli.problem import Problem
     from minimax_cli.solver.run import Method
 
 __all__ = ["METHOD_NAMES", "find_method", "missing_extra", "refusal"]
 
-_HOMES = {"auto": "solver.auto", "slsqp": "rivals.slsqp", "ipopt": "rivals.ipopt"}
+_HOMES = {"auto": "solver.auto.outer_loop", "slsqp": "rivals.slsqp", "ipopt": "rivals.ipopt"}
 _EPIGRAPH_METHODS = ("slsqp", "ipopt")
 
 

@@ -5,17 +5,14 @@ import re
 from importlib.util import resolve_name
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "minimax_cli"
 MAP = (ROOT / "docs/code-map.md").read_text(encoding="utf-8")
-ROWS = re.findall(r"^\| `(\S+)` \|.*\|(.*)\|$", MAP, re.MULTILINE)
-ORDER = [Path(part).stem for part, _ in ROWS]
+ORDER = [Path(part).with_suffix("").parts for part in re.findall(r"^\| `(\S+)` \|", MAP, re.MULTILINE)]
 SOURCES = [path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py") if path.parent != PACKAGE]
 SOURCES += [Path(path.name) for path in PACKAGE.glob("[!_]*.py")]
-
-
-def part_of(source):
-    return Path(source.parts[0]).stem
 
 
 def imported_names(source):
@@ -29,30 +26,33 @@ def imported_names(source):
 
 
 IMPORTS = [(source, name.split(".")) for source in SOURCES for name in imported_names(source)]
-BETWEEN_PARTS = [
-    (source, part) for source, names in IMPORTS for part in ORDER if names[:2] == ["minimax_cli", part]
+OWN_IMPORTS = [
+    (source.with_suffix("").parts, tuple(name[1:])) for source, name in IMPORTS if name[0] == "minimax_cli"
 ]
 
 
 def test_the_map_has_every_part_and_its_files_exist():
-    assert sorted(ORDER) == sorted(set(map(part_of, SOURCES)))
-    named = [part + file for part, files in ROWS for file in re.findall(r"`(\S+)`", files)]
-    named += re.findall(r"`(\w+/[\w/.]+)`", MAP)
+    parts = {source.parent.parts or (source.stem,) for source in SOURCES}
+    assert sorted(ORDER) == sorted(parts)
+    named = re.findall(r"`(\w+/[\w/.]*)`", MAP)
     assert [name for name in named if not (PACKAGE / name).exists() and not (ROOT / name).exists()] == []
 
 
-def test_each_part_imports_only_those_above_it():
+@pytest.mark.parametrize("depth", [1, 2])
+def test_each_part_and_sub_package_imports_only_those_above_it(depth):
     backwards = {
-        (source.as_posix(), part)
-        for source, part in BETWEEN_PARTS
-        if ORDER.index(part) > ORDER.index(part_of(source))
+        (user, used)
+        for user, used in OWN_IMPORTS
+        if user[:depth] in ORDER and used[:depth] in ORDER and len(user[:depth]) == len(used[:depth]) == depth
+        if ORDER.index(used[:depth]) > ORDER.index(user[:depth])
     }
     assert backwards == set()
 
 
 def test_the_solver_and_the_search_know_no_spec():
-    assert not {part_of(source) for source, part in BETWEEN_PARTS if part == "spec"} & {"solver", "search"}
+    assert not {user[0] for user, used in OWN_IMPORTS if used[:1] == ("spec",)} & {"solver", "search"}
 
 
 def test_one_file_uses_sympy():
-    assert {source.as_posix() for source, names in IMPORTS if names[0] == "sympy"} == {"model/patterns.py"}
+    users = {source.as_posix() for source, names in IMPORTS if names[0] == "sympy"}
+    assert users == {"model/autodiff/sympy_rules.py"}

@@ -127,7 +127,7 @@ def on_this_machine(jobs: Sequence[Job], at_once: int) -> Generator[tuple[int, O
 
 
 def on_cluster(jobs: Sequence[Job], cluster: str) -> Generator[tuple[int, Outcome], None, None]:
-    from minimax_cli.parallel.cluster import completed, connected
+    from minimax_cli.parallel.dask.client import completed, connected
 
     with connected(cluster) as client:
         for position, outcome in completed(client, _perform_on_node, jobs):

@@ -21,7 +21,7 @@ class Commands(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return import_module(f"minimax_cli.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+        return import_module(f"minimax_cli.cli.commands.{cmd_name}").command if cmd_name in COMMANDS else None
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         name = args[0]

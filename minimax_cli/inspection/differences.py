@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from minimax_cli.solver.problem import Floats
+from minimax_cli.problem import Floats
 
 STEPS = 10.0 ** -np.arange(2, 15)
 AGREEMENT = 1e-3

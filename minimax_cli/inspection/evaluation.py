@@ -9,7 +9,7 @@ import numpy as np
 
 from minimax_cli.api import Loaded, spread
 from minimax_cli.inspection.faults import Side, sides
-from minimax_cli.solver.problem import Floats, Label, Rows
+from minimax_cli.problem import Floats, Label, Rows
 from minimax_cli.solver.result import SCHEMA, Result, without_non_finite
 
 LISTED = 10

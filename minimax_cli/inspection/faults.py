@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from minimax_cli.model.build import Model
-from minimax_cli.solver.messages import undefined_start
-from minimax_cli.solver.problem import Functions, Label
+from minimax_cli.problem import Functions, Label
+from minimax_cli.solver.diagnostics.messages import undefined_start
 from minimax_cli.spec.document import Statement
 from minimax_cli.spec.errors import SpecError
 

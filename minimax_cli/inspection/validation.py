@@ -12,9 +12,9 @@ from minimax_cli.inspection.evaluation import Evaluation, evaluate
 from minimax_cli.inspection.faults import Side, sides
 from minimax_cli.methods import missing_extra, refusal
 from minimax_cli.model.build import Model
+from minimax_cli.problem import Floats, Integers, Label, Variables
 from minimax_cli.settings import choose_options
-from minimax_cli.solver.messages import row_name
-from minimax_cli.solver.problem import Floats, Integers, Label, Variables
+from minimax_cli.solver.diagnostics.messages import row_name
 
 NUDGE = 1e-3  # how far from the start to look again, relative to the variables
 EFFORT = 2e6  # the arithmetic of one evaluation of the rows whose derivatives are checked
@@ -129,7 +129,7 @@ class _Derivatives:
         return not any(contradicted(gradient, x, move, hessian @ move).any() for move in moves)
 
     def _gradients(self, x: Floats, which: Integers | None = None) -> Floats:
-        return np.where(self._free, self._batch.gradients(x, which), 0.0)
+        return np.where(self._free, self._batch.jacobian(x, which), 0.0)
 
     def _label(self, row: int) -> Label:
         return self._side.functions.describe(self._rows[row : row + 1])[0]

@@ -8,17 +8,17 @@ from itertools import groupby
 
 import numpy as np
 
-from minimax_cli.model.declarations import declare_variables
-from minimax_cli.model.functions import CompiledFunctions
-from minimax_cli.model.scope import Scope
-from minimax_cli.model.statements import Lowered, lower_statement
-from minimax_cli.model.unused import check_unused, unused_variables
+from minimax_cli.model.families.function_set import CompiledFunctions
+from minimax_cli.model.lowering.declarations import declare_variables
+from minimax_cli.model.lowering.scope import Scope
+from minimax_cli.model.lowering.statements import Lowered, lower_statement
+from minimax_cli.model.lowering.unused import check_unused, unused_variables
 from minimax_cli.model.variables import Variables
-from minimax_cli.search.tuning import keep_freed_memory
-from minimax_cli.solver.problem import Evaluations
+from minimax_cli.problem import Evaluations
 from minimax_cli.spec.collector import collector_paused
 from minimax_cli.spec.document import RandomData, Spec, Statement
 from minimax_cli.spec.errors import SpecError
+from minimax_cli.system.blas import keep_freed_memory
 
 _FRAMES = 3_000
 

@@ -5,7 +5,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from minimax_cli.spec.tables.memory import memory_allowed
+from minimax_cli.system.memory import memory_allowed
 
 VARIABLES = 5_000  # the solver's matrices are dense
 ROWS = 10**12  # components, or constraints, before any filter

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from minimax_cli.model.views import describe_shape
-from minimax_cli.solver.problem import Floats
+from minimax_cli.model.lowering.arrays import describe_shape
+from minimax_cli.problem import Floats
 from minimax_cli.spec.errors import SpecError, suggestion
 
 _START_HINT = 'Give a JSON result, or values by name such as {"a": 1, "x": [0, 2]}.'

@@ -13,10 +13,10 @@ from dataclasses import dataclass
 from minimax_cli.model.build import Model
 from minimax_cli.model.limits import total_memory
 from minimax_cli.parallel.child import Child, inbox, private_streams, send
-from minimax_cli.parallel.recipe import Recipe
+from minimax_cli.parallel.model_source import Recipe
 from minimax_cli.parallel.tasks import rebuild, solve_attempt
+from minimax_cli.solver.multistart.schedule import Attempt
 from minimax_cli.solver.result import Result
-from minimax_cli.solver.starts import Attempt
 from minimax_cli.spec.errors import SpecError
 
 START_UP = 1.0  # seconds for a helper to import the package, with a margin

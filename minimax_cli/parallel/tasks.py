@@ -5,15 +5,15 @@ from typing import cast
 
 from minimax_cli.methods import find_method
 from minimax_cli.model.build import Model, build
-from minimax_cli.parallel.recipe import Recipe
+from minimax_cli.parallel.model_source import Recipe
+from minimax_cli.problem import Floats
 from minimax_cli.search.family_search import FamilySearch
 from minimax_cli.search.jobs import Finding, Job
-from minimax_cli.search.tuning import serial_blas
 from minimax_cli.solver.driver import solve_once
-from minimax_cli.solver.problem import Floats
+from minimax_cli.solver.multistart.schedule import Attempt
 from minimax_cli.solver.result import Result
-from minimax_cli.solver.starts import Attempt
 from minimax_cli.spec.reader import read_spec
+from minimax_cli.system.blas import serial_blas
 
 
 def rebuild(recipe: Recipe) -> Model:

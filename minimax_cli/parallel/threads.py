@@ -9,10 +9,10 @@ from numbers import Integral
 from pathlib import Path
 
 from minimax_cli.progress import Advance
-from minimax_cli.search.crew import Scan
+from minimax_cli.search.executor import Scan
 from minimax_cli.search.jobs import Finding
-from minimax_cli.search.tuning import serial_blas
 from minimax_cli.spec.errors import SpecError
+from minimax_cli.system.blas import serial_blas
 
 MOST_THREADS = 1024
 _MANY_VARIABLES = 400

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from minimax_cli.solver.problem import Floats, Functions, Integers, Rows
+from minimax_cli.problem import Floats, Functions, Integers, Rows
 from minimax_cli.solver.run import Ending, Run, Stop
 
 FEASIBLE = 1e-7  # the largest violation of a constraint at which results are compared by objective
@@ -50,10 +50,10 @@ class Epigraph:
         """In column order, which both solvers want."""
         x = self._inside(z)
         matrix = np.zeros((self.rows, len(z)), order="F")
-        matrix[: self._q, :-1] = self._components.gradients(x)
+        matrix[: self._q, :-1] = self._components.jacobian(x)
         matrix[: self._q, -1] = -1.0
         if self._constraints is not None:
-            matrix[self._q :, :-1] = self._constraints.gradients(x)
+            matrix[self._q :, :-1] = self._constraints.jacobian(x)
         return matrix
 
     def hessian(self, z: Floats, multipliers: Floats) -> Floats:

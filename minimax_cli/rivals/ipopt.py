@@ -12,8 +12,8 @@ from typing import Any
 import casadi
 import numpy as np
 
+from minimax_cli.problem import Floats
 from minimax_cli.rivals.epigraph import Epigraph
-from minimax_cli.solver.problem import Floats
 from minimax_cli.solver.run import Ending, Run
 
 _ITERATION_LIMIT = 3000

@@ -1,7 +1,7 @@
 """Refuse a problem that a method would have to hold whole, when it cannot fit in memory."""
 
 from minimax_cli.model.limits import total_memory
-from minimax_cli.solver.problem import Problem
+from minimax_cli.problem import Problem
 from minimax_cli.spec.errors import SpecError
 
 # Roughly, the doubles held for each row, each entry of the Jacobian and each entry of the Hessian.

@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
+from minimax_cli.problem import Floats
 from minimax_cli.rivals.epigraph import Epigraph
-from minimax_cli.solver.problem import Floats
 from minimax_cli.solver.run import Ending, Run
 
 _ITERATION_LIMIT = 3000

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from minimax_cli.solver.problem import Floats, Integers, Label
+from minimax_cli.problem import Floats, Integers, Label
 
 Members = Integers | range
 

@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from minimax_cli import progress
-from minimax_cli.search import jobs, sampling
-from minimax_cli.search.crew import Scan, current_crew
+from minimax_cli.problem import Evaluations, Floats, Label, Peaks, Rows
+from minimax_cli.search import initial_sample, jobs
 from minimax_cli.search.effort import PROBE
+from minimax_cli.search.executor import Scan, current_crew
 from minimax_cli.search.family import Family
+from minimax_cli.search.landscape import View, moving_axes
+from minimax_cli.search.peaks.neighbours import surround
 from minimax_cli.search.poles import find_pole
 from minimax_cli.search.ranking import highest, joined, no_rows
-from minimax_cli.search.surround import surround
-from minimax_cli.search.views import View, moving_axes
-from minimax_cli.solver.problem import Evaluations, Floats, Label, Peaks, Rows
 
 _LONG_SCAN = 6  # blocks: less is over before a crew has started
 _POINTS_A_KNOWN_ROW = 8
@@ -34,9 +34,11 @@ class FamilySearch:
         self._role = role
 
     def sample(self, count: int) -> Rows:
-        return Rows.join(no_rows(self._dimensions), *sampling.sample(self._families, self._dimensions, count))
+        return Rows.join(
+            no_rows(self._dimensions), *initial_sample.sample(self._families, self._dimensions, count)
+        )
 
-    def probe(self, x: Floats, known: Rows) -> Peaks:
+    def local_search(self, x: Floats, known: Rows) -> Peaks:
         found = [self._probe_family(family, x, _own(family, known)) for family in self._ordered]
         return highest(joined(found, self._dimensions), -math.inf)
 
@@ -89,7 +91,7 @@ class FamilySearch:
     def _filter_seeds(self) -> Rows:
         """Points that pass each filter on an interval, whose region a lattice might miss."""
         seeds = [
-            sampling.sample_family(family, self._dimensions, _FILTER_SEEDS)
+            initial_sample.sample_family(family, self._dimensions, _FILTER_SEEDS)
             for family in self._ordered
             if family.intervals and family.filtered
         ]
@@ -104,7 +106,7 @@ class FamilySearch:
         return [
             job
             for position, (family, share) in enumerate(
-                zip(self._families, sampling.shares(sizes, limit), strict=True)
+                zip(self._families, initial_sample.shares(sizes, limit), strict=True)
             )
             if all(family.shape)
             for job in jobs.cut(

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from minimax_cli.search import blocks
+from minimax_cli.problem import Floats, Integers, Peaks, Rows
+from minimax_cli.search import grid_scan
 from minimax_cli.search.effort import SCAN, Effort
 from minimax_cli.search.family import Family
-from minimax_cli.search.lines import line_peaks
-from minimax_cli.search.planes import plane_peaks
+from minimax_cli.search.landscape import View
+from minimax_cli.search.peaks.lines import line_peaks
+from minimax_cli.search.peaks.planes import plane_peaks
 from minimax_cli.search.ranking import highest
-from minimax_cli.search.views import View
-from minimax_cli.solver.problem import Floats, Integers, Peaks, Rows
 
 _JOBS_WANTED = 32  # of one family, so that threads finish together
 _MOST_BLOCKS_A_JOB = 16
@@ -64,12 +64,12 @@ def perform(job: Job, family: Family, dimensions: int, x: Floats) -> Finding:
         peaks = find_peaks(view, bases, first_look(view.axes, view.base_count, effort), job.known, effort)
         return Finding(highest(peaks, job.floor, job.limit), view.evaluations)
     if count <= job.limit:
-        return Finding(blocks.every_row(family, dimensions, x, job.members), count)
-    members = blocks.highest_members(
+        return Finding(grid_scan.every_row(family, dimensions, x, job.members), count)
+    members = grid_scan.highest_members(
         family, x, job.members, math.ceil(len(job.members) / job.limit), job.floor
     )
     return Finding(
-        blocks.highest_pieces(family, dimensions, x, members), count + len(members) * family.pieces
+        grid_scan.highest_pieces(family, dimensions, x, members), count + len(members) * family.pieces
     )
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from minimax_cli.problem import Floats, Integers
 from minimax_cli.search.family import Family
-from minimax_cli.solver.problem import Floats, Integers
 
 # Enough to keep the end cells of a fine grid clear of the rounding error at a removable singularity.
 _EVEN_PART = 0.1

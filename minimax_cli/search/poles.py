@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from minimax_cli.problem import Floats, Label, Rows
 from minimax_cli.search import lattice
 from minimax_cli.search.family import Family
-from minimax_cli.solver.problem import Floats, Label, Rows
 
 _ALONG = 2049
 _ACROSS = 32

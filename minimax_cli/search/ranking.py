@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from minimax_cli.solver.problem import Floats, Integers, Peaks, Rows
+from minimax_cli.problem import Floats, Integers, Peaks, Rows
 
 
 def no_rows(dimensions: int) -> Rows:

@@ -4,18 +4,18 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from minimax_cli.solver import diagnosis, messages
-from minimax_cli.solver.auto import Checked
-from minimax_cli.solver.certificate import certificate, worst_component
-from minimax_cli.solver.optimality import Check, swamped
+from minimax_cli.problem import Floats, Problem
+from minimax_cli.solver.auto.outer_loop import Checked
+from minimax_cli.solver.diagnostics import cautions, messages
+from minimax_cli.solver.diagnostics.certificate import certificate, worst_component
+from minimax_cli.solver.initial_point import UndefinedStart, usable_start
+from minimax_cli.solver.iterate.full_scan import Survey, scan_all, survey
+from minimax_cli.solver.iterate.working_set import WorkingSet
+from minimax_cli.solver.optimality.kkt import Check, swamped
+from minimax_cli.solver.optimality.verification import verify
 from minimax_cli.solver.options import Options
-from minimax_cli.solver.problem import Floats, Problem
 from minimax_cli.solver.result import Result
 from minimax_cli.solver.run import Callback, Ending, Method, Run, Stop
-from minimax_cli.solver.start import UndefinedStart, usable_start
-from minimax_cli.solver.survey import Survey, scan_all, survey
-from minimax_cli.solver.verification import verify
-from minimax_cli.solver.working_set import WorkingSet
 
 _INTERRUPTED = "Interrupted. Go on from this result with --start."
 
@@ -141,10 +141,10 @@ def _report(run: Run, ending: Ending, found: Survey, check: Check | None) -> Res
     active, active_constraints = certificate(check) if check else (worst_component(problem, found), [])
     warnings = []
     if check is not None and ending.status == "converged":
-        warnings = diagnosis.lost_digits(check) + diagnosis.kink(check)
-        warnings += diagnosis.unattained(check, run.start) or diagnosis.other_solutions(check, run.start)
+        warnings = cautions.lost_digits(check) + cautions.kink(check)
+        warnings += cautions.unattained(check, run.start) or cautions.other_solutions(check, run.start)
     if check is not None:
-        warnings += diagnosis.pole_between_members(problem, found.x, check.model.working.components)
+        warnings += cautions.pole_between_members(problem, found.x, check.model.working.components)
     return Result(
         status=ending.status,
         message=ending.message,

@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from minimax_cli.problem import Floats, Problem
 from minimax_cli.solver.options import Options
-from minimax_cli.solver.problem import Floats, Problem
 from minimax_cli.solver.result import Iteration, Status
 
 Callback = Callable[[Iteration], None]

@@ -3,8 +3,8 @@
 import codecs
 import re
 
-from minimax_cli.spec.characters import quoted
 from minimax_cli.spec.errors import SpecError
+from minimax_cli.spec.syntax.characters import quoted
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (

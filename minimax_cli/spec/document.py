@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from minimax_cli.spec.errors import Place, Source
-from minimax_cli.spec.tree import Index, Loop, Node
+from minimax_cli.spec.syntax.tree import Index, Loop, Node
 
 
 @dataclass(frozen=True)

@@ -6,16 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from minimax_cli.spec import limits, schema
-from minimax_cli.spec.characters import quoted
 from minimax_cli.spec.document import FileData, InlineData, RandomData, Statement, VariableEntry
 from minimax_cli.spec.errors import Place, SpecError
 from minimax_cli.spec.given import data_path
 from minimax_cli.spec.item import Item
-from minimax_cli.spec.names import Scope, checked_name
-from minimax_cli.spec.parser import parse_expression, parse_loop
-from minimax_cli.spec.resolver import Resolver
-from minimax_cli.spec.roles import check_constraint, check_intervals
-from minimax_cli.spec.tree import Listing, Node, Number, Range
+from minimax_cli.spec.syntax.characters import quoted
+from minimax_cli.spec.syntax.names import Scope, checked_name
+from minimax_cli.spec.syntax.parser import parse_expression, parse_loop
+from minimax_cli.spec.syntax.resolver import Resolver
+from minimax_cli.spec.syntax.roles import check_constraint, check_intervals
+from minimax_cli.spec.syntax.tree import Listing, Node, Number, Range
 
 
 def scalar_syntax(item: Item) -> Node:

@@ -5,10 +5,10 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
-from minimax_cli.spec.characters import quoted
 from minimax_cli.spec.errors import Place, Source, SpecError, suggestion
 from minimax_cli.spec.positions import Spot, locate_characters, locate_entries
-from minimax_cli.spec.tokens import Text
+from minimax_cli.spec.syntax.characters import quoted
+from minimax_cli.spec.syntax.tokens import Text
 
 _KINDS = {
     bool: "true or false",

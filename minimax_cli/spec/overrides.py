@@ -5,15 +5,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from minimax_cli.spec.characters import quoted
 from minimax_cli.spec.document import FileData, InlineData, RandomData
 from minimax_cli.spec.errors import Source, SpecError, suggestion
 from minimax_cli.spec.given import STANDARD_INPUT, SpecInput
-from minimax_cli.spec.names import DESCRIPTIONS, Kind, Names, Scope
-from minimax_cli.spec.parser import parse_expression
-from minimax_cli.spec.resolver import Resolver
-from minimax_cli.spec.tokens import Text, normal_name
-from minimax_cli.spec.tree import Node
+from minimax_cli.spec.syntax.characters import quoted
+from minimax_cli.spec.syntax.names import DESCRIPTIONS, Kind, Names, Scope
+from minimax_cli.spec.syntax.parser import parse_expression
+from minimax_cli.spec.syntax.resolver import Resolver
+from minimax_cli.spec.syntax.tokens import Text, normal_name
+from minimax_cli.spec.syntax.tree import Node
 
 Data = InlineData | RandomData | FileData
 

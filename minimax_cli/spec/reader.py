@@ -9,12 +9,12 @@ from minimax_cli.spec.entries import read_data, read_statements, read_variable, 
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.given import SpecInput
 from minimax_cli.spec.item import Item
-from minimax_cli.spec.names import Definition, Kind, Names, Scope, signature
 from minimax_cli.spec.overrides import Data, set_parameters, swap_files
-from minimax_cli.spec.resolver import Resolver
+from minimax_cli.spec.syntax.names import Definition, Kind, Names, Scope, signature
+from minimax_cli.spec.syntax.resolver import Resolver
+from minimax_cli.spec.syntax.tree import Node
+from minimax_cli.spec.syntax.walk import dependency_order
 from minimax_cli.spec.toml import read_toml
-from minimax_cli.spec.tree import Node
-from minimax_cli.spec.walk import dependency_order
 
 __all__ = ["SpecInput", "read_spec"]
 

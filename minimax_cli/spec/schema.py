@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from minimax_cli.spec.characters import quoted
 from minimax_cli.spec.errors import SpecError, suggestion
 from minimax_cli.spec.item import Item
+from minimax_cli.spec.syntax.characters import quoted
 
 GOALS = ("minimax", "maximin")
 DISTRIBUTIONS = ("normal", "uniform")

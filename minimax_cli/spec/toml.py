@@ -5,10 +5,10 @@ from typing import Any
 
 import tomli
 
-from minimax_cli.spec.characters import CURLY_QUOTES, MINUS_SIGNS, describe
 from minimax_cli.spec.errors import Place, Source, SpecError
 from minimax_cli.spec.item import Item
 from minimax_cli.spec.positions import locate_document
+from minimax_cli.spec.syntax.characters import CURLY_QUOTES, MINUS_SIGNS, describe
 
 _QUOTE_IT = 'Put text and expressions in straight quotes, as in upper = "2*pi".'
 _NUMBER_FORM = "TOML writes numbers as 0.5, 5.0 and 1e-3: a digit on each side of the point, no leading zero."

@@ -6,7 +6,7 @@ import stat
 import pytest
 
 from minimax_cli.cli.inputs import find_specs
-from minimax_cli.cli.outputs import check_outputs, write_output
+from minimax_cli.cli.output.files import check_outputs, write_output
 from minimax_cli.cli.session import Session
 from minimax_cli.cli.start_file import read_start
 from minimax_cli.spec.errors import SpecError

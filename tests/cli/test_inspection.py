@@ -106,7 +106,7 @@ def test_a_method_that_cannot_take_the_spec_is_a_fault(minimax):
 
 
 @pytest.mark.parametrize(
-    ("method", "complaint"), [("gradients", "The derivatives"), ("hessian", "The second")]
+    ("method", "complaint"), [("jacobian", "The derivatives"), ("hessian", "The second")]
 )
 def test_wrong_derivatives_are_caught(monkeypatch, method, complaint):
     loaded = api.load(text='variables = { a = 1, b = 2 }\ncomponents = ["abs(a^3*b - 1)"]')

@@ -11,8 +11,8 @@ import pytest
 
 from minimax_cli import __version__
 from minimax_cli.cli import main
+from minimax_cli.cli.commands.init import TEMPLATES
 from minimax_cli.cli.group import COMMANDS
-from minimax_cli.cli.init import TEMPLATES
 from minimax_cli.solver.options import METHOD_NAMES
 from minimax_cli.solver.result import Iteration, Result, Status
 

@@ -7,7 +7,7 @@ import zipfile
 from pathlib import Path
 
 from minimax_cli import __version__
-from minimax_cli.cli.init import TEMPLATES
+from minimax_cli.cli.commands.init import TEMPLATES
 
 ROOT = Path(__file__).parents[2]
 RELEASE = f"minimax_solver-{__version__}"

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from minimax_cli import __version__
-from minimax_cli.cli.delivery import Delivery
+from minimax_cli.cli.output.delivery import Delivery
 
 pytestmark = pytest.mark.usefixtures("folder")
 

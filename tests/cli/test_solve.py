@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from minimax_cli import api
-from minimax_cli.cli.init import TEMPLATES
+from minimax_cli.cli.commands.init import TEMPLATES
 
 pytestmark = pytest.mark.usefixtures("folder")
 

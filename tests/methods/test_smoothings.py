@@ -31,7 +31,7 @@ class Quadratics:
     def values(self, x):
         return (self.a @ x / 2 + self.b) @ x + self.c
 
-    def gradients(self, x, which):
+    def jacobian(self, x, which):
         assert (np.diff(which) > 0).all()
         self.asked.append(which)
         return self.a[which] @ x + self.b[which]

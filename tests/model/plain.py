@@ -6,7 +6,7 @@ import operator
 import numpy as np
 import scipy.special
 
-from minimax_cli.spec import tree
+from minimax_cli.spec.syntax import tree
 
 COMPARISONS = {
     "<": operator.lt,

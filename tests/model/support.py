@@ -81,14 +81,14 @@ def check_derivatives(model, functions=None, rows=None):
     random = np.random.default_rng(0)
     for chosen in (rows, rows[random.permutation(len(rows))[: len(rows) // 2 + 1]]):
         batch = functions.select(chosen)
-        gradients = batch.gradients(x)
+        gradients = batch.jacobian(x)
         assert np.isfinite(gradients).all()
         _assert_near(gradients, differences(batch.values, x))
         which = np.flatnonzero(random.random(len(chosen)) < 0.7)
         weights = random.normal(size=len(which)) if chosen is rows else random.random(len(which))
-        np.testing.assert_allclose(batch.gradients(x, which), gradients[which], rtol=1e-9, atol=1e-11)
+        np.testing.assert_allclose(batch.jacobian(x, which), gradients[which], rtol=1e-9, atol=1e-11)
         hessian = batch.hessian(x, which, weights)
-        _assert_near(hessian, differences(lambda z, b=batch, k=which, w=weights: w @ b.gradients(z, k), x))
+        _assert_near(hessian, differences(lambda z, b=batch, k=which, w=weights: w @ b.jacobian(z, k), x))
         assert not (functions.linear and hessian.any())
 
 

@@ -123,7 +123,7 @@ def test_a_mapped_array_is_read_in_small_parts(tmp_path, dtype):
     batch = model.components.select(model.components.rows()[which])
     values, gradients, hessian = (
         batch.values(x),
-        batch.gradients(x),
+        batch.jacobian(x),
         batch.hessian(x, np.arange(3999), which * 0 + 1.0),
     )
     peak = tracemalloc.get_traced_memory()[1]

@@ -3,7 +3,10 @@ import pytest
 from model.generated import Generator
 from model.support import HEAD, check_derivatives, check_values, from_text, model_of, statement
 
-from minimax_cli.model import batch, compiled_family, derivatives, jacobians, sums
+from minimax_cli.model.autodiff import derivatives
+from minimax_cli.model.families import batch, indexed
+from minimax_cli.model.lowering import reductions
+from minimax_cli.model.numeric import jacobians
 
 OF_ONE = (
     *("sqrt", "cbrt", "exp", "expm1", "log", "log1p", "log2", "log10", "sin", "cos", "tan", "asin", "acos"),
@@ -22,11 +25,11 @@ def sizes(request, monkeypatch):
     if request.param != "whole":
         monkeypatch.setattr(jacobians, "_GATHERED", 13)
         monkeypatch.setattr(jacobians, "_SCALED", 1)
-        monkeypatch.setattr(compiled_family, "_BLOCK", 4)
+        monkeypatch.setattr(indexed, "_BLOCK", 4)
         monkeypatch.setattr(batch, "_KEPT_NUMBERS", 1)
         monkeypatch.setattr(derivatives, "_WIDEST", 3)
         monkeypatch.setattr(derivatives, "_WIDEST_CURVED", 2)
-        monkeypatch.setattr(sums, "_SHORT_PRODUCT", 1)
+        monkeypatch.setattr(reductions, "_SHORT_PRODUCT", 1)
 
 
 def check(model):
@@ -99,7 +102,7 @@ def derivatives_at_start(model, which=None):
     functions, x = model.components, model.variables.start
     selected = functions.select(functions.rows())
     which = np.arange(functions.count) if which is None else np.array(which)
-    return selected.values(x), selected.gradients(x, which), selected.hessian(x, which, np.ones(len(which)))
+    return selected.values(x), selected.jacobian(x, which), selected.hessian(x, which, np.ones(len(which)))
 
 
 def test_powers_at_zero():

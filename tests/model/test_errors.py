@@ -178,7 +178,7 @@ def use_or_refuse(seed):
     rows = functions.rows()
     batch = functions.select(rows)
     assert len(functions.describe(rows)) == len(batch.values(x)) == functions.count > 0
-    assert batch.gradients(x).shape == (len(rows), len(x))
+    assert batch.jacobian(x).shape == (len(rows), len(x))
     assert batch.hessian(x, np.arange(len(rows)), np.ones(len(rows))).shape == (len(x), len(x))
     assert batch.denominators(x).ndim == 1
     for group in functions.groups:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from model.support import HEAD, all_values, check_derivatives, check_values, from_text, model_of, statement
 
-from minimax_cli.solver.problem import Label, Rows
+from minimax_cli.problem import Label, Rows
 
 ONE = "variables = { a = 1 }"
 
@@ -156,7 +156,7 @@ def test_linearity_and_counts():
     assert model.components.linear and not model_of("a*b").components.linear
     assert (model.constraints.count, len(model.constraints.rows())) == (0, 0)
     batch, x = model.components.select(model.components.rows()), model.variables.start
-    batch.values(x), batch.gradients(x, np.arange(3)), batch.hessian(x, np.arange(2), np.ones(2))
+    batch.values(x), batch.jacobian(x, np.arange(3)), batch.hessian(x, np.arange(2), np.ones(2))
     assert vars(model.evaluations) == {"values": 12, "gradients": 3, "hessians": 2}
 
 

@@ -7,7 +7,7 @@ import pytest
 from model.support import HEAD, check_derivatives, check_values, from_text
 
 from minimax_cli import load, solve
-from minimax_cli.model import stacking
+from minimax_cli.model.families import stacked
 
 GRID = "y in linspace(0.1, 1, 5)"
 
@@ -22,7 +22,7 @@ def numbered(form, count=30):
 
 def stacked_and_apart(text, monkeypatch):
     together = from_text(text)
-    monkeypatch.setattr(stacking, "FEWEST", 10**6)
+    monkeypatch.setattr(stacked, "FEWEST", 10**6)
     return together, from_text(text)
 
 

@@ -10,7 +10,7 @@ import pytest
 from clusters import Cluster, wait_for
 
 from minimax_cli import SpecError, load, progress, solve
-from minimax_cli.parallel import cluster as connection
+from minimax_cli.parallel.dask import client as connection
 
 pytest.importorskip("distributed")
 

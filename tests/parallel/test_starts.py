@@ -6,8 +6,8 @@ import pytest
 
 from minimax_cli import Result, load, solve
 from minimax_cli.parallel import processes
-from minimax_cli.solver.minima import Tally
-from minimax_cli.solver.starts import draw_start, variable_sizes
+from minimax_cli.solver.multistart.minima import Tally
+from minimax_cli.solver.multistart.schedule import draw_start, variable_sizes
 
 TWO_WELLS = 'components = ["(a^2 - 1)^2 + a/4 + 1"]\nvariables = { a = 1.5 }\n'
 

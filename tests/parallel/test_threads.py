@@ -5,9 +5,9 @@ import pytest
 
 from minimax_cli import SpecError, load, solve
 from minimax_cli.parallel.threads import Threads
-from minimax_cli.search import tuning
-from minimax_cli.search.crew import Scan
+from minimax_cli.search.executor import Scan
 from minimax_cli.search.jobs import Job
+from minimax_cli.system import blas
 
 BANDS = """
 variables = { a = 0, b = 0 }
@@ -84,10 +84,10 @@ def test_ctrl_c_stops_every_thread():
 
 
 def test_blas_gets_its_threads_back():
-    if (controls := tuning._blas_controls()) is None:
+    if (controls := blas._blas_controls()) is None:
         pytest.skip("NumPy is not linked to OpenBLAS.")
     before = controls[0]()
-    with tuning.serial_blas(), tuning.serial_blas():
+    with blas.serial_blas(), blas.serial_blas():
         assert controls[0]() == 1
     assert controls[0]() == before
 
@@ -95,7 +95,7 @@ def test_blas_gets_its_threads_back():
 @pytest.mark.parametrize(("n", "inside"), [(2, 1), (400, 3)])
 def test_blas_has_one_thread_in_a_small_solve_and_gets_its_own_back(monkeypatch, n, inside):
     counts, seen = [3], set()
-    monkeypatch.setattr(tuning, "_blas_controls", lambda: (lambda: counts[-1], counts.append))
+    monkeypatch.setattr(blas, "_blas_controls", lambda: (lambda: counts[-1], counts.append))
     text = f'variables.x = {{ for = "i in 1..{n}", start = 1 }}\ncomponents = ["dot(x, x)"]'
     for threads in (1, 2):
         solve(load(text=text), threads=threads, max_iter=1, callback=lambda row: seen.add(counts[-1]))

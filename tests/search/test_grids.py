@@ -3,7 +3,7 @@ import pytest
 from searching import SearchOf, X, nothing, search_of, spec_of
 
 from minimax_cli import progress
-from minimax_cli.solver.problem import Rows
+from minimax_cli.problem import Rows
 
 NONE = nothing(0)
 
@@ -51,7 +51,7 @@ def test_rows_that_the_filter_drops_never_come_back():
     peaks = search.scan(X, NONE, -np.inf, 30_000)
     assert peaks.values[0] == 999_007 and len(peaks.values) == 1000
     around = search.surround(peaks.rows[:5], search.sample(50))
-    for rows in (peaks.rows, search.sample(50), search.probe(X, peaks.rows[:5]).rows, around):
+    for rows in (peaks.rows, search.sample(50), search.local_search(X, peaks.rows[:5]).rows, around):
         assert (rows.numbers % 1000 == 6).all()
 
 
@@ -81,25 +81,25 @@ def test_a_probe_finds_every_discrete_peak(count):
     padded = np.concatenate([[-np.inf], values, [-np.inf]])
     expected = np.flatnonzero((values > padded[:-2]) & (values > padded[2:]))
     before = search.evaluations.values
-    assert sorted(search.probe(X, NONE).rows.numbers) == expected.tolist()
+    assert sorted(search.local_search(X, NONE).rows.numbers) == expected.tolist()
     assert search.evaluations.values - before < 3000
 
 
 def test_a_probe_of_a_billion_members_is_cheap():
     search = search_of("-abs(j - 123456789)", "j in 1..1e9")
-    assert search.probe(X, NONE).rows.numbers.tolist() == [123456788]
+    assert search.local_search(X, NONE).rows.numbers.tolist() == [123456788]
     assert search.evaluations.values < 2000
 
 
 def test_a_probe_climbs_over_two_grids_for_each_member_of_a_list():
     loop = "u in linspace(0, 1, 1001), w in [0.2, 0.7], v in linspace(0, 1, 2001)"
     search = search_of("w - (u - w)^2 - 3*(v - u/2)^2", loop)
-    labels = search.components.describe(search.probe(X, NONE).rows)
+    labels = search.components.describe(search.local_search(X, NONE).rows)
     assert [label.at for label in labels] == [pytest.approx({"u": w, "w": w, "v": w / 2}) for w in (0.7, 0.2)]
 
 
 def test_a_list_has_no_order_to_climb():
-    assert not len(search_of("y", "y in [3, 1, 4, 1, 5, 9, 2, 6]").probe(X, NONE).values)
+    assert not len(search_of("y", "y in [3, 1, 4, 1, 5, 9, 2, 6]").local_search(X, NONE).values)
 
 
 def test_a_sample_has_the_ends_and_gives_each_band_a_share():

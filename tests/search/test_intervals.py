@@ -60,7 +60,7 @@ def test_random_functions_agree_with_a_dense_search(seed):
 
 def test_a_probe_finds_the_peaks_of_both_pieces():
     search = search_of("abs(a + chebyshev(12, y))", "y in interval(-1, 1)", bare=True)
-    peaks = search.probe(X, nothing(1))
+    peaks = search.local_search(X, nothing(1))
     assert np.sort(peaks.rows.points[:, 0]) == pytest.approx(-np.cos(np.arange(13) * np.pi / 12), abs=1e-6)
     assert peaks.values == pytest.approx(1, rel=1e-12)
 
@@ -70,7 +70,7 @@ def test_a_known_row_leads_to_a_spike_that_no_grid_meets():
     known = search.sample(5)[:1]
     known.points[0] = 0.1234567895
     assert search.scan(X, known, 0.0, 10).values[0] == pytest.approx(1, rel=1e-12)
-    assert search.probe(X, known).values[0] == pytest.approx(1, rel=1e-12)
+    assert search.local_search(X, known).values[0] == pytest.approx(1, rel=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -131,7 +131,7 @@ def test_an_expression_of_many_pieces():
     search = search_of(formula, "y in interval(0, 3)", bare=True)
     expected = dense_maximum(lambda y: sum(abs(np.sin(k * y + 1)) for k in range(1, 9)), 0, 3)
     assert search.scan(X, nothing(1), -np.inf, 1000).values[0] == pytest.approx(expected, rel=1e-12)
-    assert search.probe(X, nothing(1)).values[0] == pytest.approx(expected, rel=1e-12)
+    assert search.local_search(X, nothing(1)).values[0] == pytest.approx(expected, rel=1e-12)
 
 
 SQUARE = "u in interval(-1, 1), v in interval(-1, 1)"
@@ -170,7 +170,7 @@ def test_a_scan_finds_the_peak_of_a_plane(formula, loop, value):
 
 
 def test_a_probe_keeps_peaks_that_share_a_coordinate():
-    peaks = search_of("chebyshev(4, u)*chebyshev(6, v)", SQUARE).probe(X, nothing(2))
+    peaks = search_of("chebyshev(4, u)*chebyshev(6, v)", SQUARE).local_search(X, nothing(2))
     assert peaks.values == pytest.approx(np.ones(18), rel=1e-12)
 
 
@@ -178,7 +178,7 @@ def test_a_probe_keeps_peaks_that_share_a_coordinate():
 def test_a_probe_reaches_the_rim_of_a_filter_in_few_evaluations(angle):
     plane = "u in interval(-2, 2), v in interval(-2, 2) if u^2 + v^2 <= 1"
     search = search_of(f"u*cos({angle}) + v*sin({angle})", plane)
-    peaks = search.probe(X, nothing(2))
+    peaks = search.local_search(X, nothing(2))
     assert peaks.values[0] == pytest.approx(1, abs=1e-12)
     assert (peaks.rows.points[0] ** 2).sum() <= 1
     assert search.evaluations.values < 12_000

@@ -138,7 +138,7 @@ def test_bounds_are_never_crossed(monkeypatch):
 
 
 @pytest.mark.parametrize("fault", [math.nan, math.inf])
-@pytest.mark.parametrize("kind", ["values", "gradients", "hessian"])
+@pytest.mark.parametrize("kind", ["values", "jacobian", "hessian"])
 @pytest.mark.parametrize(("number", "optimum"), [(12, 1.95222449387), (19, 0.0508163265306), (37, -44)])
 @pytest.mark.parametrize("share", [0.2, 0.9])
 def test_injected_faults_never_give_a_false_success(monkeypatch, number, optimum, kind, fault, share):
@@ -167,7 +167,7 @@ def test_injected_faults_never_give_a_false_success(monkeypatch, number, optimum
     x = np.array(result.variables["x"])
     assert result.objective == pytest.approx(select(components.rows()).values(x).max(), rel=1e-12)
     assert result.status in ("converged", "stalled", "iteration_limit")
-    if result.status == "converged" or share < 0.5 and kind != "gradients":
+    if result.status == "converged" or share < 0.5 and kind != "jacobian":
         assert result.objective == pytest.approx(optimum, rel=1e-7)
 
 

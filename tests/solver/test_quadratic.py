@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from minimax_cli.solver.basis import Basis
-from minimax_cli.solver.curvature import Metric, convex_curvature
-from minimax_cli.solver.quadratic import QuadraticProgram
+from minimax_cli.solver.subproblem.active_set_qp import QuadraticProgram
+from minimax_cli.solver.subproblem.convexify import Metric, convex_curvature
+from minimax_cli.solver.subproblem.qr_update import Basis
 
 
 def scattered(random, n, m):

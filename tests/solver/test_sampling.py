@@ -6,14 +6,14 @@ from acceptance.solving import assert_optimum, example
 from solver.problems import load, over
 
 import minimax_cli
-from minimax_cli.solver import sampling
-from minimax_cli.solver.working_set import WorkingSet
+from minimax_cli.solver.iterate import hessian_sampling
+from minimax_cli.solver.iterate.working_set import WorkingSet
 
 
 @pytest.fixture
 def eager(monkeypatch):
     """Small problems take the path of large ones."""
-    monkeypatch.setattr(sampling, "_WORTHWHILE", 1)
+    monkeypatch.setattr(hessian_sampling, "_WORTHWHILE", 1)
 
 
 def quadratics(term):
@@ -28,7 +28,7 @@ def quadratics(term):
 def test_the_optimum_takes_fewer_hessians(monkeypatch):
     loaded = minimax_cli.load(example(11), set={"n": 100, "q": 100})
     whole = minimax_cli.solve(loaded)
-    monkeypatch.setattr(sampling, "_WORTHWHILE", 1)
+    monkeypatch.setattr(hessian_sampling, "_WORTHWHILE", 1)
     sampled = minimax_cli.solve(loaded)
     assert_optimum(sampled, 0.4331736001)
     assert sampled.evaluations["hessians"] < whole.evaluations["hessians"]
@@ -49,7 +49,7 @@ def test_rows_that_a_sample_misjudges(term, monkeypatch):
     assert WorkingSet.first(loaded.model).costly and loaded.model.components.convex
     whole = minimax_cli.solve(loaded)
     assert whole.status == "converged"
-    monkeypatch.setattr(sampling, "_WORTHWHILE", 1)
+    monkeypatch.setattr(hessian_sampling, "_WORTHWHILE", 1)
     assert_optimum(minimax_cli.solve(loaded), whole.objective)
 
 
@@ -57,7 +57,7 @@ def test_the_part_is_a_lower_bound(eager):
     model = quadratics("dot(M[j, k], x)^2").model
     working, rows = WorkingSet.first(model), np.arange(80)
     weights = np.random.default_rng(0).dirichlet(np.ones(80))
-    sample = sampling.sample_hessians(working, model.variables.start, rows, weights, 8)
+    sample = hessian_sampling.sample_hessians(working, model.variables.start, rows, weights, 8)
     whole = working.hessian(model.variables.start, rows, weights)
     assert np.linalg.eigvalsh(whole - sample.part).min() > 0
     assert np.linalg.norm(sample.estimate - whole) < np.linalg.norm(sample.part / sample.share - whole)
@@ -68,6 +68,8 @@ def test_rows_that_may_not_be_convex_are_all_taken(eager):
     working = WorkingSet.first(model)
     assert working.costly
     assert (
-        sampling.sample_hessians(working, model.variables.start, np.arange(80), np.full(80, 1 / 80), 8)
+        hessian_sampling.sample_hessians(
+            working, model.variables.start, np.arange(80), np.full(80, 1 / 80), 8
+        )
         is None
     )

@@ -4,10 +4,10 @@ import json
 
 import pytest
 
-from minimax_cli.spec import tree
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.reader import SpecInput, read_spec
-from minimax_cli.spec.walk import children
+from minimax_cli.spec.syntax import tree
+from minimax_cli.spec.syntax.walk import children
 
 VARIABLES = "[variables]\na = 1\nb = 2\nc = 3\nx = [1, 2, 3]\n"
 

@@ -3,7 +3,7 @@
 import pytest
 from spec.reading import around, assert_refused_at_mark, expression_of, read, show
 
-from minimax_cli.spec import tree
+from minimax_cli.spec.syntax import tree
 
 
 @pytest.mark.parametrize("name", ["e", "E", "I", "N", "S", "gamma", "beta", "lambda", "θ", "pi", "source"])

@@ -5,6 +5,7 @@ import sys
 import numpy as np
 
 from minimax_cli.model.build import Model
+from minimax_cli.problem import Floats
 from minimax_cli.report.export.c import CWriter
 from minimax_cli.report.export.folding import Folding
 from minimax_cli.report.export.formula import Function
@@ -12,7 +13,6 @@ from minimax_cli.report.export.latex import LatexWriter
 from minimax_cli.report.export.polynomials import Polynomials
 from minimax_cli.report.export.python import PythonWriter
 from minimax_cli.report.export.values import Open
-from minimax_cli.solver.problem import Floats
 from minimax_cli.spec.document import Shorthand, Spec
 from minimax_cli.spec.errors import SpecError, suggestion
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from minimax_cli.model.build import Model
-from minimax_cli.model.free_indices import FreeIndices
-from minimax_cli.model.operations import not_whole
+from minimax_cli.model.lowering.free_indices import FreeIndices
+from minimax_cli.model.numeric.operations import not_whole
+from minimax_cli.problem import Floats
 from minimax_cli.report.export.formula import CONDITIONS, Constants, Formula, Formulas
 from minimax_cli.report.export.sums import fold_dot, fold_quad, fold_reduction
 from minimax_cli.report.export.values import Array, Open, Rows, Value
-from minimax_cli.solver.problem import Floats
-from minimax_cli.spec import tree
 from minimax_cli.spec.errors import Place, SpecError
+from minimax_cli.spec.syntax import tree
 
 MOST_OPERATIONS = 1_000_000
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from minimax_cli.model.operations import COMPARISONS, OPERATIONS
-from minimax_cli.solver.problem import Floats
+from minimax_cli.model.numeric.operations import COMPARISONS, OPERATIONS
+from minimax_cli.problem import Floats
 
 CONDITIONS = frozenset({*COMPARISONS, "and", "or", "not"})
 

@@ -3,7 +3,7 @@
 import math
 import re
 
-from minimax_cli.model.operations import COMPARISONS
+from minimax_cli.model.numeric.operations import COMPARISONS
 from minimax_cli.report.export.code import ATOM, LOOSE, PRODUCT, SUM, Text
 from minimax_cli.report.export.formula import Constants, Formula, Function, count_uses
 from minimax_cli.report.export.names import Names, ascii_name, greek_name

@@ -9,9 +9,9 @@ import numpy as np
 
 from minimax_cli.report.export.formula import Formula, Formulas
 from minimax_cli.report.export.values import Array, Rows, Value
-from minimax_cli.spec import tree
 from minimax_cli.spec.errors import Place, SpecError
-from minimax_cli.spec.walk import Survey
+from minimax_cli.spec.syntax import tree
+from minimax_cli.spec.syntax.walk import Survey
 
 if TYPE_CHECKING:
     from minimax_cli.report.export.folding import Folding

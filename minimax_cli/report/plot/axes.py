@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from minimax_cli.model.build import Model
-from minimax_cli.model.compiled_family import CompiledFamily
-from minimax_cli.solver.problem import Floats
-from minimax_cli.spec import tree
+from minimax_cli.model.families.indexed import CompiledFamily
+from minimax_cli.problem import Floats
+from minimax_cli.spec.syntax import tree
+from minimax_cli.spec.syntax.walk import Survey, children
 from minimax_cli.spec.tables import Table
-from minimax_cli.spec.walk import Survey, children
 
 MOST_BANDS = 12  # more intervals than this, one for each value of an index, make a heat map
 

@@ -13,7 +13,7 @@ from minimax_cli.report.plot import panels
 from minimax_cli.report.plot.samples import Samples
 from minimax_cli.solver.result import Iteration, Result
 from minimax_cli.spec.document import Statement
-from minimax_cli.spec.tree import Comparison
+from minimax_cli.spec.syntax.tree import Comparison
 
 MOST_PANELS = 4
 WIDTH = 9.0  # inches, as are the heights

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from minimax_cli.problem import Floats
 from minimax_cli.report.plot.samples import Samples
 from minimax_cli.report.terminal import printable
-from minimax_cli.solver.problem import Floats
 from minimax_cli.solver.result import Iteration, Result
 
 # From Okabe and Ito's palette, which stays distinct under colour blindness.

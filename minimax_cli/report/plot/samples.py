@@ -9,10 +9,10 @@ import numpy as np
 
 from minimax_cli import progress
 from minimax_cli.model.build import Model
-from minimax_cli.model.compiled_family import CompiledFamily
+from minimax_cli.model.families.indexed import CompiledFamily
+from minimax_cli.problem import Floats
 from minimax_cli.report.plot.axes import choose_axes
 from minimax_cli.search.family import Members
-from minimax_cli.solver.problem import Floats
 from minimax_cli.solver.result import Result
 
 MOST_POINTS = 5_000  # of a discrete family, drawn one by one

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from minimax_cli.problem import Floats, Integers
 from minimax_cli.solver.options import Options
 from minimax_cli.solver.paper.interface import Gradients, Slopes, Smoothing
-from minimax_cli.solver.problem import Floats, Integers
 
 
 class Aggregate(Smoothing):

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from minimax_cli.solver.continuation import choose_power, scale_of
+from minimax_cli.problem import Floats
+from minimax_cli.solver.iterate.continuation import choose_power, scale_of
 from minimax_cli.solver.paper.direction import conditioning, search_direction
 from minimax_cli.solver.paper.interface import Smoothing
 from minimax_cli.solver.paper.smoothed import Point, Smoothed
-from minimax_cli.solver.problem import Floats
 from minimax_cli.solver.run import Ending, Run, Stop
 
 _ITERATION_LIMIT = 25_000  # the paper's longest run has 21,961

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from minimax_cli.problem import Floats
 from minimax_cli.solver.options import Options
-from minimax_cli.solver.problem import Floats
 
 
 def search_direction(matrix: Floats, gradient: Floats, options: Options) -> tuple[Floats, str]:

@@ -7,8 +7,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+from minimax_cli.problem import Floats, Integers
 from minimax_cli.solver.options import Options
-from minimax_cli.solver.problem import Floats, Integers
 
 # Gives the gradients of the rows asked for, in their order, a chunk at a time with its place among them.
 Gradients = Callable[[Integers], Iterator[tuple[slice, Floats]]]

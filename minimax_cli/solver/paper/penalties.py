@@ -4,9 +4,9 @@ from abc import abstractmethod
 
 import numpy as np
 
+from minimax_cli.problem import Floats, Integers
+from minimax_cli.solver.iterate.smoothing import active_weights, newton_matrix, smoothed_value
 from minimax_cli.solver.paper.interface import Gradients, Slopes, Smoothing
-from minimax_cli.solver.problem import Floats, Integers
-from minimax_cli.solver.smoothing import active_weights, newton_matrix, smoothed_value
 
 
 class Penalty(Smoothing):

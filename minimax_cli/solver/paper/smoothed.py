@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
+from minimax_cli.problem import Batch, Floats, Integers
 from minimax_cli.solver.paper.interface import Slopes, Smoothing
-from minimax_cli.solver.problem import Batch, Floats, Integers
 
 _CHUNK_ENTRIES = 1 << 18  # of gradients held at once, so that memory does not grow with q times n
 
@@ -47,7 +47,7 @@ class Smoothed:
             part = slice(first, first + self._chunk)
             which = active[part]
             if (which[1:] > which[:-1]).all():
-                yield part, self.components.gradients(x, which)
+                yield part, self.components.jacobian(x, which)
             else:
                 ascending, places = np.unique(which, return_inverse=True)
-                yield part, self.components.gradients(x, ascending)[places]
+                yield part, self.components.jacobian(x, ascending)[places]

@@ -10,8 +10,8 @@ The gradient of h_l by z is d_l: -1 in places 1 to l, and l in place l + 1.
 
 import numpy as np
 
+from minimax_cli.problem import Floats
 from minimax_cli.solver.paper.interface import Gradients, Slopes, Smoothing
-from minimax_cli.solver.problem import Floats
 
 
 class Spline(Smoothing):

@@ -7,10 +7,10 @@ from typing import Any, BinaryIO
 from minimax_cli import progress
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.tables.columns import locate
-from minimax_cli.spec.tables.memory import prepare_for_arrow
 from minimax_cli.spec.tables.parquet_table import ParquetTable, Part, Segment, unreadable
 from minimax_cli.spec.tables.request import Request, quoted
 from minimax_cli.spec.tables.table import BLOCK_ROWS, Table
+from minimax_cli.system.memory import prepare_for_arrow
 
 SUFFIXES = (".parquet", ".parq", ".pq")
 MAGIC = b"PAR1"

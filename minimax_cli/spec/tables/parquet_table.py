@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 
 from minimax_cli.spec.errors import SpecError
-from minimax_cli.spec.tables.memory import memory_allowed
 from minimax_cli.spec.tables.request import quoted
 from minimax_cli.spec.tables.table import BLOCK_ROWS, Floats, Integers, StreamedTable
+from minimax_cli.system.memory import memory_allowed
 
 KEPT_WHOLE_BYTES = 160 << 20  # used columns up to this size are decoded only once
 RECENT_BYTES = 24 << 20

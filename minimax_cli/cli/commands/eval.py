@@ -1,0 +1,63 @@
+"""`minimax eval`."""
+
+import click
+
+from minimax_cli.cli import options
+from minimax_cli.cli.inputs import import_solver, input_files, load_inputs
+from minimax_cli.cli.output.files import check_outputs, is_standard_output, write_json
+from minimax_cli.cli.session import SUCCESS, Session
+
+
+@click.command("eval")
+@options.spec_argument
+@options.set_option
+@options.data_option
+@options.start_option
+@options.threads_option
+@options.cluster_option
+@options.json_option
+@options.output_option
+@options.plot_option
+@options.quiet_option
+@options.verbose_option
+@click.pass_obj
+def command(
+    session: Session,
+    spec: str,
+    parameters: dict[str, str],
+    data: dict[str, str],
+    start: str | None,
+    threads: int | None,
+    cluster: str | None,
+    as_json: bool,
+    output: str | None,
+    plot: str | None,
+    quiet: bool,
+    verbose: bool,
+) -> int:
+    """Evaluate a spec at one point, without solving.
+
+    Prints the objective, the worst components and the constraint violation at the spec's start or
+    at --start. Use it to check a fit on other data, or with rounded coefficients.
+    """
+    import_solver()
+    from minimax_cli.cli.output.picture import Picture
+    from minimax_cli.inspection.evaluation import evaluate
+    from minimax_cli.report.findings import evaluation_lines
+
+    session.wants_json = as_json or is_standard_output(output)
+    picture = Picture(session, plot) if plot is not None else None
+    with session.progress_bars(quiet):
+        loaded, given = load_inputs(spec, parameters, data, start)
+        check_outputs({"--output": output, "--plot": plot}, [start, *input_files(spec, loaded)])
+        found = evaluate(loaded, given, threads, cluster)
+    if session.wants_json:
+        session.print_json(found.to_dict())
+    else:
+        constrained = loaded.model.constraints.count > 0
+        session.out.print_lines(evaluation_lines(found, constrained, session.out.width, verbose))
+    if output is not None and not is_standard_output(output):
+        write_json(session, output, found.to_dict())
+    if picture is not None:
+        picture.draw(loaded.model, found.as_result(), quiet)
+    return SUCCESS

@@ -1,0 +1,70 @@
+"""Getting the result of a solve to every place that was asked for, whichever of them fails."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from minimax_cli.cli.failures import explained
+from minimax_cli.cli.interruption import interruption_deferred
+from minimax_cli.cli.output.files import is_standard_output, write_json
+from minimax_cli.cli.session import BAD_INPUT, INTERRUPTED, NOT_SOLVED, SUCCESS, Session, json_line
+from minimax_cli.error_results import error_of
+from minimax_cli.report.errors import print_error
+from minimax_cli.report.summary import headline, summary
+from minimax_cli.solver.result import Result
+from minimax_cli.spec.errors import Source
+
+EXIT_CODES = {"converged": SUCCESS, "approximate": SUCCESS, "error": BAD_INPUT, "interrupted": INTERRUPTED}
+
+
+@dataclass
+class Delivery:
+    session: Session
+    output: str | None
+    trace: str | None
+    quiet: bool
+    verbose: bool
+    code: int = SUCCESS
+
+    def deliver(self, result: Result, source: Source) -> None:
+        """Save the result and print it. If neither copy of the JSON arrives, standard error gets it."""
+        self.code = EXIT_CODES.get(result.status, NOT_SOLVED)
+        to_file = self.output is not None and not is_standard_output(self.output)
+        with interruption_deferred():
+            saved = to_file and self.attempt(lambda: self.save(result))
+            self._print(result, source)
+            printed = self.session.wants_json and self.session.out.failure is None
+            if not (saved or printed) and (to_file or self.session.out.failed):
+                self.session.err.print("So that it is not lost, here is the result:")
+                self.session.err.write(json_line(result.to_dict()))
+
+    def attempt(self, step: Callable[[], None]) -> bool:
+        """Run one step of the output. Its failure is reported, and leaves the other steps to run."""
+        try:
+            step()
+        except Exception as failure:
+            print_error(self.session.err, explained(failure))
+            self.code = max(self.code, BAD_INPUT)
+            return False
+        return True
+
+    def save(self, result: Result) -> None:
+        """Write `--output`. A result with no point in it never takes the place of an earlier one."""
+        if self.output is None or is_standard_output(self.output):
+            return
+        if result.status == "error" and os.path.isfile(self.output):
+            return
+        write_json(self.session, self.output, result.to_dict())
+
+    def _print(self, result: Result, source: Source) -> None:
+        out, err, as_json = self.session.out, self.session.err, self.session.wants_json
+        traced = is_standard_output(self.trace)
+        if result.status == "error":
+            print_error(err, error_of(result, source))
+        elif not as_json or (traced and not self.quiet):
+            reader = err if traced else out
+            reader.print_lines(summary(result, reader.width, self.verbose))
+        elif not self.quiet:
+            err.print_lines(headline(result, err.width))
+        if as_json:
+            self.session.print_json(result.to_dict())

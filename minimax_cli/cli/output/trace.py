@@ -1,0 +1,51 @@
+"""The file of `--trace`: one JSON object a line, written as the iterations end."""
+
+from contextlib import suppress
+from dataclasses import fields
+from typing import TextIO
+
+from minimax_cli.cli.output.files import is_standard_output, is_stream, write_error
+from minimax_cli.cli.session import Session, json_line
+from minimax_cli.solver.result import Iteration, without_non_finite
+
+
+class Trace:
+    """A callback for a solve. A failure to write ends the trace, never the solve."""
+
+    def __init__(self, session: Session, path: str) -> None:
+        self._path = path
+        self._standard_output = session.out if is_standard_output(path) else None
+        self._file: TextIO | None = None
+        self._failure: OSError | None = None
+
+    def __call__(self, row: Iteration) -> None:
+        values = {entry.name: getattr(row, entry.name) for entry in fields(row)}
+        self._write(json_line(without_non_finite(values)))
+
+    def finish(self) -> None:
+        """After a solve: leave no older trace in the file, and raise `SpecError` if rows were lost."""
+        if self._file is None:
+            self._write("")
+            self.close()
+        if self._failure is not None and not isinstance(self._failure, BrokenPipeError):
+            raise write_error(self._path, self._failure)
+
+    def close(self) -> None:
+        if self._file is not None:
+            with suppress(OSError):  # every row was flushed, so this can only repeat a known failure
+                self._file.close()
+
+    def _write(self, text: str) -> None:
+        if self._standard_output is not None:
+            self._standard_output.write(text)
+        elif self._failure is None:
+            try:
+                # Opened late, so that a run which is refused leaves an existing file alone.
+                self._file = self._file or self._open()
+                self._file.write(text)
+                self._file.flush()
+            except OSError as error:
+                self._failure = error
+
+    def _open(self) -> TextIO:
+        return open(self._path, "a" if is_stream(self._path) else "w", encoding="ascii", newline="\n")

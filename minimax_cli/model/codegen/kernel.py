@@ -1,0 +1,168 @@
+"""The compiled values, gradients and Hessians of some terms."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from minimax_cli.model.autodiff.derivatives import Derivatives
+from minimax_cli.model.codegen.program import Program, compile_terms
+from minimax_cli.model.graph.convexity import is_semidefinite
+from minimax_cli.model.graph.divisors import divisors
+from minimax_cli.model.graph.terms import BY_PIECE, CURVED, MEMBER, VARYING, Term, ordered, width
+from minimax_cli.model.numeric.jacobians import add_gradients, add_outer
+from minimax_cli.problem import Floats, Integers
+
+
+def _is_fixed_entry(gradient: Term) -> bool:
+    return gradient.operation == "number"
+
+
+class Kernel:
+    """The programs take x, then the values of `inputs`. The derivatives' take the number of members too."""
+
+    def __init__(self, roots: list[Term], inputs: Sequence[Term], n: int) -> None:
+        self.roots = roots
+        self.n = n
+        self._graph = graph = roots[0].graph
+        self._inputs = [graph.x, *inputs]
+        self._members = graph.input(by_member=False)
+        self.linear = not any(root.flags & CURVED for root in roots)
+        self.values = compile_terms(self._inputs, roots)
+        self._derivatives = Derivatives(roots, self._members)
+        self._assembled: dict[Term, int] = {}
+        self._compile_gradients()
+        self._compile_hessian()
+
+    def _compile_gradients(self) -> None:
+        derivatives = self._derivatives
+        cells, known, fixed, self._gradient_rows, others = [], [], [], [], []
+        for row, root in enumerate(self.roots):
+            for atom, weight in derivatives.weights(root).items():
+                gradient = derivatives.gradient(atom)
+                if not _is_fixed_entry(gradient):
+                    self._gradient_rows.append(row)
+                    others += [weight, gradient]
+                elif weight.constant is not None:
+                    known.append((row * self.n + int(gradient.value), weight.constant))
+                else:
+                    cells.append(row * self.n + int(gradient.value))
+                    fixed.append(weight)
+        self._known_cells = np.array([cell for cell, _ in known], dtype=np.int64)
+        self._known_weights = np.array([weight for _, weight in known])
+        self._gradient_columns = cells
+        self._gradient_cells = np.array(cells, dtype=np.int64)
+        self._measure(others)
+        self._gradients = compile_terms([self._members, *self._inputs], fixed + others)
+
+    def _compile_hessian(self) -> None:
+        by_member = any(MEMBER in term.axes for term in self._inputs)
+        self._seeds = [self._graph.input(by_member=by_member) for _ in self.roots]
+        pairs = self._derivatives.hessian(list(zip(self.roots, self._seeds, strict=True)))
+        self._pairs = pairs
+        fixed = [pair for pair in pairs if _is_fixed_entry(pair[1]) and _is_fixed_entry(pair[2])]
+        others = [pair for pair in pairs if not (_is_fixed_entry(pair[1]) and _is_fixed_entry(pair[2]))]
+        self._cells = np.array(
+            [int(left.value) * self.n + int(right.value) for _, left, right in fixed], np.int64
+        )
+        self._mirrors = self._cells % self.n * self.n + self._cells // self.n
+        self._mirrored = [left is not right for _, left, right in others]
+        self._hessian_terms = [pair[0] for pair in fixed] + [term for pair in others for term in pair]
+        self._hessian = self._hessian_program(careful=False)
+        self._careful = False
+        self._measure(self._hessian_terms)
+        self.hessian_cost = float(len(ordered(self._hessian_terms, set(self._inputs))))
+        for _, left, right in others:
+            self.hessian_cost += width(left.axes | right.axes) * self._columns(left) * self._columns(right)
+        self.hessian_cost /= len(self.roots)
+
+    def _columns(self, gradient: Term) -> int:
+        """The most variables that a gradient touches for one member."""
+        if gradient.operation == "running_product":
+            return self._columns(gradient.arguments[-1])
+        if gradient.operation == "assemble":
+            return self._assembled[gradient]
+        return gradient.over.length if gradient.over else 1
+
+    def _measure(self, terms: list[Term]) -> None:
+        """Note the size of each matrix that is assembled on the way to these terms."""
+        for term in ordered(terms):
+            if term.operation == "assemble":
+                touched = (width(each.axes) * self._columns(each) for each in term.arguments[5::2])
+                self._assembled[term] = min(self.n, sum(touched))
+
+    @property
+    def largest_matrix(self) -> int:
+        """The most numbers that one member needs in any array of the derivatives."""
+        return max((width(term.axes) * columns for term, columns in self._assembled.items()), default=1)
+
+    @cached_property
+    def convex(self) -> bool:
+        return is_semidefinite(self._pairs, self._seeds)
+
+    @cached_property
+    def derivative_width(self) -> int:
+        """The same for each of many members, which together may touch every variable."""
+        return max((width(term.axes) * self.n for term in self._assembled if term.axes), default=1)
+
+    def _hessian_program(self, careful: bool) -> Program:
+        inputs = [self._members, *self._seeds, *self._inputs]
+        return compile_terms(inputs, self._hessian_terms, careful=careful)
+
+    @cached_property
+    def divisors(self) -> Program:
+        return compile_terms(self._inputs, divisors(self.roots))
+
+    def gradients_of_members(self, total: Floats, x: Floats, arguments: Sequence[Any]) -> None:
+        """Fill the zeros of `total`, a row for each member, from the only root."""
+        results = self._gradients(len(total), x, *arguments)
+        if len(self._known_cells):
+            total[:, self._known_cells] = self._known_weights
+        for column, weight in zip(self._gradient_columns, results, strict=False):
+            total[:, column] = weight
+        for at in range(len(self._gradient_columns), len(results), 2):
+            add_gradients(total, results[at], results[at + 1])
+
+    def gradients_of_roots(self, x: Floats, which: Integers) -> Floats:
+        """A row for each chosen root, when there are no members."""
+        results = self._gradients(1, x)
+        total = np.zeros((len(self.roots), self.n))
+        count = len(self._gradient_cells)
+        total.put(self._known_cells, self._known_weights)
+        total.put(self._gradient_cells, results[:count])
+        if self._gradient_rows:
+            wanted = set(which.tolist())
+            for row, at in zip(self._gradient_rows, range(count, len(results), 2), strict=True):
+                if row in wanted:
+                    add_gradients(total[row], results[at], results[at + 1])
+        return total.take(which, axis=0)
+
+    def add_hessian(
+        self, total: Floats, x: Floats, arguments: Sequence[Any], seeds: Any, members: int
+    ) -> None:
+        """Add the Hessians of the roots, each times its seed."""
+        results = self._hessian(members, *seeds, x, *arguments)
+        count = len(self._cells)
+        fixed = np.array(results[:count])
+        if fixed.ndim > 1:
+            fixed = fixed.sum(axis=1)
+        if not self._careful and not math.isfinite(sum((w.sum() for w in results[count::3]), fixed.sum())):
+            # It may be only a part without weight that is undefined.
+            self._hessian, self._careful = self._hessian_program(careful=True), True
+            return self.add_hessian(total, x, arguments, seeds, members)
+        if count:
+            cells = total.reshape(-1)
+            cells[self._mirrors] = cells[self._cells] + fixed
+            cells[self._cells] = cells[self._mirrors]
+        for at, mirrored in zip(range(count, len(results), 3), self._mirrored, strict=True):
+            add_outer(total, results[at], results[at + 1], results[at + 2], mirrored)
+
+
+def steady_terms(root: Term) -> list[Term]:
+    """The largest parts of a term that depend neither on x nor on the piece, and so can be kept."""
+    late = VARYING | BY_PIECE
+    users = ordered([root], within=lambda term: term.flags & late)
+    parts = [argument for term in users for argument in term.arguments] or [root]
+    return list(dict.fromkeys(part for part in parts if not part.flags & late and part.value is None))

@@ -1,0 +1,1 @@
+"""Compiled statements, in the form that the solver and the searches use."""

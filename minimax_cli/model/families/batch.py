@@ -1,0 +1,212 @@
+"""Chosen rows, made ready to be evaluated many times."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from minimax_cli.model.families.indexed import CompiledFamily, spread, stack_divisors
+from minimax_cli.model.families.scalar import ListedFamily
+from minimax_cli.model.graph.terms import MEMBER, width
+from minimax_cli.model.numeric.grids import as_run
+from minimax_cli.model.numeric.jacobians import Matrix
+from minimax_cli.problem import Evaluations, Floats, Integers
+
+_KEPT_NUMBERS = 1 << 24  # of terms without variables, for one batch
+_DERIVATIVE_NUMBERS = 1 << 21  # in one array of the derivatives
+
+
+class ListedPart:
+    """Rows of statements without a `for`."""
+
+    def __init__(self, family: ListedFamily, numbers: Integers) -> None:
+        self._kernel = family.kernel
+        self._numbers = numbers
+        self.linear = family.kernel.linear
+
+    def values(self, x: Floats) -> Floats:
+        return np.array(self._kernel.values(x))[self._numbers]
+
+    def jacobian(self, x: Floats, which: Integers | None) -> Floats:
+        return self._kernel.gradients_of_roots(x, self._numbers if which is None else self._numbers[which])
+
+    def add_hessian(self, total: Floats, x: Floats, which: Integers, weights: Floats) -> None:
+        seeds = np.bincount(self._numbers[which], weights, len(self._kernel.roots))
+        self._kernel.add_hessian(total, x, (), seeds, 1)
+
+    def denominators(self, x: Floats) -> Floats:
+        return stack_divisors(self._kernel.divisors(x), 1).ravel()
+
+
+class FamilyPart:
+    """Rows of one family. Pieces of one member that lie side by side are evaluated together."""
+
+    def __init__(self, family: CompiledFamily, numbers: Integers, points: Floats, share: float) -> None:
+        self._family = family
+        self._kernel = family.kernel
+        self.linear = family.kernel.linear
+        self._count = len(numbers)
+        self._group(numbers, points[:, : family.intervals])
+        block, members = family.block, len(self._members)
+        self._blocks = [slice(start, start + block) for start in range(0, members, block)]
+        size = sum(_numbers_kept(term) for term in family.steady) * block
+        kept = max(1, int(share * _KEPT_NUMBERS) // max(size, 1))
+        self._steady = [self._prepare(part) for part in self._blocks[:kept]]
+
+    def _group(self, numbers: Integers, points: Floats) -> None:
+        """Find the members to evaluate, and each row's slot among them."""
+        pieces = self._family.pieces
+        self._slots: Integers | None = None  # None if each row has its own
+        self._members: Any = numbers
+        self._points = points
+        self._pieces = None
+        self._complete = False  # whether the rows are all pieces of each member, in order
+        if pieces > 1:
+            self._members = members = numbers // pieces
+            self._pieces = numbers - members * pieces
+            fresh = np.ones(len(numbers), dtype=bool)
+            np.not_equal(members[1:], members[:-1], out=fresh[1:])
+            if points.size:
+                fresh[1:] |= (points[1:] != points[:-1]).any(axis=1)
+            distinct = np.count_nonzero(fresh)
+            if distinct < len(numbers) and distinct * pieces <= 4 * len(numbers):
+                self._members, self._points = members[fresh], points[fresh]
+                self._slots = np.cumsum(fresh) - 1
+                self._cells = self._slots * pieces + self._pieces
+                self._complete = distinct * pieces == len(numbers) and isinstance(as_run(self._cells), range)
+        self._run = as_run(self._members)
+
+    def _prepare(self, chosen: Any) -> tuple[Any, ...]:
+        members = self._run[chosen] if isinstance(chosen, slice) else self._members[chosen]
+        return self._family.prepare(*self._family.domain.arguments(members, self._points[chosen]))
+
+    def _each_block(self) -> Iterator[tuple[slice, tuple[Any, ...]]]:
+        for number, part in enumerate(self._blocks):
+            yield part, self._steady[number] if number < len(self._steady) else self._prepare(part)
+
+    def values(self, x: Floats) -> Floats:
+        program, family = self._kernel.values, self._family
+        if self._slots is None:
+            values = np.empty(self._count)
+            for part, steady in self._each_block():
+                (values[part],) = program(x, None if self._pieces is None else self._pieces[part], *steady)
+            return values
+        values = np.empty((len(self._members), family.pieces))
+        for part, steady in self._each_block():
+            (block,) = program(x, family.all_pieces, *steady)
+            target = values[part]
+            if family.pieces == 2 and len(target) > 256:  # NumPy is slow to copy along so short an axis
+                target[:, 0], target[:, 1] = spread(block, target.shape[::-1])
+            else:
+                target.T[...] = block
+        return values.reshape(-1) if self._complete else values.take(self._cells)
+
+    def _arguments(self, which: Integers | None) -> Iterator[tuple[slice, list[Any]]]:
+        """The kernel's inputs for some rows, a block at a time."""
+        count = self._count if which is None else len(which)
+        step = max(1, min(self._family.block, _DERIVATIVE_NUMBERS // self._kernel.derivative_width))
+        for start in range(0, count, step):
+            part = slice(start, start + step)
+            rows = part if which is None else which[part]
+            slots = rows if self._slots is None else self._slots[rows]
+            if len(self._blocks) > 1 or len(self._members) == 1:  # a lone member's axis cannot be told apart
+                steady: Any = self._prepare(slots)
+            else:
+                steady = [
+                    _of_members(value, slots) if MEMBER in term.axes else value
+                    for term, value in zip(self._family.steady, self._steady[0], strict=True)
+                ]
+            yield part, [None if self._pieces is None else self._pieces[rows], *steady]
+
+    def jacobian(self, x: Floats, which: Integers | None) -> Floats:
+        total = np.zeros((self._count if which is None else len(which), len(x)))
+        for part, arguments in self._arguments(which):
+            self._kernel.gradients_of_members(total[part], x, arguments)
+        return total
+
+    def add_hessian(self, total: Floats, x: Floats, which: Integers, weights: Floats) -> None:
+        if not weights.all():
+            which, weights = which[weights != 0], weights[weights != 0]
+        for part, arguments in self._arguments(which):
+            self._kernel.add_hessian(total, x, arguments, [weights[part]], len(weights[part]))
+
+    def denominators(self, x: Floats) -> Floats:
+        found = []
+        for _, steady in self._each_block():
+            found += [each.ravel() for each in self._kernel.divisors(x, None, *steady)]
+        return np.concatenate(found) if found else np.empty(0)
+
+
+def _numbers_kept(term: Any) -> int:
+    if MEMBER not in term.axes:
+        return 0
+    return width(term.axes) * (term.over.length if term.operation == "coefficients" else 1)
+
+
+def _of_members(value: Any, which: Any) -> Any:
+    if isinstance(value, Matrix):
+        return value.of_members(which)
+    if isinstance(value, range):
+        value = np.arange(value.start, value.stop)
+    return value[which] if value.ndim == 1 else value[..., which]
+
+
+Part = ListedPart | FamilyPart
+
+
+class CompiledBatch:
+    """Satisfies `problem.Batch`. Each part comes with the ascending positions of its rows in the batch."""
+
+    def __init__(self, parts: list[tuple[Part, Integers]], count: int, evaluations: Evaluations) -> None:
+        self._parts = parts
+        self._only = parts[0][0] if len(parts) == 1 else None
+        self._count = count
+        self._evaluations = evaluations
+        if not self._only:
+            self._owners, self._places = np.empty((2, count), dtype=np.int64)
+            for number, (_, positions) in enumerate(parts):
+                self._owners[positions] = number
+                self._places[positions] = np.arange(len(positions))
+
+    def _shares(self, which: Integers) -> Iterator[tuple[Part, Integers, Integers]]:
+        """Each part that has some of the rows, with their positions in `which` and in the part."""
+        owners = self._owners[which]
+        for number, (part, _) in enumerate(self._parts):
+            if len(chosen := (owners == number).nonzero()[0]):
+                yield part, chosen, self._places[which[chosen]]
+
+    @np.errstate(all="ignore")
+    def values(self, x: Floats) -> Floats:
+        self._evaluations.values += self._count
+        if self._only:
+            return self._only.values(x)
+        values = np.empty(self._count)
+        for part, positions in self._parts:
+            values[positions] = part.values(x)
+        return values
+
+    @np.errstate(all="ignore")
+    def jacobian(self, x: Floats, which: Integers | None = None) -> Floats:
+        self._evaluations.gradients += self._count if which is None else len(which)
+        if self._only:
+            return self._only.jacobian(x, which)
+        which = np.arange(self._count) if which is None else which
+        gradients = np.empty((len(which), len(x)))
+        for part, chosen, places in self._shares(which):
+            gradients[chosen] = part.jacobian(x, places)
+        return gradients
+
+    @np.errstate(all="ignore")
+    def hessian(self, x: Floats, which: Integers, weights: Floats) -> Floats:
+        self._evaluations.hessians += len(which)
+        total = np.zeros((len(x), len(x)))
+        shares: Any = [(self._only, slice(None), which)] if self._only else self._shares(which)
+        for part, chosen, places in shares:
+            if not part.linear and len(places):
+                part.add_hessian(total, x, places, weights[chosen])
+        return total
+
+    @np.errstate(all="ignore")
+    def denominators(self, x: Floats) -> Floats:
+        found = [part.denominators(x) for part, _ in self._parts if not part.linear]
+        return found[0] if len(found) == 1 else np.concatenate([np.empty(0), *found])

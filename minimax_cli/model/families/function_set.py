@@ -1,0 +1,119 @@
+"""All the components, or all the constraints, of a model."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import groupby
+
+import numpy as np
+
+from minimax_cli.model import limits
+from minimax_cli.model.families.batch import CompiledBatch, FamilyPart, ListedPart, Part
+from minimax_cli.model.families.indexed import CompiledFamily
+from minimax_cli.model.families.scalar import MOST_PIECES, ListedFamily
+from minimax_cli.model.families.stacked import StackedFamily, alike
+from minimax_cli.model.lowering.domain import too_many_rows
+from minimax_cli.model.lowering.statements import Lowered
+from minimax_cli.problem import Evaluations, Integers, Label, Rows
+from minimax_cli.search.family_search import FamilySearch
+from minimax_cli.spec.errors import SpecError
+
+Group = CompiledFamily | ListedFamily
+
+
+def _is_listed(lowered: Lowered) -> bool:
+    return lowered.statement.loop is None and lowered.split.count <= MOST_PIECES
+
+
+class CompiledFunctions:
+    """Satisfies `problem.Functions`.
+
+    `families` has one for each statement. `groups` covers the same rows, and is what gets evaluated:
+    in it, each run of statements without a `for` is one family, and so is each long run of like ones.
+    """
+
+    def __init__(self, statements: list[Lowered], n: int, evaluations: Evaluations, role: str) -> None:
+        self.families: list[CompiledFamily] = []
+        self.groups: list[Group] = []
+        self._evaluations = evaluations
+        offset = 0
+        for listed, run in groupby(statements, _is_listed):
+            members, start = list(run), len(self.families)
+            for lowered in members:
+                self.families.append(CompiledFamily(lowered, offset, n))
+                offset += self.families[-1].size
+                if offset > limits.ROWS:
+                    raise too_many_rows(offset, lowered.statement.expression.place)
+            if listed:
+                self._add(ListedFamily(members, self.families[start].offset, n), members[0])
+                continue
+            for like in alike(members):
+                first, start = self.families[start], start + len(like)
+                self._add(StackedFamily(like, first.offset, n) if len(like) > 1 else first, like[0])
+        self._offsets = np.array([group.offset for group in self.groups], dtype=np.int64)
+        self.dimensions = max((group.intervals for group in self.groups), default=0)
+        kernels = [group.kernel for group in self.groups]
+        self.linear = all(kernel.linear for kernel in kernels)
+        self.hessian_cost = max((kernel.hessian_cost for kernel in kernels), default=0.0)
+        self.search = FamilySearch(self.groups, self.dimensions, evaluations, role)
+
+    @property
+    def convex(self) -> bool:
+        return all(group.kernel.convex for group in self.groups)
+
+    def _add(self, group: Group, first: Lowered) -> None:
+        if (size := group.kernel.largest_matrix) > limits.SUM_DERIVATIVES:
+            raise SpecError(
+                f"The inner sums have {size:,} derivatives, past the limit of {limits.SUM_DERIVATIVES:,}.",
+                first.statement.expression.place,
+            )
+        self.groups.append(group)
+
+    @cached_property
+    def count(self) -> int:
+        return sum(group.count * group.pieces for group in self.groups)
+
+    def rows(self) -> Rows:
+        parts = [numbers for group in self.groups for numbers in _row_numbers(group)]
+        numbers = parts[0] if len(parts) == 1 else np.concatenate([np.empty(0, np.int64), *parts])
+        return Rows(numbers, np.zeros((len(numbers), self.dimensions)))
+
+    def _by_group(self, rows: Rows) -> Iterator[tuple[Group, Integers]]:
+        owners = self._offsets.searchsorted(rows.numbers, side="right") - 1
+        order = owners.argsort(kind="stable")
+        start = 0
+        for group, count in zip(self.groups, np.bincount(owners).tolist(), strict=False):
+            if count:
+                yield group, order[start : start + count]
+                start += count
+
+    def select(self, rows: Rows) -> CompiledBatch:
+        if len(self.groups) == 1 and len(rows):
+            parts = [(_part(self.groups[0], rows, 1.0), rows.numbers)]  # a lone part's positions go unread
+        else:
+            parts = [(_part(group, rows[at], len(at) / len(rows)), at) for group, at in self._by_group(rows)]
+        return CompiledBatch(parts, len(rows), self._evaluations)
+
+    def describe(self, rows: Rows) -> list[Label]:
+        labels: dict[int, Label] = {}
+        for group, at in self._by_group(rows):
+            members, pieces = np.divmod(rows.numbers[at] - group.offset, group.pieces)
+            labels.update(zip(at.tolist(), group.labels(members, pieces, rows.points[at]), strict=True))
+        return [labels[position] for position in range(len(rows))]
+
+
+@np.errstate(all="ignore")
+def _part(group: Group, rows: Rows, share: float) -> Part:
+    numbers = rows.numbers - group.offset if group.offset else rows.numbers
+    if isinstance(group, ListedFamily):
+        return ListedPart(group, numbers)
+    return FamilyPart(group, numbers, rows.points, share)
+
+
+def _row_numbers(group: Group) -> Iterator[Integers]:
+    if not group.filtered:
+        yield np.arange(group.offset, group.offset + group.size)
+        return
+    members = range(group.size // group.pieces)
+    for start in members[:: group.block]:
+        kept = start + group.kept(members[start : start + group.block])
+        yield (group.offset + kept[:, None] * group.pieces + np.arange(group.pieces)).ravel()

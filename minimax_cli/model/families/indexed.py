@@ -1,0 +1,192 @@
+"""One statement with its `for`, compiled."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from minimax_cli.model.codegen.kernel import Kernel, steady_terms
+from minimax_cli.model.codegen.program import Program, compile_terms
+from minimax_cli.model.graph import algebra
+from minimax_cli.model.graph.divisors import divisors
+from minimax_cli.model.graph.terms import BY_PIECE, MEMBER, Term, ordered, width
+from minimax_cli.model.lowering.statements import Lowered
+from minimax_cli.problem import Floats, Integers, Label
+from minimax_cli.search.family import Members
+
+_BLOCK = 1 << 16  # members whose arrays stay in a core's cache
+_WIDE_BLOCK = 1 << 18  # numbers in an array that also runs over a sum
+_ALL_ARRAYS = 1 << 23  # numbers in all of a block's arrays, as a long expression may hold most at once
+
+
+def spread(values: Any, shape: tuple[int, ...]) -> Floats:
+    """Values as an array of the full shape, where they do not depend on every axis."""
+    if getattr(values, "shape", None) == shape:
+        return values
+    full = np.empty(shape)
+    full[...] = values
+    return full
+
+
+def stack_divisors(values: tuple[Any, ...], count: int) -> Floats:
+    rows = [spread(each, (*np.shape(each)[:-1], count)).reshape(-1, count) for each in values if count]
+    return np.concatenate(rows) if rows else np.empty((0, count))
+
+
+class CompiledFamily:
+    """Satisfies `family.Family`. Each program is compiled when it is first needed."""
+
+    def __init__(self, lowered: Lowered, offset: int, n: int) -> None:
+        self._lowered = lowered
+        self._n = n
+        self.domain = domain = lowered.domain
+        self.statement = lowered.statement
+        self.offset = offset
+        self.pieces = lowered.split.count
+        self.signed = lowered.split.signed
+        self.shape = domain.numbering.shape
+        self.size = domain.size * self.pieces  # row numbers taken, whatever the filter
+        self.filtered = domain.condition is not None
+        self.intervals = len(domain.points)
+        self.index_names = tuple(coordinate.name for coordinate in domain.coordinates)
+        self.all_pieces = np.arange(self.pieces)[:, None]
+        self._graph = lowered.split.term.graph
+        self._piece = self._graph.input(flags=BY_PIECE)
+
+    @cached_property
+    def ordered(self) -> tuple[bool, ...]:
+        return self.domain.ordered_axes
+
+    @cached_property
+    def count(self) -> int:
+        with np.errstate(all="ignore"):
+            return self.domain.count()
+
+    @cached_property
+    def block(self) -> int:
+        terms = [self._lowered.split.term, *filter(None, [self.domain.condition])]
+        widths = [width(term.axes) for term in ordered(terms) if MEMBER in term.axes] or [1]
+        return max(1, min(_BLOCK, _WIDE_BLOCK // max(widths), _ALL_ARRAYS // sum(widths)))
+
+    @cached_property
+    def _term(self) -> Term:
+        with np.errstate(all="ignore"):
+            return self._lowered.split.piece(self._piece)
+
+    @cached_property
+    def steady(self) -> list[Term]:
+        return steady_terms(self._term)
+
+    @cached_property
+    def prepare(self) -> Program:
+        """From the domain's inputs to the values of the steady terms."""
+        return compile_terms(self.domain.inputs, self.steady)
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        """Its inputs are the piece and the steady terms."""
+        with np.errstate(all="ignore"):
+            # The steady terms become bare inputs, so that no derivative reaches below them.
+            changes = {
+                term: Term(self._graph, "input", (), term.axes, over=term.over) for term in self.steady
+            }
+            inputs = [self._piece, *changes.values()]
+            changes.update({self._graph.x: self._graph.x, self._piece: self._piece})
+            steps = ordered([self._term], changes)
+            root = algebra.substituted(steps, changes) if steps else changes.get(self._term, self._term)
+            return Kernel([root], inputs, self._n)
+
+    def _program(self, terms: list[Term], dropped: float | None = None) -> Program:
+        if dropped is not None and (condition := self.domain.condition) is not None:
+            terms = [algebra.choose(condition, term, self._graph.number(dropped)) for term in terms]
+        return compile_terms([self._graph.x, self._piece, *self.domain.inputs], terms)
+
+    @cached_property
+    def _worst(self) -> Program:
+        return self._program([self._lowered.split.term], -np.inf)
+
+    @cached_property
+    def _values(self) -> Program:
+        return self._program([self._term], -np.inf)
+
+    @cached_property
+    def _divisors(self) -> Program:
+        return self._program(divisors([self._lowered.split.term]), np.nan)
+
+    @cached_property
+    def _condition(self) -> Program:
+        return self._program([self.domain.condition or self._graph.true])
+
+    @cached_property
+    def _coordinates(self) -> Program:
+        return self._program([coordinate.term for coordinate in self.domain.coordinates])
+
+    @cached_property
+    def _ends(self) -> list[Program]:
+        return [self._program(list(ends)) for ends in self.domain.ends]
+
+    @np.errstate(all="ignore")
+    def ends(self, axis: int, members: Integers, points: Floats) -> tuple[Floats, Floats]:
+        known = np.zeros((len(members), self.intervals))
+        known[:, :axis] = points[:, :axis] if axis else 0
+        low, high = self._ends[axis](None, None, *self.domain.arguments(members, known))
+        return spread(low, (len(members),)), spread(high, (len(members),))
+
+    @np.errstate(all="ignore")
+    def kept(self, members: Members, points: Floats | None = None) -> Integers:
+        if not self.filtered:
+            return np.arange(len(members))
+        (passed,) = self._condition(None, None, *self.domain.arguments(members, points))
+        return np.flatnonzero(spread(passed, (len(members),)))
+
+    @np.errstate(all="ignore")
+    def values(self, x: Floats, members: Members, points: Floats | None = None) -> Floats:
+        return self._in_blocks(self._values, x, members, points, (self.pieces, len(members)))
+
+    @np.errstate(all="ignore")
+    def worst(self, x: Floats, members: Members, points: Floats | None = None) -> Floats:
+        return self._in_blocks(self._worst, x, members, points, (len(members),))
+
+    def _in_blocks(
+        self, program: Program, x: Floats, members: Members, points: Floats | None, shape: tuple[int, ...]
+    ) -> Floats:
+        if 0 < len(members) <= 2 * self.block:
+            (values,) = program(x, self.all_pieces, *self.domain.arguments(members, points))
+            # The caller may write to the result, so it must not be a view of the data or the points.
+            return (
+                spread(values, shape) if self._lowered.split.term.flags else np.array(spread(values, shape))
+            )
+        result = np.empty(shape)
+        for start in range(0, len(members), self.block):
+            part = slice(start, start + self.block)
+            arguments = self.domain.arguments(members[part], None if points is None else points[part])
+            (result[..., part],) = program(x, self.all_pieces, *arguments)
+        return result
+
+    @np.errstate(all="ignore")
+    def denominators(self, x: Floats, members: Members, points: Floats | None = None) -> Floats:
+        return stack_divisors(self._divisors(x, None, *self.domain.arguments(members, points)), len(members))
+
+    @np.errstate(all="ignore")
+    def coordinates(self, members: Members, points: Floats | None = None) -> dict[str, Floats]:
+        values = self._coordinates(None, None, *self.domain.arguments(members, points))
+        return {
+            name: spread(each, (len(members),)) for name, each in zip(self.index_names, values, strict=True)
+        }
+
+    def labels(self, members: Integers, pieces: Integers, points: Floats) -> list[Label]:
+        columns = [
+            (values.astype(np.int64) if coordinate.whole else values).tolist()
+            for coordinate, values in zip(
+                self.domain.coordinates, self.coordinates(members, points).values(), strict=False
+            )
+        ]
+        return [
+            self._lowered.label(
+                piece, {name: each[row] for name, each in zip(self.index_names, columns, strict=False)}
+            )
+            for row, piece in enumerate(pieces.tolist())
+        ]
+
+    def label(self, member: int, piece: int, point: Floats) -> Label:
+        return self.labels(np.array([member]), np.array([piece]), np.reshape(point, (1, -1)))[0]

@@ -1,0 +1,1 @@
+"""The term graph, and what can be told from its structure."""

@@ -1,0 +1,50 @@
+"""Terms that differ only in their numbers: finding them, and making one term of many."""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+
+import numpy as np
+
+from minimax_cli.model.graph.terms import Term
+
+FEWEST = 24  # like terms that are worth evaluating together
+
+
+class Forms:
+    """Looks into the given terms, each after its arguments. Any other term is like itself alone."""
+
+    def __init__(self, terms: Iterable[Term]) -> None:
+        self._numbers: dict[Hashable, int] = {}
+        self._forms: dict[Term, int] = {}
+        for term in terms:
+            self._forms[term] = self._number((term.operation, *map(self.of, self._arguments(term))))
+
+    def of(self, term: Term) -> int:
+        if term in self._forms:
+            return self._forms[term]
+        is_number = term.operation == "number" and not isinstance(term.value, np.bool_)
+        return self._number(term.value.dtype if is_number else term)
+
+    def stacker(self, numbers: Callable[[np.ndarray], Term]) -> Callable[[tuple[Term, ...]], Term]:
+        """From terms of one form to a term that is each in turn. `numbers` does so for numbers."""
+        done: dict[tuple[Term, ...], Term] = {}
+
+        def stack(terms: tuple[Term, ...]) -> Term:
+            first = terms[0]
+            if all(term is first for term in terms):
+                return first
+            if terms not in done:
+                if first.operation == "number":
+                    done[terms] = numbers(np.array([term.value for term in terms]))
+                else:
+                    columns = zip(*map(self._arguments, terms), strict=True)
+                    done[terms] = first.graph.make(first.operation, *map(stack, columns))
+            return done[terms]
+
+        return stack
+
+    def _number(self, key: Hashable) -> int:
+        return self._numbers.setdefault(key, len(self._numbers))
+
+    def _arguments(self, term: Term) -> Sequence[Term]:
+        """A product holds its factors in the order in which they were made, which is no part of its form."""
+        return sorted(term.arguments, key=self.of) if term.operation == "multiply" else term.arguments

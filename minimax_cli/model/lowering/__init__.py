@@ -1,0 +1,1 @@
+"""From a spec's expression trees to terms."""

@@ -1,0 +1,113 @@
+"""What a name or a subscript can stand for, other than a number: an array, a table or a row."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from minimax_cli.model.graph.algebra import call, choose
+from minimax_cli.model.graph.terms import Graph, Term
+from minimax_cli.model.numeric.memmap import released_as_read
+from minimax_cli.problem import Floats
+
+
+@dataclass(frozen=True)
+class View:
+    """An array or a slice of one. `entry` takes a position, counted from 0, for each of the array's axes."""
+
+    name: str
+    shape: tuple[int, ...]
+    firsts: tuple[int, ...]
+    varying: bool
+    entry: Callable[..., Term]
+    fixed: tuple[Term, ...] = ()
+
+    def at(self, *positions: Term) -> "View | Term":
+        used = len(positions)
+        if used == len(self.shape):
+            return self.whole_entry(*positions)
+        return replace(self, shape=self.shape[used:], firsts=self.firsts[used:], fixed=self.fixed + positions)
+
+    def whole_entry(self, *positions: Term) -> Term:
+        return self.entry(*self.fixed, *positions)
+
+    def describe(self) -> str:
+        subject = f"this slice of {self.name}" if self.fixed else self.name
+        return f"{subject} has {describe_shape(self.shape)}"
+
+
+@dataclass(frozen=True)
+class TableView:
+    """A table, or its row at `position`."""
+
+    name: str
+    table: Any
+    position: Term | None = None
+
+    def column(self, graph: Graph, column: str) -> View | Term:
+        def entry(position: Term) -> Term:
+            return call("take_column", graph.detail(self.table), graph.detail(column), position)
+
+        if self.position is not None:
+            return entry(self.position)
+        return View(f"'{self.name}.{column}'", (self.table.rows,), (1,), False, entry)
+
+
+Value = Term | View | TableView
+
+
+def describe_shape(shape: tuple[int, ...]) -> str:
+    if len(shape) == 1:
+        return "1 entry" if shape[0] == 1 else f"{shape[0]:,} entries"
+    return f"the shape {' by '.join(map(str, shape))}" if shape else "one value"
+
+
+def view_of_data(graph: Graph, name: str, array: Floats) -> View | Term:
+    if array.ndim == 0:
+        return graph.number(float(array))
+    detail = graph.detail(released_as_read(array))
+    return View(name, array.shape, (1,) * array.ndim, False, lambda *at: call("take", detail, *at))
+
+
+def view_of_variable(
+    graph: Graph, name: str, offset: int, shape: tuple[int, ...], firsts: tuple[int, ...]
+) -> View | Term:
+    strides = _strides(shape)
+
+    def entry(*positions: Term) -> Term:
+        if all(each.operation == "number" for each in positions):
+            fixed = offset + sum(s * int(each.value) for s, each in zip(strides, positions, strict=True))
+            return call("entry", graph.x, graph.position(fixed))
+        flat = call("flat_position", graph.detail(offset), graph.detail(strides), *positions)
+        return call("entry", graph.x, flat)
+
+    return View(name, shape, firsts, True, entry) if shape else entry()
+
+
+def view_of_terms(graph: Graph, terms: list[Term], shape: tuple[int, ...], varying: bool) -> View:
+    """A list of expressions, given in C order."""
+    if all(term.operation == "number" for term in terms):
+        view = view_of_data(graph, "the list", np.array([term.value for term in terms], float).reshape(shape))
+        assert isinstance(view, View)
+        return view
+
+    def entry(*positions: Term) -> Term:
+        flat = call("flat_position", graph.detail(0), graph.detail(_strides(shape)), *positions)
+        return _pick(flat, terms, 0, len(terms))
+
+    return View("the list", shape, (1,) * len(shape), varying, entry)
+
+
+def _pick(position: Term, terms: list[Term], start: int, stop: int) -> Term:
+    if position.constant is not None:
+        return terms[int(position.constant)]
+    if stop - start == 1:
+        return terms[start]
+    middle = (start + stop) // 2
+    lower, upper = _pick(position, terms, start, middle), _pick(position, terms, middle, stop)
+    return choose(call("<", position, position.graph.number(middle)), lower, upper)
+
+
+def _strides(shape: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(int(np.prod(shape[axis + 1 :])) for axis in range(len(shape)))

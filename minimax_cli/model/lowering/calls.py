@@ -1,0 +1,132 @@
+"""The built-in functions, as terms."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import TYPE_CHECKING
+
+from minimax_cli.model import limits
+from minimax_cli.model.graph import algebra
+from minimax_cli.model.graph.terms import KINKED, VARYING, Term, ordered
+from minimax_cli.model.lowering import reductions
+from minimax_cli.model.lowering.arrays import TableView, View, describe_shape
+from minimax_cli.model.lowering.clauses import GRIDS, new_axis
+from minimax_cli.model.lowering.guards import Check, place_of
+from minimax_cli.spec.errors import SpecError
+from minimax_cli.spec.syntax import tree
+
+if TYPE_CHECKING:
+    from minimax_cli.model.lowering.expressions import Lowering
+
+
+def lower_call(lowering: Lowering, node: tree.Call) -> Term:
+    if node.function in (*GRIDS, "interval"):
+        raise SpecError(f"{node.function}(...) can only follow 'in'.", node.place)
+    if node.function in _SPECIAL:
+        return _SPECIAL[node.function](lowering, node)
+    return algebra.call(node.function, *map(lowering.number, node.arguments))
+
+
+def _where(lowering: Lowering, node: tree.Call) -> Term:
+    condition = lowering.condition(node.arguments[0])
+    branches = []
+    for argument, guard in zip(node.arguments[1:], (condition, algebra.call("not", condition)), strict=True):
+        with lowering.apart() as checks:
+            branches.append(lowering.number(argument))
+        lowering.checks.include(checks, guard)
+    return algebra.choose(condition, *branches)
+
+
+def _kink(lowering: Lowering, node: tree.Call) -> Term:
+    terms = [lowering.number(argument) for argument in node.arguments]
+    term = algebra.call("abs", *terms) if node.function == "abs" else algebra.extreme(node.function, terms)
+    if term.flags & KINKED:
+        for each in ordered([term], set(terms)):
+            lowering.graph.origins[each] = node.place
+    return term
+
+
+def _step(lowering: Lowering, node: tree.Call) -> Term:
+    terms = [lowering.number(argument) for argument in node.arguments]
+    if any(term.flags & VARYING for term in terms):
+        raise SpecError(
+            f"{node.function} of a variable is not smooth.",
+            node.place,
+            "Use it on indices and data only. Make a whole unknown a parameter, and try values with --set.",
+        )
+    return algebra.call(node.function, *terms)
+
+
+def _hypot(lowering: Lowering, node: tree.Call) -> Term:
+    return reduce(partial(algebra.call, "hypot"), map(lowering.number, node.arguments))
+
+
+def _bessel(lowering: Lowering, node: tree.Call) -> Term:
+    order = lowering.fixed(node.arguments[0], "The order of besselj")
+    return algebra.call("besselj", order, lowering.number(node.arguments[1]))
+
+
+def _polynomial(lowering: Lowering, node: tree.Call) -> Term:
+    check = Check(
+        place_of(node.arguments[0], node),
+        lambda value: f"The degree of {node.function} is {value}",
+        f"It must be a whole number from 0 to the limit of {limits.DEGREE:,}.",
+    )
+    degree = lowering.whole(lowering.fixed(node.arguments[0], "A degree"), check, 0, limits.DEGREE)
+    y = lowering.number(node.arguments[1])
+    if node.function == "chebyshev":
+        return algebra.call("chebyshev", degree, y)
+    return algebra.call("gegenbauer", degree, lowering.graph.number(0.5), y)
+
+
+def _length(lowering: Lowering, node: tree.Call) -> Term:
+    value = lowering.lower(node.arguments[0])
+    if isinstance(value, View):
+        return lowering.graph.number(value.shape[0])
+    if isinstance(value, TableView) and value.position is None:
+        return lowering.graph.number(value.table.rows)
+    raise SpecError("len needs an array, a column or a table.", node.arguments[0].place)
+
+
+def _inner(lowering: Lowering, left: View, right: View, level: int, node: tree.Call) -> Term:
+    axis = new_axis(level, left.shape[0], node.place)
+    position = lowering.graph.ramp(axis)
+    body = algebra.multiply(left.whole_entry(position), right.whole_entry(position))
+    return reductions.combine("sum", body, axis, node.place)
+
+
+def _dot(lowering: Lowering, node: tree.Call) -> Term:
+    left, right = (lowering.array(argument, 1, "An argument of dot") for argument in node.arguments)
+    if left.shape != right.shape:
+        raise SpecError(
+            f"dot needs vectors of one length, but {left.describe()} and {right.describe()}.", node.place
+        )
+    return _inner(lowering, left, right, lowering.level_within(node), node)
+
+
+def _quad(lowering: Lowering, node: tree.Call) -> Term:
+    matrix = lowering.array(node.arguments[0], 2, "The first argument of quad")
+    vector = lowering.array(node.arguments[1], 1, "The second argument of quad")
+    if matrix.shape != vector.shape * 2:
+        needed = f"quad needs a matrix of {describe_shape(vector.shape * 2)} for this vector"
+        raise SpecError(f"{needed}, but {matrix.describe()}.", node.place)
+    axis = new_axis(lowering.level_within(node), vector.shape[0], node.place)
+    position = lowering.graph.ramp(axis)
+    row = matrix.at(position)
+    assert isinstance(row, View)
+    body = algebra.multiply(vector.whole_entry(position), _inner(lowering, row, vector, axis.level + 1, node))
+    return reductions.combine("sum", body, axis, node.place)
+
+
+_SPECIAL: dict[str, Callable[[Lowering, tree.Call], Term]] = {
+    "where": _where,
+    "hypot": _hypot,
+    "besselj": _bessel,
+    "len": _length,
+    "dot": _dot,
+    "quad": _quad,
+    **dict.fromkeys(("abs", "max", "min"), _kink),
+    **dict.fromkeys(("floor", "ceil", "sign", "mod"), _step),
+    **dict.fromkeys(("chebyshev", "legendre"), _polynomial),
+}

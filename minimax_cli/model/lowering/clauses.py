@@ -1,0 +1,188 @@
+"""What a clause of a `for` ranges over, and the `for` of a sum or product."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from minimax_cli.model import limits
+from minimax_cli.model.graph import algebra
+from minimax_cli.model.graph.algebra import call
+from minimax_cli.model.graph.terms import MEMBER, Axis, Term, evaluate, width
+from minimax_cli.model.lowering import reductions
+from minimax_cli.model.lowering.arrays import TableView, View
+from minimax_cli.model.lowering.guards import Check, over_sums, place_of
+from minimax_cli.spec.errors import Place, SpecError
+from minimax_cli.spec.syntax import tree
+
+if TYPE_CHECKING:
+    from minimax_cli.model.lowering.expressions import Lowering
+
+GRIDS = ("linspace", "geomspace", "chebspace")
+_LOOSE = 16  # a ragged sum whose length may pass this is measured, not estimated
+
+
+@dataclass(frozen=True)
+class Source:
+    """`count` values, the one at each position given by `at`. A negative count means none."""
+
+    count: Term
+    at: Callable[[Term], Term | TableView]
+    ordered: bool = False
+    whole: bool = False
+
+
+def is_interval(clause: tree.Clause) -> bool:
+    return isinstance(clause.source, tree.Call) and clause.source.function == "interval"
+
+
+def lower_source(lowering: Lowering, node: tree.Node) -> Source:
+    if isinstance(node, tree.Range):
+        return _range(lowering, node)
+    if isinstance(node, tree.Call) and node.function in GRIDS:
+        return _grid(lowering, node)
+    value, number = lowering.lower(node), lowering.graph.number
+    if isinstance(value, TableView) and value.position is None:
+        return Source(number(value.table.rows), lambda at: TableView(value.name, value.table, at), whole=True)
+    if not isinstance(value, View):
+        hint = "Write a range such as 1..n, a grid, a list, an array or a table."
+        raise SpecError("An index cannot range over one value.", node.place, hint)
+    if value.varying:
+        hint = "Range over their subscripts instead: i in 1..len(x)."
+        raise SpecError("An index cannot range over variables.", node.place, hint)
+    if len(value.shape) > 1:
+        hint = "Range over its rows by number: j in 1..len(A)."
+        raise SpecError(f"An index needs an array of one axis, but {value.describe()}.", node.place, hint)
+    return Source(number(value.shape[0]), value.whole_entry)
+
+
+def _range(lowering: Lowering, node: tree.Range) -> Source:
+    def end(side: tree.Node) -> Term:
+        check = Check(
+            place_of(side, node), lambda value: f"The end of a range must be a whole number, but is {value}"
+        )
+        return lowering.whole(lowering.fixed(side, "The end of a range"), check)
+
+    first, last = end(node.first), end(node.last)
+    count = algebra.shift(_difference(last, first), 1)
+    return Source(count, lambda position: call("count_from", position, first), ordered=True, whole=True)
+
+
+def _difference(left: Term, right: Term) -> Term:
+    """left - right, with like terms cancelled: a window such as j..j+3 has a fixed length."""
+    multiples: dict[Term, float] = defaultdict(float)
+    waiting = [(left, 1.0), (right, -1.0)]
+    for _ in range(100):
+        if not waiting:
+            parts = [algebra.scale(times, term) for term, times in multiples.items() if times]
+            return algebra.add([left.graph.zero, *parts])
+        term, times = waiting.pop()
+        if term.operation == "add":
+            waiting += [(part, -times if minus else times) for part, minus in algebra.addends(term)]
+        elif term.operation == "multiply" and (factor := _whole_factor(term)):
+            waiting.append((factor[1], times * factor[0]))
+        else:
+            multiples[term] += times
+    return algebra.subtract(left, right)
+
+
+def _whole_factor(product: Term) -> tuple[float, Term] | None:
+    for factor, other in (product.arguments, product.arguments[::-1]):
+        if factor.constant is not None and factor.constant.is_integer():
+            return factor.constant, other
+    return None
+
+
+def finite_ends(lowering: Lowering, node: tree.Call) -> tuple[Term, Term]:
+    ends = []
+    for side in node.arguments[:2]:
+        end = lowering.fixed(side, f"An end of {node.function}")
+        check = Check(
+            place_of(side, node),
+            lambda value: f"This end of {node.function} is {value}",
+            "It must be finite.",
+        )
+        lowering.require(
+            check, call("not", call("<", call("abs", end), lowering.graph.number(math.inf))), end
+        )
+        ends.append(end)
+    return ends[0], ends[1]
+
+
+def _grid(lowering: Lowering, node: tree.Call) -> Source:
+    first, last = finite_ends(lowering, node)
+    check = Check(
+        place_of(node.arguments[2], node),
+        lambda value: f"The count of {node.function} must be a whole number of at least 1, but is {value}",
+    )
+    count = lowering.whole(lowering.fixed(node.arguments[2], "A count"), check, 1, math.inf)
+    if node.function == "geomspace":
+        signs = algebra.multiply(call("sign", first), call("sign", last))
+        check = Check(node.place, lambda _: "The ends of geomspace must have one sign, and neither may be 0")
+        lowering.require(check, call("<=", signs, lowering.graph.zero), signs)
+    if node.function == "chebspace":
+        first, last = call("min", first, last), call("max", first, last)
+    return Source(count, lambda position: call(node.function, position, first, last, count), ordered=True)
+
+
+def new_axis(level: int, length: float, place: Place) -> Axis:
+    if level > limits.AXES:
+        raise SpecError(f"Sums are nested deeper than the limit of {limits.AXES}.", place)
+    reductions.check_terms(length, place)
+    return Axis(level, int(length))
+
+
+def lower_reduction(lowering: Lowering, node: tree.Reduction) -> Term:
+    outer = dict(lowering.bound)
+    level = lowering.level_within(node)
+    try:
+        return _reduce(lowering, node, 0, level, lowering.graph.true)
+    finally:
+        lowering.bound = outer
+
+
+def _reduce(lowering: Lowering, node: tree.Reduction, done: int, level: int, counted: Term) -> Term:
+    """The reduction over the clauses after the first `done`. Only the terms where `counted` holds count."""
+    graph, loop = lowering.graph, node.loop
+    neutral = graph.zero if node.operator == "sum" else graph.one
+    if done == len(loop.clauses):
+        kept = lowering.condition(loop.condition) if loop.condition else graph.true
+        with lowering.apart() as checks:
+            body = lowering.number(node.body)
+        lowering.checks.include(checks, kept)
+        return algebra.choose(algebra.both(counted, kept), body, neutral)
+    clause = loop.clauses[done]
+    if is_interval(clause):
+        raise SpecError(
+            f"An interval cannot stand inside {node.operator}.", clause.source.place, "Use linspace."
+        )
+    source = lower_source(lowering, clause.source)
+    reductions.check_terms(width(source.count.axes), clause.place)
+    axis = new_axis(level, max(_longest(lowering, source.count), 1), clause.place)
+    position = graph.ramp(axis)
+    within = graph.true if source.count.constant == axis.length else call("<", position, source.count)
+    if not (source.count.constant is None or source.count.constant >= 1):
+        within = graph.false
+    lowering.bound[clause.index] = source.at(position)
+    with lowering.apart() as checks:
+        body = _reduce(lowering, node, done + 1, level + 1, algebra.both(counted, within))
+    lowering.checks.include(checks, within, axis)
+    return reductions.combine(node.operator, body, axis, node.place)
+
+
+def _longest(lowering: Lowering, count: Term) -> float:
+    """The most terms that a clause has. A count that is not finite is left to the clause's checks."""
+    if count.constant is not None:
+        return count.constant if math.isfinite(count.constant) else 1
+    bound = lowering.span(count).high
+    if bound <= _LOOSE:
+        return bound
+    count = over_sums(call("choose", call("<", count, count.graph.number(math.inf)), count, count.graph.zero))
+    if MEMBER in count.axes and lowering.largest:
+        return lowering.largest(count)
+    return float(np.max(evaluate(count, {})))

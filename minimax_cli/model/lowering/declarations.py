@@ -1,0 +1,80 @@
+"""The `[variables]` table to a layout, a start and bounds."""
+
+import math
+
+import numpy as np
+
+from minimax_cli.model import limits
+from minimax_cli.model.graph.terms import evaluate
+from minimax_cli.model.lowering.arrays import View, describe_shape
+from minimax_cli.model.lowering.guards import show
+from minimax_cli.model.lowering.scope import Scope
+from minimax_cli.model.variables import Layout, Variables
+from minimax_cli.problem import Floats
+from minimax_cli.spec.document import VariableEntry
+from minimax_cli.spec.errors import SpecError
+from minimax_cli.spec.syntax import tree
+
+
+def declare_variables(scope: Scope) -> Variables:
+    """Also tells the scope where each variable lies."""
+    n, layouts = 0, {}
+    for name, entry in scope.spec.variables.items():
+        layout = layouts[name] = Layout(n, *scope.variable_axes(name))
+        n += layout.size
+        if n > limits.VARIABLES:
+            message = f"This makes {n:,} variables, past the limit of {limits.VARIABLES:,}."
+            raise SpecError(message, entry.place, "The solver's matrices are dense.")
+    variables = Variables(layouts, np.empty(n), np.full(n, -np.inf), np.full(n, np.inf))
+    for name, entry in scope.spec.variables.items():
+        layout = layouts[name]
+        for role, node, target in (
+            ("start", entry.start, variables.written),
+            ("lower bound", entry.lower, variables.lower),
+            ("upper bound", entry.upper, variables.upper),
+        ):
+            if node is not None:
+                layout.of(target)[...] = _values(scope, entry, layout, node, f"The {role} of '{name}'")
+        _check(variables, entry, layout)
+    scope.lay_out(layouts)
+    return variables
+
+
+def _values(scope: Scope, entry: VariableEntry, layout: Layout, node: tree.Node, role: str) -> Floats | float:
+    """One value for all entries, or one each."""
+    if isinstance(node, tree.Number):
+        return node.value
+    with scope.within(entry.loop) as domain:
+        value = scope.lowering.lower(node)
+        if not isinstance(value, View):
+            term = scope.lowering.fixed(node, role)
+        elif value.shape != layout.shape:
+            shapes = f"{describe_shape(value.shape)}, but the variable has {describe_shape(layout.shape)}"
+            raise SpecError(f"{role} has {shapes}.", node.place)
+        elif value.varying:
+            raise SpecError(f"{role} cannot depend on a variable.", node.place)
+        elif entry.loop is None:
+            return scope.evaluate(node)
+        else:
+            term = value.whole_entry(*domain.positions)
+    values = np.empty(domain.size)
+    for members in domain.blocks([term]):
+        given = dict(zip(domain.inputs, domain.arguments(members, None), strict=True))
+        values[members.start : members.stop] = evaluate(term, given)
+    return values.reshape(layout.shape) if entry.loop else float(values[0])
+
+
+def _check(variables: Variables, entry: VariableEntry, layout: Layout) -> None:
+    starts, lowers, uppers = (
+        layout.of(each).ravel() for each in (variables.written, variables.lower, variables.upper)
+    )
+    fitting = (lowers <= uppers) & (lowers < math.inf) & (uppers > -math.inf)
+    if len(faulty := np.flatnonzero(~(np.isfinite(starts) & fitting))):
+        start, lower, upper = (float(each[faulty[0]]) for each in (starts, lowers, uppers))
+        position = layout.offset + int(faulty[0])
+        if not math.isfinite(start):
+            message = f"The start of {variables.label(position)} is {show(start)}, but must be finite."
+            raise SpecError(message, entry.start.place)
+        bounds = f"its lower bound is {show(lower)} and its upper bound is {show(upper)}"
+        place = (entry.lower or entry.upper or entry).place
+        raise SpecError(f"No value fits {variables.label(position)}: {bounds}.", place)

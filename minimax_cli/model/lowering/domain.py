@@ -1,0 +1,283 @@
+"""The members of a statement's `for`: how they are numbered, and searches among them at load."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from minimax_cli import progress
+from minimax_cli.model import limits
+from minimax_cli.model.graph import algebra
+from minimax_cli.model.graph.intervals import Span, enclose
+from minimax_cli.model.graph.terms import Term, evaluate, ordered, width
+from minimax_cli.model.lowering.arrays import TableView
+from minimax_cli.model.lowering.clauses import finite_ends, is_interval, lower_source
+from minimax_cli.model.lowering.expressions import Lowering
+from minimax_cli.model.lowering.guards import Check, Checks, over_sums
+from minimax_cli.model.lowering.numbering import Numbering
+from minimax_cli.problem import Floats
+from minimax_cli.search.family import Members
+from minimax_cli.spec.errors import Place, SpecError
+from minimax_cli.spec.syntax import tree
+
+_BLOCK = 1 << 16
+_LONG_PASS = 16  # blocks: fewer are not worth a progress bar
+_SAMPLES = {1: 1025, 2: 129}  # along each interval, when one member is checked
+
+
+class EmptyDomain(SpecError):
+    """A `for` without members."""
+
+
+@dataclass(frozen=True)
+class Coordinate:
+    name: str
+    term: Term  # a table's row is its number
+    whole: bool
+
+
+class Domain:
+    """Binds a loop's indices in `lowering` to terms over `inputs`: the positions, then the real points."""
+
+    def __init__(self, lowering: Lowering, loop: tree.Loop | None) -> None:
+        self._lowering = lowering
+        self.numbering = Numbering()
+        self.positions: list[Term] = []
+        self.points: list[Term] = []
+        self.ends: list[tuple[Term, Term]] = []
+        self.coordinates: list[Coordinate] = []
+        self.condition: Term | None = None
+        self.meanings: dict[tree.Index, Term | TableView] = {}
+        self._ordered: list[bool] = []
+        lowering.largest = self.largest
+        if loop:
+            for clause in loop.clauses:
+                (self._add_interval if is_interval(clause) else self._add_discrete)(clause)
+                lowering.bound[clause.index] = self.meanings[clause.index]
+            if loop.condition:
+                self._add_filter(loop.condition)
+
+    @property
+    def inputs(self) -> list[Term]:
+        return self.positions + self.points
+
+    @property
+    def size(self) -> int:
+        return self.numbering.size
+
+    def arguments(self, members: Members, points: Floats | None) -> list[Any]:
+        """The values of the inputs."""
+        values = self.numbering.positions(members)
+        if self.points and points is not None:
+            values += [np.ascontiguousarray(points[:, axis]) for axis in range(len(self.points))]
+        return values
+
+    def repeated(self, times: int) -> "Domain":
+        """These members, which must be rectangular, again and again along a new first axis."""
+        position = self._lowering.graph.input()
+        self._lowering.spans[position] = Span(0, times - 1, True)
+        domain = copy(self)
+        domain.positions, domain.ordered_axes = [position, *self.positions], (False, *self.ordered_axes)
+        domain.numbering = Numbering()
+        for length in (times, *self.numbering.shape):
+            domain.numbering.add_fixed(length)
+        return domain
+
+    @cached_property
+    def ordered_axes(self) -> tuple[bool, ...]:
+        """An axis that subscripts data is as irregular as the data."""
+        irregular = set(ordered(self._lowering.data_subscripts))
+        flags = [
+            flag and each not in irregular for flag, each in zip(self._ordered, self.positions, strict=True)
+        ]
+        return tuple(flags[len(flags) - len(self.numbering.shape) :])
+
+    def _add_discrete(self, clause: tree.Clause) -> None:
+        lowering = self._lowering
+        with lowering.apart() as checks:
+            source = lower_source(lowering, clause.source)
+        self.verify(checks)
+        if source.count.constant is not None:
+            longest = source.count.constant
+            if self.size * longest > limits.ROWS:
+                raise too_many_rows(self.size * longest, clause.place)
+            self.numbering.add_fixed(max(int(longest), 0))
+        else:
+            longest = self._add_dependent(source.count, clause)
+        if not self.size:
+            raise EmptyDomain(
+                f"'{clause.index.name}' has no values: its range is empty.", clause.source.place
+            )
+        position = lowering.graph.input()
+        lowering.spans[position] = Span(0, longest - 1, True)
+        self.positions.append(position)
+        self._ordered.append(source.ordered)
+        meaning = self.meanings[clause.index] = source.at(position)
+        if isinstance(meaning, TableView):
+            meaning = algebra.call("count_from", position, lowering.graph.one)
+        self.coordinates.append(Coordinate(clause.index.name, meaning, source.whole))
+
+    def _add_dependent(self, count: Term, clause: tree.Clause) -> float:
+        if set(self.points) & set(ordered([count])):
+            raise SpecError(
+                "The length of a clause cannot depend on an interval's index.", clause.source.place
+            )
+        if self.size > limits.DEPENDENT_MEMBERS:
+            raise SpecError(
+                f"The length of this clause depends on {self.size:,} earlier members, "
+                f"past the limit of {limits.DEPENDENT_MEMBERS:,}.",
+                clause.source.place,
+            )
+        counts = np.empty(self.size)
+        for members in self.blocks([count]):
+            given = dict(zip(self.positions, self.numbering.positions(members), strict=True))
+            counts[members.start : members.stop] = np.maximum(evaluate(count, given), 0)
+        if counts.sum() > limits.ROWS:
+            raise too_many_rows(counts.sum(), clause.place)
+        self.numbering.add_dependent(counts.astype(np.int64))
+        return float(counts.max())
+
+    def _add_interval(self, clause: tree.Clause) -> None:
+        lowering, source = self._lowering, clause.source
+        assert isinstance(source, tree.Call)
+        if len(self.points) == len(_SAMPLES):
+            raise SpecError(
+                "A 'for' may have two intervals at most.", source.place, "Use linspace for the others."
+            )
+        with lowering.apart() as checks:
+            low, high = finite_ends(lowering, source)
+            check = Check(
+                source.place, lambda value: f"This interval is empty: its end is {value} below its start"
+            )
+            slack = algebra.scale(1e-15, algebra.shift(algebra.call("abs", low), 1 if low.axes else 0))
+            gap = algebra.subtract(low, high)
+            lowering.require(check, algebra.call(">", gap, slack), gap)
+        self.verify(checks)
+        point = self.meanings[clause.index] = lowering.graph.input()
+        lowering.spans[point] = Span(lowering.span(low).low, lowering.span(high).high)
+        self.points.append(point)
+        self.ends.append((low, algebra.call("max", low, high)))
+        self.coordinates.append(Coordinate(clause.index.name, point, False))
+
+    def _add_filter(self, node: tree.Node) -> None:
+        with self._lowering.apart() as checks:
+            condition = self._lowering.condition(node)
+        self.verify(checks)
+        if self._first_above(condition, 0) is None:
+            raise EmptyDomain("No member meets this condition, so the 'for' is empty.", node.place)
+        if self._lowering.span(condition).low < 1:
+            self.condition = condition
+
+    def verify(self, checks: Checks) -> None:
+        """Raise the error of the first check that a member fails."""
+        counted = Checks()
+        counted.include(checks, self.condition)
+        for check, witness in counted.items():
+            if found := self._first_above(witness, -math.inf):
+                raise check.error(*found)
+
+    def _first_above(self, term: Term, floor: float) -> tuple[float, dict[str, float | int]] | None:
+        """The term's first value above the floor, and where it is."""
+        for given in self._suspects(term, lambda span: span.high > floor):
+            values = np.atleast_1d(evaluate(term, given))
+            if len(above := np.flatnonzero(values > floor)):
+                shown = self.coordinates if term.axes else []
+                at = {each.name: np.take(evaluate(each.term, given), above[0], mode="clip") for each in shown}
+                return float(values[above[0]]), {name: float(value) for name, value in at.items()}
+        return None
+
+    def largest(self, term: Term) -> float:
+        if self.condition is not None:
+            term = algebra.choose(self.condition, term, term.graph.zero)
+        best = float(np.max(evaluate(term, self._sampled(range(self.size - 1, self.size)))))
+
+        def may_be_larger(span: Span) -> bool:
+            return span.high > best
+
+        for given in self._suspects(term, may_be_larger):
+            best = max(best, float(np.max(evaluate(term, given))))
+        return best
+
+    def count(self) -> int:
+        """How many members pass the filter. One with an interval always counts."""
+        if self.condition is None or self.points:
+            return self.size
+        condition, certain = self.condition, 0
+
+        def undecided(span: Span, members: range) -> bool:
+            nonlocal certain
+            certain += len(members) * (span.low > 0)
+            return span.low <= 0 < span.high
+
+        runs = self._runs(condition, undecided)
+        return (
+            sum(int(np.broadcast_to(evaluate(condition, self._sampled(r)), len(r)).sum()) for r in runs)
+            + certain
+        )
+
+    def _suspects(self, term: Term, suspect: Callable[[Span], bool]) -> Iterator[dict[Term, Any]]:
+        """Inputs for each run of members whose bounds do not clear it."""
+        if not term.axes:
+            yield {}
+        else:
+            yield from map(self._sampled, self._runs(over_sums(term), lambda span, _: suspect(span)))
+
+    def _runs(self, term: Term, wanted: Callable[[Span, range], bool]) -> Iterator[range]:
+        block = self._block([term])
+        waiting = [range(self.size)]
+        long = self.size > _LONG_PASS * block
+        with progress.task("Checking the members", self.size) if long else nullcontext() as advance:
+            while waiting:
+                members = waiting.pop()
+                if wanted(enclose(term, self._spans(members)), members):
+                    if len(members) > block:
+                        waiting += [members[len(members) // 2 :], members[: len(members) // 2]]
+                        continue
+                    yield members
+                if advance:
+                    advance(len(members))
+
+    def _spans(self, members: range) -> dict[Term, Span]:
+        spans = {term: self._lowering.spans[term] for term in self.inputs}
+        if len(members) < self.size:
+            for term, (low, high) in zip(
+                self.positions, self.numbering.leading_bounds(members), strict=False
+            ):
+                spans[term] = Span(low, high, True)
+        return spans
+
+    def _samples(self) -> int:
+        """Along each interval."""
+        count = _SAMPLES.get(len(self.points), 1)
+        return count if self.size <= 64 else min(count, 17)
+
+    def _block(self, terms: list[Term]) -> int:
+        widest = max((width(term.axes) for term in ordered(terms)), default=1)
+        return max(1, _BLOCK // (widest * self._samples() ** len(self.points)))
+
+    def blocks(self, terms: list[Term]) -> Iterator[range]:
+        block = self._block(terms)
+        return (range(start, min(start + block, self.size)) for start in range(0, self.size, block))
+
+    def _sampled(self, members: range) -> dict[Term, Any]:
+        """The inputs for some members, with evenly spread points on their intervals."""
+        if not self.points:
+            return dict(zip(self.positions, self.numbering.positions(members), strict=True))
+        steps = [np.linspace(0, 1, self._samples())] * len(self.points)
+        spread, *fractions = (each.ravel() for each in np.meshgrid(np.array(members), *steps, indexing="ij"))
+        given = dict(zip(self.positions, self.numbering.positions(spread), strict=True))
+        for point, ends, fraction in zip(self.points, self.ends, fractions, strict=True):
+            low, high = (evaluate(end, given) for end in ends)
+            given[point] = np.clip(low * (1 - fraction) + high * fraction, low, high)
+        return given
+
+
+def too_many_rows(count: float, place: Place) -> SpecError:
+    return SpecError(
+        f"This makes {count:.3g} components or constraints, past the limit of {limits.ROWS:.0e}.", place
+    )

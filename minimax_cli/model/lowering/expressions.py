@@ -1,0 +1,237 @@
+"""A spec's expression trees to terms, with the checks that their members must pass."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import reduce
+from typing import Any
+
+from minimax_cli.model.graph import algebra
+from minimax_cli.model.graph.intervals import Span, enclose
+from minimax_cli.model.graph.terms import VARYING, Graph, Term, rank
+from minimax_cli.model.lowering import calls, clauses
+from minimax_cli.model.lowering.arrays import TableView, Value, View, describe_shape, view_of_terms
+from minimax_cli.model.lowering.free_indices import FreeIndices
+from minimax_cli.model.lowering.guards import Check, Checks, place_of
+from minimax_cli.model.lowering.rolling import add_rolled
+from minimax_cli.model.numeric.operations import COMPARISONS
+from minimax_cli.spec.errors import SpecError
+from minimax_cli.spec.syntax import tree
+
+_CONDITIONS = frozenset({*COMPARISONS, "and", "or", "not"})
+
+
+class Lowering:
+    """`bound` gives each index its meaning, and `checks` gathers what is not yet known to hold."""
+
+    def __init__(self, graph: Graph, look_up: Callable[[tree.Name], Value]) -> None:
+        self.graph = graph
+        self.bound: dict[tree.Index, Term | TableView] = {}
+        self.checks = Checks()
+        self.spans: dict[Term, Span] = {}
+        self.free_indices = FreeIndices()
+        self.largest: Callable[[Term], float] | None = None  # over the members of the family in hand
+        self.data_subscripts: set[Term] = set()
+        self.seen: dict[Any, tuple[Value, Checks]] = {}
+        self._look_up = look_up
+
+    @contextmanager
+    def apart(self) -> Iterator[Checks]:
+        """Gather checks on their own."""
+        outer, self.checks = self.checks, Checks()
+        try:
+            yield self.checks
+        finally:
+            self.checks = outer
+
+    def lower(self, node: tree.Node) -> Value:
+        if isinstance(node, tree.Number):
+            return self.graph.number(node.value)
+        if isinstance(node, tree.Index):
+            return self.bound[node]
+        if isinstance(node, tree.Name):
+            return self._look_up(node)
+        free = self.free_indices(node)
+        key = (node, *[self.bound[index] for index in free]) if free else node
+        found = self.seen.get(key)
+        if found is None:
+            outer, self.checks = self.checks, Checks()
+            try:
+                found = self.seen[key] = _LOWERERS[type(node)](self, node), self.checks
+            finally:
+                self.checks = outer
+        if found[1]:
+            self.checks.include(found[1])
+        return found[0]
+
+    def number(self, node: tree.Node) -> Term:
+        value = self.lower(node)
+        if isinstance(value, View):
+            hint = "Give a subscript for each axis, or use dot or sum."
+            raise SpecError(f"One number is needed here, but {value.describe()}.", node.place, hint)
+        if isinstance(value, TableView):
+            what = "the table" if value.position is None else "a row of"
+            raise SpecError(
+                f"One number is needed here, but this is {what} '{value.name}'.",
+                node.place,
+                "Name a column after a dot, as in row.t.",
+            )
+        if value.operation in _CONDITIONS:
+            return algebra.choose(value, self.graph.one, self.graph.zero)
+        return self.graph.number(value.value) if value.operation == "number" else value
+
+    def fixed(self, node: tree.Node, role: str) -> Term:
+        """A number without variables."""
+        term = self.number(node)
+        if term.flags & VARYING:
+            raise SpecError(f"{role} cannot depend on a variable.", node.place)
+        return term
+
+    def condition(self, node: tree.Node) -> Term:
+        value = self.lower(node)
+        if isinstance(value, Term) and value.operation in _CONDITIONS:
+            return value
+        return algebra.call("!=", self.fixed(node, "A condition"), self.graph.zero)
+
+    def array(self, node: tree.Node, axes: int, role: str) -> View:
+        value = self.lower(node)
+        if not isinstance(value, View) or len(value.shape) != axes:
+            found = value.describe() if isinstance(value, View) else "this is not an array"
+            raise SpecError(
+                f"{role} must be a {'vector' if axes == 1 else 'matrix'}, but {found}.", node.place
+            )
+        return value
+
+    def level_within(self, node: tree.Node) -> int:
+        """The first level that none of the node's indices uses."""
+        meanings = [self.bound[index] for index in self.free_indices(node)]
+        terms = [each.position if isinstance(each, TableView) else each for each in meanings]
+        return max([1, *(rank(term.axes) for term in terms if term)])
+
+    def span(self, term: Term) -> Span:
+        return enclose(term, self.spans)
+
+    def require(self, check: Check, failing: Term, value: Term) -> None:
+        self.checks.require(check, failing, value, self.spans)
+
+    def whole(self, term: Term, check: Check, least: float = -(2.0**53), most: float = 2.0**53) -> Term:
+        """The term, which must come out as a whole number within the bounds."""
+        self.require(
+            check, algebra.call("not_whole", term, self.graph.number(least), self.graph.number(most)), term
+        )
+        return term if self.span(term).whole else algebra.call("rint", term)
+
+    def _terms(self, node: tree.Terms) -> Term:
+        return add_rolled([self.number(term) for term in node.terms], node.negated, node.place)
+
+    def _factors(self, node: tree.Factors) -> Term:
+        result = self.graph.one
+        for factor, inverted in zip(node.factors, node.inverted, strict=True):
+            result = (algebra.divide if inverted else algebra.multiply)(result, self.number(factor))
+        return result
+
+    def _power(self, node: tree.Power) -> Term:
+        return algebra.power(self.number(node.base), self.number(node.exponent))
+
+    def _comparison(self, node: tree.Comparison) -> Term:
+        sides = [self.fixed(operand, "A condition") for operand in node.operands]
+        return reduce(algebra.both, map(algebra.call, node.operators, sides, sides[1:]))
+
+    def _logic(self, node: tree.Logic) -> Term:
+        result = self.condition(node.operands[0])
+        if node.operator == "not":
+            return algebra.call("not", result)
+        for operand in node.operands[1:]:
+            # As in `j > 1 and b[j - 1] > 0`, an operand counts only where those before leave it to decide.
+            with self.apart() as checks:
+                following = self.condition(operand)
+            self.checks.include(checks, result if node.operator == "and" else algebra.call("not", result))
+            result = (algebra.both if node.operator == "and" else algebra.either)(result, following)
+        return result
+
+    def _listing(self, node: tree.Listing) -> View:
+        shape, entries = self._flatten(node)
+        terms = [self.number(entry) for entry in entries]
+        return view_of_terms(self.graph, terms, shape, any(term.flags & VARYING for term in terms))
+
+    def _flatten(self, node: tree.Node) -> tuple[tuple[int, ...], list[tree.Node]]:
+        if not isinstance(node, tree.Listing):
+            return (), [node]
+        if not node.entries:
+            raise SpecError("This list is empty.", node.place)
+        parts = [self._flatten(entry) for entry in node.entries]
+        for entry, (shape, _) in zip(node.entries, parts, strict=True):
+            if shape != parts[0][0]:
+                sizes = f"this has {describe_shape(shape)}, and the first has {describe_shape(parts[0][0])}"
+                raise SpecError(f"The rows of a list must be alike, but {sizes}.", entry.place)
+        return (len(parts), *parts[0][0]), [entry for _, entries in parts for entry in entries]
+
+    def _column(self, node: tree.Column) -> Value:
+        base = self.lower(node.base)
+        if not isinstance(base, TableView):
+            raise SpecError(
+                f"Only a table or its row has columns, so '.{node.column}' cannot stand here.", node.place
+            )
+        return base.column(self.graph, node.column)
+
+    def _subscript(self, node: tree.Subscript) -> Value:
+        view = subscripted(self.lower(node.base), node)
+        positions = [
+            self._position(subscript, node, view.name, first, length)
+            for subscript, first, length in zip(node.subscripts, view.firsts, view.shape, strict=False)
+        ]
+        if not view.varying:
+            self.data_subscripts.update(positions)
+        return view.at(*positions)
+
+    def _position(self, node: tree.Node, user: tree.Node, name: str, first: int, length: int) -> Term:
+        graph, last = self.graph, first + length - 1
+        subscript = self.fixed(node, "A subscript")
+        if (
+            (constant := subscript.constant) is not None
+            and constant.is_integer()
+            and first <= constant <= last
+        ):
+            return graph.position(int(constant) - first)
+        if subscript.operation == "count_from" and subscript.arguments[1].constant == first:
+            position = subscript.arguments[0]
+            if self.span(position).high < length:
+                return position
+        check = Check(
+            place_of(node, user),
+            lambda value: f"This subscript of {name} is out of range or not whole: it is {value}",
+            f"It must be a whole number from {first} to {last}.",
+        )
+        self.whole(subscript, check, first, last)
+        return algebra.call("offset", subscript, graph.number(first), graph.number(length))
+
+    def _misplaced(self, node: tree.Node) -> Value:
+        raise SpecError("A range can only follow 'in'.", node.place)
+
+
+def subscripted(base: Value, node: tree.Subscript) -> View:
+    """The base, once it is known to take that many subscripts."""
+    if isinstance(base, TableView):
+        raise SpecError(f"The table '{base.name}' is read by column.", node.place, f"Write {base.name}.t[j].")
+    if not isinstance(base, View):
+        name = f"'{node.base.name}'" if isinstance(node.base, tree.Name | tree.Index) else "This"
+        raise SpecError(f"{name} is one number, and takes no subscript.", node.place)
+    if len(node.subscripts) > len(base.shape):
+        raise SpecError(f"There are too many subscripts: {base.describe()}.", node.place)
+    return base
+
+
+_LOWERERS: dict[type, Callable[[Lowering, Any], Value]] = {
+    tree.Terms: Lowering._terms,
+    tree.Factors: Lowering._factors,
+    tree.Power: Lowering._power,
+    tree.Comparison: Lowering._comparison,
+    tree.Logic: Lowering._logic,
+    tree.Listing: Lowering._listing,
+    tree.Column: Lowering._column,
+    tree.Subscript: Lowering._subscript,
+    tree.Range: Lowering._misplaced,
+    tree.Call: calls.lower_call,
+    tree.Reduction: clauses.lower_reduction,
+}

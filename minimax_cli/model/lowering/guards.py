@@ -1,0 +1,66 @@
+"""Conditions that every member must meet, such as a subscript being in range.
+
+A check's *witness* is a term: the offending value where the check fails, and minus infinity where it
+passes or does not count.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from minimax_cli.model.graph.algebra import call, choose, reduce_to, reduction
+from minimax_cli.model.graph.intervals import Span, enclose
+from minimax_cli.model.graph.terms import NO_AXES, Axis, Term
+from minimax_cli.spec.errors import Place, SpecError
+from minimax_cli.spec.syntax import tree
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    place: Place
+    message: Callable[[str], str]  # from the offending value
+    hint: str | None = None
+
+    def error(self, value: float, at: dict[str, float | int] | None = None) -> SpecError:
+        message = self.message(show(value) if abs(value) < 1e308 else "undefined or infinite")
+        if at:
+            message += f", at {', '.join(f'{name} = {show(index)}' for name, index in at.items())}"
+        return SpecError(f"{message}.", self.place, self.hint)
+
+
+def place_of(node: tree.Node, user: tree.Node) -> Place:
+    """Where a node is used. An index's own place is its clause."""
+    return user.place if isinstance(node, tree.Index) else node.place
+
+
+def show(value: float) -> str:
+    return f"{value + 0:.15g}"
+
+
+class Checks(dict[Check, Term]):
+    """The checks that are still open, with their witnesses."""
+
+    def require(self, check: Check, failing: Term, value: Term, spans: dict[Term, Span]) -> None:
+        if enclose(failing, spans).high > 0:
+            self._add(check, choose(failing, call("finite", value), _passed(value)))
+
+    def _add(self, check: Check, witness: Term) -> None:
+        if witness is not _passed(witness):
+            known = self.get(check, witness)
+            self[check] = witness if known is witness else call("max", known, witness)
+
+    def include(self, others: "Checks", guard: Term | None = None, over: Axis | None = None) -> None:
+        """Take on others, where the guard holds, and at every position of an axis."""
+        for check, witness in others.items():
+            if guard is not None:
+                witness = choose(guard, witness, _passed(witness))
+            self._add(check, reduction("largest", witness, over) if over else witness)
+
+
+def _passed(term: Term) -> Term:
+    return term.graph.number(-math.inf)
+
+
+def over_sums(term: Term) -> Term:
+    """A term's largest value for each member."""
+    return reduce_to("largest", term, term.axes, NO_AXES)

@@ -1,0 +1,98 @@
+"""Sums and products along an axis: written out if short, and as a product with a matrix if linear."""
+
+import numpy as np
+
+from minimax_cli.model import limits
+from minimax_cli.model.graph import algebra
+from minimax_cli.model.graph.terms import CURVED, KINKED, VARYING, Axis, Term, ordered, width
+from minimax_cli.spec.errors import Place, SpecError
+
+_SHORT = 4
+_SHORT_PRODUCT = 8
+_COPIES = 400  # operations made by writing out a short sum
+_SPLIT_COPIES = 100_000  # and one that holds abs or max, which has no other form
+_DEEPEST = 8  # how far into a term to look for its variable
+
+
+def combine(operator: str, body: Term, axis: Axis, place: Place) -> Term:
+    """The "sum" or "prod" of the body."""
+    if axis not in body.axes:
+        return algebra.reduction(operator, body, axis)
+    check_terms(width(body.axes), place)
+    split = operator == "sum" and body.flags & KINKED
+    if split or axis.length <= (_SHORT if operator == "sum" else _SHORT_PRODUCT):
+        # Only small bodies are copied, or short sums within short sums would multiply.
+        size = axis.length * len(ordered([body], within=lambda term: axis in term.axes))
+        if axis.length == 1 or size <= (_SPLIT_COPIES if split else _COPIES):
+            return (algebra.add if operator == "sum" else algebra.product)(algebra.written_out(body, axis))
+        if split:
+            raise too_many_pieces(place)
+    if operator == "sum" and not body.flags & CURVED:
+        return _linear_sum(body, axis, _DEEPEST)
+    return algebra.reduction(operator, body, axis)
+
+
+def check_terms(count: float, place: Place) -> None:
+    if not count <= limits.SUM_TERMS:
+        raise SpecError(
+            f"This adds up {count:,.0f} terms at once, past the limit of {limits.SUM_TERMS:,}.", place
+        )
+
+
+def too_many_pieces(place: Place) -> SpecError:
+    return SpecError(
+        f"abs, max and min split this into more than the limit of {limits.PIECES:,} smooth pieces.",
+        place,
+        "Give each term a variable of its own: sum the t[k], with constraints abs(...) <= t[k].",
+    )
+
+
+def _linear_sum(body: Term, axis: Axis, depth: int) -> Term:
+    if body.flags & VARYING and axis in body.axes:
+        if body.operation == "add" and depth and len(body.arguments) <= 2 * _DEEPEST:
+            parts = algebra.addends(body)
+            sums = [_linear_sum(part, axis, depth // 4) for part, _ in parts]
+            return algebra.add(sums, [minus for _, minus in parts])
+        found = _factor(body, _DEEPEST)
+        if found and _is_vector(found[1], axis) and (axis in found[0].axes or not found[0].axes):
+            return _form(found[0], found[1].arguments[1], axis)
+    return algebra.reduction("sum", body, axis)
+
+
+def _factor(term: Term, depth: int) -> tuple[Term, Term] | None:
+    """A linear term as a coefficient and one entry of x, if it has that form."""
+    if term.operation == "entry":
+        return term.graph.one, term
+    if not depth or term.operation not in ("multiply", "divide", "negative", "choose"):
+        return None
+    if term.operation == "choose" and term.arguments[2] is not term.graph.zero:
+        return None
+    inner = next(each for each in term.arguments if each.flags & VARYING)
+    if (found := _factor(inner, depth - 1)) is None:
+        return None
+    return algebra.rebuild(term, [found[0] if each is inner else each for each in term.arguments]), found[1]
+
+
+def _is_vector(entry: Term, axis: Axis) -> bool:
+    positions = entry.arguments[1].value
+    return (
+        entry.axes == {axis} and positions is not None and len(set(positions.ravel().tolist())) == axis.length
+    )
+
+
+def _form(coefficient: Term, positions: Term, axis: Axis) -> Term:
+    graph = coefficient.graph
+    if _is_data_row(coefficient, axis):
+        array, *leading, _ = coefficient.arguments
+        matrix = graph.make("data_rows", array, positions, *leading, over=axis)
+    else:
+        matrix = algebra.coefficients(coefficient, positions, axis)
+    return graph.make("form", graph.x, matrix)
+
+
+def _is_data_row(term: Term, axis: Axis) -> bool:
+    if term.operation != "take" or len(term.arguments) < 3:
+        return False
+    array, *leading, last = term.arguments
+    whole = last.value is not None and np.array_equal(last.value.ravel(), np.arange(array.value.shape[-1]))
+    return whole and last.axes == {axis} and not any(axis in each.axes for each in leading)

@@ -1,0 +1,251 @@
+"""The values of a spec's names: parameters, data and variables, each worked out when first needed."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from minimax_cli.model import limits
+from minimax_cli.model.graph.terms import Axis, Graph, Term, evaluate
+from minimax_cli.model.lowering.arrays import TableView, Value, View, view_of_data, view_of_variable
+from minimax_cli.model.lowering.clauses import is_interval
+from minimax_cli.model.lowering.domain import Domain, EmptyDomain
+from minimax_cli.model.lowering.expressions import Lowering
+from minimax_cli.model.lowering.guards import show
+from minimax_cli.model.numeric.operations import not_whole
+from minimax_cli.model.variables import Layout
+from minimax_cli.problem import Floats
+from minimax_cli.spec.document import FileData, InlineData, RandomData, Spec
+from minimax_cli.spec.errors import Place, SpecError
+from minimax_cli.spec.syntax import tree
+from minimax_cli.spec.tables import Table, open_data
+
+
+class _RowNumber(float):
+    """A table's row as its number, which `evaluate` can take back."""
+
+    table: TableView
+
+
+class Scope:
+    def __init__(self, spec: Spec) -> None:
+        self.spec = spec
+        self.graph = Graph()
+        self.lowering = Lowering(self.graph, self._look_up)
+        self._offsets: dict[str, int] = {}
+        self._parameters: dict[str, float] = {}
+        self._data: dict[str, Any] = {}
+        self._values: dict[str, Value] = {}
+        self._open: set[str] = set()
+
+    def _look_up(self, node: tree.Name) -> Value:
+        if node.name not in self._values:
+            self._values[node.name] = self._meaning(node)
+        return self._values[node.name]
+
+    def _meaning(self, node: tree.Name) -> Value:
+        name = node.name
+        if node.kind == "parameter":
+            return self.graph.number(self.parameter(name))
+        if node.kind == "variable":
+            with self._defining(name, node.place):
+                shape, firsts = self.variable_axes(name)
+            return view_of_variable(self.graph, f"'{name}'", self._offsets.get(name, 0), shape, firsts)
+        data = self.data(name)
+        return (
+            view_of_data(self.graph, f"'{name}'", data)
+            if isinstance(data, np.ndarray)
+            else TableView(name, data)
+        )
+
+    @contextmanager
+    def _defining(self, name: str, place: Place) -> Iterator[None]:
+        if name in self._open:
+            raise SpecError(f"'{name}' is defined in terms of itself.", place)
+        self._open.add(name)
+        try:
+            yield
+        finally:
+            self._open.discard(name)
+
+    @contextmanager
+    def within(
+        self, loop: tree.Loop | None, bound: Mapping[tree.Index, float] | None = None
+    ) -> Iterator[Domain]:
+        """Lower with only these indices bound. The checks met on the way are made at the end."""
+        lowering = self.lowering
+        outer = lowering.bound, lowering.largest
+        lowering.bound = {index: self._as_meaning(value) for index, value in (bound or {}).items()}
+        try:
+            with np.errstate(all="ignore"), lowering.apart() as checks:
+                domain = Domain(lowering, loop)
+                yield domain
+                domain.verify(checks)
+        finally:
+            lowering.bound, lowering.largest = outer
+
+    def _as_meaning(self, value: float) -> Term | TableView:
+        if isinstance(value, _RowNumber):
+            return TableView(value.table.name, value.table.table, self.graph.position(int(value) - 1))
+        return self.graph.number(value)
+
+    def lay_out(self, layouts: dict[str, Layout]) -> None:
+        """Until this call a variable has its shape, for `len`, but not its place in x."""
+        self._offsets = {name: layout.offset for name, layout in layouts.items()}
+        self._values.clear()
+        self.lowering.seen.clear()
+
+    def is_used(self, name: str) -> bool:
+        return name in self._values
+
+    def variable_axes(self, name: str) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """A variable's shape, and its first subscripts."""
+        entry = self.spec.variables[name]
+        if entry.loop is None:
+            if isinstance(entry.start, tree.Number):
+                return (), ()
+            with self.within(None):
+                start = self.lowering.lower(entry.start)
+            shape = start.shape if isinstance(start, View) else ()
+            return shape, (1,) * len(shape)
+        lengths, firsts = [], []
+        for clause in entry.loop.clauses:
+            source = clause.source
+            if (
+                not isinstance(source, tree.Range)
+                or self.lowering.free_indices(source)
+                or entry.loop.condition
+            ):
+                raise SpecError(
+                    "A variable's 'for' must be a product of integer ranges with fixed ends.", source.place
+                )
+            first, last = (self.whole(end, "The end of a range") for end in (source.first, source.last))
+            if last < first:
+                raise SpecError(f"'{name}' has no entries: the range {first}..{last} is empty.", source.place)
+            lengths.append(last - first + 1)
+            firsts.append(first)
+        if len(lengths) > limits.AXES:
+            raise SpecError(f"'{name}' has more than the limit of {limits.AXES} axes.", entry.place)
+        return tuple(lengths), tuple(firsts)
+
+    def parameter(self, name: str) -> float:
+        if name not in self._parameters:
+            node = self.spec.parameters[name]
+            with self._defining(name, node.place):
+                self._parameters[name] = value = self.number(node, "A parameter")
+            if math.isnan(value):
+                raise SpecError(f"The parameter '{name}' is undefined: it comes out as NaN.", node.place)
+        return self._parameters[name]
+
+    def number(self, node: tree.Node, role: str) -> float:
+        """The value of a tree without variables or indices."""
+        if isinstance(node, tree.Number):
+            return node.value
+        with self.within(None):
+            return float(evaluate(self.lowering.fixed(node, role), {}))
+
+    def whole(self, node: tree.Node, role: str, least: float = -math.inf) -> int:
+        value = self.number(node, role)
+        with np.errstate(all="ignore"):
+            if not_whole(value, least, math.inf):
+                bound = f" of at least {least}" if least > -math.inf else ""
+                raise SpecError(f"{role} must be a whole number{bound}, but is {show(value)}.", node.place)
+        return round(value)
+
+    def evaluate(self, node: tree.Node, bound: Mapping[tree.Index, float] | None = None) -> float | Floats:
+        """The value of a tree without variables: a number, or an array for a slice, column or list."""
+        with self.within(None, bound):
+            value = self.lowering.lower(node)
+            if not isinstance(value, View):
+                return float(evaluate(self.lowering.fixed(node, "This"), {}))
+            if value.varying:
+                raise SpecError("This cannot depend on a variable.", node.place)
+            axes = [Axis(len(value.shape) - axis, length) for axis, length in enumerate(value.shape)]
+            entries = evaluate(value.whole_entry(*map(self.graph.ramp, axes)), {})
+            return np.broadcast_to(entries, (*value.shape, 1))[..., 0].astype(float)
+
+    def members(
+        self, loop: tree.Loop, bound: Mapping[tree.Index, float] | None = None
+    ) -> list[dict[tree.Index, float]]:
+        """The values of a loop's indices at each member that passes its filter. There may be none."""
+        if any(map(is_interval, loop.clauses)):
+            raise SpecError("The members of an interval cannot be listed.", loop.place)
+        try:
+            with self.within(loop, bound) as domain:
+                given = dict(zip(domain.inputs, domain.arguments(np.arange(domain.size), None), strict=True))
+                terms = [domain.condition or self.graph.true, *(each.term for each in domain.coordinates)]
+                kept, *columns = (np.broadcast_to(evaluate(term, given), domain.size) for term in terms)
+        except EmptyDomain:
+            return []
+        return [
+            {
+                index: _index_value(value, domain.meanings[index])
+                for index, value in zip(domain.meanings, row, strict=True)
+            }
+            for row in np.transpose(columns)[kept].tolist()
+        ]
+
+    def data(self, name: str) -> Any:
+        """An array, or a table."""
+        if name not in self._data:
+            entry = self.spec.data[name]
+            with self._defining(name, entry.place):
+                self._data[name] = self._load(name, entry)
+        return self._data[name]
+
+    def doubts(self) -> list[str]:
+        """Warnings about the tables read so far."""
+        return [data.doubt for data in self._data.values() if isinstance(data, Table) and data.doubt]
+
+    def _load(self, name: str, entry: InlineData | RandomData | FileData) -> Any:
+        if isinstance(entry, RandomData):
+            shape, seed = self.random_plan(name, entry)
+            generator = np.random.default_rng(seed)
+            try:
+                return (
+                    generator.standard_normal(shape)
+                    if entry.distribution == "normal"
+                    else generator.random(shape)
+                )
+            except MemoryError:
+                raise SpecError(f"There is not enough memory for '{name}'.", entry.place) from None
+        if isinstance(entry, FileData):
+            data = open_data(name, entry)
+        else:
+            data = (
+                entry.values
+                if isinstance(entry.values, np.ndarray)
+                else np.array(self.evaluate(entry.values))
+            )
+            if np.isnan(data).any():
+                position = ", ".join(str(each + 1) for each in np.argwhere(np.isnan(data))[0])
+                raise SpecError(f"{name}[{position}] is undefined: it comes out as NaN.", entry.place)
+        if not isinstance(data, np.ndarray):
+            return data
+        if not data.size or data.ndim > limits.AXES:
+            fault = f"has more than the limit of {limits.AXES} axes" if data.size else "is empty"
+            raise SpecError(f"The array '{name}' {fault}.", entry.place)
+        return np.asarray(data)  # a plain view: slices of a memory map are slow to make
+
+    def random_plan(self, name: str, entry: RandomData) -> tuple[tuple[int, ...], int]:
+        """The shape and seed of random data that fits in memory."""
+        shape = tuple(self.whole(length, "A length", 1) for length in entry.shape)
+        if len(shape) > limits.AXES:
+            raise SpecError(f"The array '{name}' has more than the limit of {limits.AXES} axes.", entry.place)
+        needed = 8 * math.prod(map(float, shape))
+        if needed > 1e6 and needed > (available := limits.available_memory()):
+            sizes = (
+                f"{needed / 1e9:.3g} GB, past the limit of the {available / 1e9:.3g} GB of memory available"
+            )
+            raise SpecError(f"The array '{name}' needs {sizes}.", entry.place)
+        return shape, self.whole(entry.seed, "A seed", 0)
+
+
+def _index_value(value: float, meaning: Term | TableView) -> float:
+    if isinstance(meaning, Term):
+        return value
+    row = _RowNumber(value)
+    row.table = meaning
+    return row

@@ -1,0 +1,55 @@
+"""Checks on the entries that no component or constraint uses."""
+
+from minimax_cli.model.lowering.arrays import TableView
+from minimax_cli.model.lowering.clauses import GRIDS
+from minimax_cli.model.lowering.expressions import subscripted
+from minimax_cli.model.lowering.scope import Scope
+from minimax_cli.model.variables import in_words
+from minimax_cli.spec.document import RandomData
+from minimax_cli.spec.syntax import tree
+from minimax_cli.spec.syntax.walk import children
+
+
+def unused_variables(scope: Scope) -> list[str]:
+    """A warning, if there are any."""
+    names = [f"'{name}'" for name in scope.spec.variables if not scope.is_used(name)]
+    return [f"No component or constraint uses {in_words(names, len(names))}."] if names else []
+
+
+def check_unused(scope: Scope) -> None:
+    for name, entry in scope.spec.data.items():
+        if not isinstance(entry, RandomData):
+            scope.data(name)
+    if not scope.spec.shorthands:
+        return
+    # A shorthand in use was checked where it counts; on its own it might be out of range for good reason.
+    used = {(key[0] if isinstance(key, tuple) else key).place.offset for key in scope.lowering.seen}
+    seen: set[tree.Node] = set()
+    for shorthand in scope.spec.shorthands.values():
+        if shorthand.expression.place.offset not in used:
+            with scope.within(None):
+                _check_closed_parts(scope, shorthand.expression, seen)
+
+
+def _check_closed_parts(scope: Scope, node: tree.Node, seen: set[tree.Node]) -> None:
+    """Lower every part that needs no argument or open index."""
+    if node in seen or isinstance(node, tree.Index):
+        return
+    seen.add(node)
+    lowering = scope.lowering
+    is_source = isinstance(node, tree.Range | tree.Loop | tree.Clause) or (
+        isinstance(node, tree.Call) and node.function in GRIDS
+    )
+    if not lowering.free_indices(node) and not is_source:
+        lowering.lower(node)
+        return
+    if isinstance(node, tree.Subscript) and not lowering.free_indices(node.base):
+        base = lowering.lower(node.base)
+        if not isinstance(base, TableView):
+            subscripted(base, node)
+    conditional = isinstance(node, tree.Reduction | tree.Logic) or getattr(node, "function", None) == "where"
+    with lowering.apart() as checks:
+        for child in children(node):
+            _check_closed_parts(scope, child, seen)
+    if not conditional:
+        lowering.checks.include(checks)

@@ -1,0 +1,1 @@
+"""The operations of the term graph, on NumPy arrays."""

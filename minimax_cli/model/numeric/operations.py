@@ -1,0 +1,116 @@
+"""What each operation of a term does to numbers and arrays.
+
+Arrays broadcast by *level*: the last axis (level 0) runs over a family's members, the one before it
+over a sum's terms, the next over those of a sum within that sum, and so on.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from minimax_cli.model.numeric import grids, jacobians, special
+
+
+def _add(negated: tuple[bool, ...], *terms: Any) -> Any:
+    total = -terms[0] if negated[0] else terms[0]
+    for minus, term in zip(negated[1:], terms[1:], strict=True):
+        total = total - term if minus else total + term
+    return total
+
+
+def _choose(condition: Any, chosen: Any, other: Any) -> Any:
+    return np.where(condition, chosen, other)[()]
+
+
+def _guarded(weight: Any, value: Any) -> Any:
+    """A product in which a zero weight wins over infinity and NaN."""
+    return np.where(weight == 0, 0.0, weight * value)[()]
+
+
+def _reducer(function: np.ufunc) -> Callable[..., Any]:
+    def reduce(value: Any, level: int, rank: int) -> Any:
+        value = function.reduce(value, axis=-1 - level, keepdims=True)
+        return value.reshape(value.shape[value.ndim - rank :])[()]
+
+    return reduce
+
+
+def _products_before(factors: Any) -> Any:
+    products = np.ones_like(factors)
+    np.cumprod(factors[:-1], axis=0, out=products[1:])
+    return products
+
+
+def not_whole(value: Any, least: Any, most: Any) -> Any:
+    """Whether a value fails to be a whole number between two others. Rounding is forgiven: 0.1*30 is 3."""
+    nearest = np.rint(value)
+    slack = np.minimum(1e-15 * np.maximum(np.abs(nearest), 1), 1e-3)
+    return ~((np.abs(value - nearest) <= slack) & (nearest >= least) & (nearest <= most))
+
+
+_SAME_NAME = "sqrt cbrt exp expm1 log log1p log2 log10 sin cos tan sinh cosh tanh hypot floor ceil sign rint"
+_INVERSES = ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")
+
+COMPARISONS = {
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "==": np.equal,
+    "!=": np.not_equal,
+}
+
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    **{name: getattr(np, name) for name in _SAME_NAME.split()},
+    **{f"a{name}": getattr(np, f"arc{name}") for name in _INVERSES},
+    **COMPARISONS,
+    "add": _add,
+    "negative": np.negative,
+    "multiply": np.multiply,
+    "divide": np.divide,
+    "square": np.square,
+    "power": np.power,
+    "guarded": _guarded,
+    "weigh": _guarded,  # the same, but a program may try a plain product first
+    "abs": np.abs,
+    "max": np.maximum,
+    "min": np.minimum,
+    "mod": np.mod,
+    "and": np.logical_and,
+    "or": np.logical_or,
+    "not": np.logical_not,
+    "choose": _choose,
+    "not_whole": not_whole,
+    "finite": lambda value: np.nan_to_num(value, nan=np.inf, posinf=np.inf)[()],
+    "erf": special.from_scipy("erf"),
+    "erfc": special.from_scipy("erfc"),
+    "gamma": special.from_scipy("gamma"),
+    "loggamma": special.from_scipy("gammaln"),
+    "polygamma": special.polygamma,
+    "besselj": special.from_scipy("jv"),
+    "factorial": special.factorial,
+    "powers": special.powers,
+    "chebyshev": special.chebyshev,
+    "gegenbauer": special.gegenbauer,
+    "count_from": grids.count_from,
+    "linspace": grids.linspace,
+    "geomspace": grids.geomspace,
+    "chebspace": grids.chebspace,
+    "offset": grids.offset,
+    "digit": lambda number, stride, count: number // stride % count,
+    "flat_position": grids.flat_position,
+    "take": grids.take,
+    "take_column": grids.take_column,
+    "entry": lambda x, position: x[position],
+    "sum": _reducer(np.add),
+    "prod": _reducer(np.multiply),
+    "largest": _reducer(np.maximum),
+    "products_before": _products_before,
+    "products_after": lambda factors: _products_before(factors[::-1])[::-1],
+    "coefficients": jacobians.coefficients,
+    "data_rows": jacobians.data_rows,
+    "form": lambda x, matrix: matrix.times(x),
+    "assemble": jacobians.assemble,
+    "running_product": jacobians.running_product,
+}

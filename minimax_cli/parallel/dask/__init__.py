@@ -1,0 +1,1 @@
+"""Scans and starts on a Dask cluster."""

@@ -1,0 +1,197 @@
+"""All that a solver may know of a problem.
+
+    minimise max_j f_j(x)   subject to   g_i(x) <= 0,   lower <= x <= upper
+
+A *row* is one smooth f_j or g_i: one piece of one member of a family. Under `maximin` the f_j are
+already negated. An equality h = 0 is the two rows h and -h. Evaluation never raises or warns
+about arithmetic: an undefined value is NaN.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+
+@dataclass(frozen=True, slots=True)
+class Rows:
+    """Some rows, in any order: their numbers and, on intervals, their real coordinates."""
+
+    numbers: Integers  # shape (m,)
+    points: Floats  # shape (m, Functions.dimensions); zero where a family has no such interval
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, which: Any) -> Rows:
+        return Rows(self.numbers[which], self.points[which])
+
+    @staticmethod
+    def join(*parts: Rows) -> Rows:
+        return Rows(
+            np.concatenate([part.numbers for part in parts]), np.concatenate([part.points for part in parts])
+        )
+
+    def first_copies(self) -> Integers:
+        """The position of the first copy of each distinct row, ordered by number and then by point."""
+        order = np.lexsort((*self.points.T[::-1], self.numbers))
+        numbers, points = self.numbers[order], self.points[order]
+        first = np.ones(len(order), dtype=bool)
+        first[1:] = (numbers[1:] != numbers[:-1]) | (points[1:] != points[:-1]).any(axis=1)
+        return order[first]
+
+
+@dataclass(frozen=True, slots=True)
+class Peaks:
+    """Rows with their values, highest first. Undefined rows (NaN) come before all others."""
+
+    rows: Rows
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Label:
+    """What a row is, in the spec's terms."""
+
+    statement: int  # counts the expressions of its kind from 1
+    name: str | None
+    branch: str | None  # "+" or "-" for one abs; None if the expression is not split
+    at: dict[str, float | int]
+    equality_sign: int  # 1 and -1 for the rows h and -h of an equality, otherwise 0
+
+
+@dataclass
+class Evaluations:
+    """Running counts of single rows."""
+
+    values: int = 0
+    gradients: int = 0
+    hessians: int = 0
+
+
+class Batch(Protocol):
+    """Rows made ready to be evaluated many times. `which` holds ascending positions in the batch."""
+
+    def values(self, x: Floats) -> Floats:
+        """Shape (m,)."""
+
+    def jacobian(self, x: Floats, which: Integers | None = None) -> Floats:
+        """Shape (len(which), n); all rows by default."""
+
+    def hessian(self, x: Floats, which: Integers, weights: Floats) -> Floats:
+        """The sum of weights[k] times the Hessian of row which[k]: shape (n, n)."""
+
+    def denominators(self, x: Floats) -> Floats:
+        """Every divisor that holds a variable, at every member, as a flat array in a fixed order."""
+
+
+class Search(Protocol):
+    """Ways to find high rows. Each gives the same answer however the work is spread."""
+
+    def sample(self, count: int) -> Rows:
+        """About `count` members, with their pieces, spread over every family and including the ends.
+
+        All rows of a family that is discrete and no larger than its share.
+        """
+
+    def local_search(self, x: Floats, known: Rows) -> Peaks:
+        """The local maxima along ordered grids and intervals that a cheap search finds.
+
+        It climbs from `known` and from a coarse look. Families without an order give nothing.
+        """
+
+    def surround(self, peaks: Rows, known: Rows) -> Rows:
+        """A few rows on each side of each peak, out to the nearest other known row of the same piece."""
+
+    def scan(self, x: Floats, known: Rows, floor: float, limit: int) -> Peaks:
+        """Evaluate every row, or search every interval thoroughly, climbing from `known` too.
+
+        The first row returned is the highest of all, whatever the floor. The others, about `limit`
+        at most, exceed `floor`: the highest of each short run of members, and an interval's peaks.
+        Every family that exceeds the floor has its highest row among them.
+        """
+
+    def pole(self, x: Floats, known: Rows) -> tuple[Label, Label] | None:
+        """Two nearby members of a grid or interval between which a denominator changes sign."""
+
+
+class Functions(Protocol):
+    """All components, or all constraints."""
+
+    @property
+    def count(self) -> int:
+        """The number of rows, with a whole interval counted once. Zero if there are none."""
+
+    @property
+    def dimensions(self) -> int:
+        """The most intervals that any family has: 0, 1 or 2."""
+
+    @property
+    def linear(self) -> bool:
+        """True if every Hessian is known to be zero."""
+
+    @property
+    def convex(self) -> bool:
+        """True if every Hessian is known to be positive semidefinite."""
+
+    @property
+    def hessian_cost(self) -> float:
+        """A rough count of the arithmetic in the costliest row's Hessian."""
+
+    @property
+    def search(self) -> Search: ...
+
+    def rows(self) -> Rows:
+        """Every row, in ascending order. Only without intervals."""
+
+    def select(self, rows: Rows) -> Batch: ...
+
+    def describe(self, rows: Rows) -> list[Label]: ...
+
+
+class Variables(Protocol):
+    """The spec's variables, laid end to end as the vector x."""
+
+    @property
+    def start(self) -> Floats:
+        """Within the bounds."""
+
+    @property
+    def lower(self) -> Floats: ...
+
+    @property
+    def upper(self) -> Floats: ...
+
+    @property
+    def first_subscripts(self) -> dict[str, list[int]]:
+        """For the indexed variables only."""
+
+    def label(self, position: int) -> str:
+        """The name of one entry of x, such as `a` or `p[2, 1]`."""
+
+    def unpack(self, x: Floats) -> dict[str, Any]:
+        """Floats and nested lists by name, as the result shows them."""
+
+
+class Problem(Protocol):
+    @property
+    def variables(self) -> Variables: ...
+
+    @property
+    def components(self) -> Functions: ...
+
+    @property
+    def constraints(self) -> Functions: ...
+
+    @property
+    def sign(self) -> float:
+        """-1 under `maximin`, otherwise 1: the factor that gives values in the user's sign."""
+
+    @property
+    def evaluations(self) -> Evaluations: ...

@@ -1,0 +1,1 @@
+"""Local maxima along intervals and ordered grids."""

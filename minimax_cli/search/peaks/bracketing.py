@@ -1,0 +1,189 @@
+"""Close in on many one-dimensional peaks at once, in few rounds of many points.
+
+Each round puts a ladder of points round the vertex of a parabola. Its short rungs finish a smooth
+peak in two or three rounds. Its even rungs shrink any bracket, so a kink, a cusp or the edge of a
+filter is followed down to the last float.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from minimax_cli.problem import Floats, Integers
+from minimax_cli.search.peaks.rim import Passes, last_inside
+
+# Given which peaks are meant and a row of coordinates for each, their heights in the same shape.
+Measure = Callable[[Integers, Floats], Floats]
+
+RELATIVE_ACCURACY = 1e-13
+_SMOOTH_ROUNDS = 4
+_MOST_ROUNDS = 80
+_POINTS_A_ROUND = 256  # so few cost little more than one
+_STRIDES = np.array([0.0, -0.5, 0.5, -1.0, 1.0])
+
+
+def zoom(
+    measure: Measure,
+    at: Floats,
+    heights: Floats,
+    noise: float,
+    whole: bool,
+    most: int | None = None,
+    points: int = _POINTS_A_ROUND,
+) -> tuple[Floats, Floats]:
+    """The place and height of the peak in each bracket. The columns are best, left and right.
+
+    Of the brackets that outlast a smooth peak, only the `most` most promising are followed. A round
+    has about `points` points in all, but at least a short ladder for each bracket.
+    """
+    best, highest = at[:, 0].copy(), heights[:, 0].copy()
+    alive = np.arange(len(at))
+    going = np.isfinite(highest) & (heights[:, 1:].min(axis=1) < highest - _margin(highest, noise))
+    for rounds in range(_MOST_ROUNDS):
+        going &= at[:, 2] - at[:, 1] > _settled_width(at, whole)
+        if most is not None and rounds >= _SMOOTH_ROUNDS and np.count_nonzero(going) > most:
+            going[np.argsort(-np.where(going, promise(heights), -np.inf), kind="stable")[most:]] = False
+        if not going.any():
+            break
+        alive, at, heights = alive[going], at[going], heights[going]
+        trial = _ladder(at, heights, points)
+        if whole:
+            trial = np.rint(trial)
+        at, heights, going = _narrow(at, heights, trial, measure(alive, trial), noise, whole)
+        best[alive], highest[alive] = at[:, 0], heights[:, 0]
+    return best, highest
+
+
+def climb(
+    measure: Measure,
+    start: Floats,
+    step: Floats,
+    ends: tuple[Floats, Floats],
+    noise: float,
+    whole: bool,
+    points: int = _POINTS_A_ROUND,
+    passes: Passes | None = None,
+) -> tuple[Floats, Floats]:
+    """Walk uphill from each start, with growing steps, until a peak is bracketed; then zoom in on it."""
+    at, heights = np.empty((len(start), 3)), np.empty((len(start), 3))
+    alive, (lower, upper) = np.arange(len(start)), ends
+    for _ in range(_MOST_ROUNDS):
+        trial = np.clip(start[:, None] + step[:, None] * _STRIDES, lower[alive, None], upper[alive, None])
+        if whole:
+            trial = np.rint(trial)
+        found = measure(alive, trial)
+        columns, _ = _bracket(trial, found, noise, 3, 4)
+        each = np.arange(len(alive))[:, None]
+        at[alive], heights[alive] = trial[each, columns], found[each, columns]
+        best, highest = at[alive, 0], heights[alive, 0]
+        open_left, open_right = trial[:, 3] > lower[alive], trial[:, 4] < upper[alive]
+        rising = ((best == trial[:, 3]) & open_left) | ((best == trial[:, 4]) & open_right)
+        rising &= highest > found[:, 0] + noise
+        going = (rising & (highest < np.inf)) | ((highest == -np.inf) & (open_left | open_right))
+        if not going.any():
+            break
+        alive, start, step = alive[going], best[going], 2 * step[going]
+    if passes is not None:
+        _end_at_rim(measure, passes, at, heights)
+    return zoom(measure, at, heights, noise, whole, points=points)
+
+
+def _end_at_rim(measure: Measure, passes: Passes, at: Floats, heights: Floats) -> None:
+    """Move each side that a filter drops onto the filter's edge, which is then like an interval's end."""
+    lines, sides = np.nonzero((heights == -np.inf) & np.isfinite(heights[:, :1]))
+    if len(lines):
+        at[lines, sides] = last_inside(passes, lines, at[lines, 0], at[lines, sides])
+        heights[lines, sides] = measure(lines, at[lines, sides][:, None])[:, 0]
+        best = heights[lines].argmax(axis=1)
+        at[lines, 0], heights[lines, 0] = at[lines, best], heights[lines, best]
+
+
+def promise(heights: Floats) -> Floats:
+    """How high the peak in each bracket might be: as far above its best point as a side is below."""
+    drops = heights[:, :1] - heights[:, 1:]
+    return heights[:, 0] + np.where(np.isfinite(drops), drops, 0.0).max(axis=1)
+
+
+def _margin(heights: Floats, noise: float) -> Floats:
+    """The least difference in height that counts."""
+    return noise + RELATIVE_ACCURACY * np.abs(heights)
+
+
+def _settled_width(at: Floats, whole: bool) -> Floats | float:
+    """The width of a bracket that has no untried point inside."""
+    return 1.0 * (at[:, 1] < at[:, 0]) + (at[:, 0] < at[:, 2]) if whole else 0.0
+
+
+@cache
+def _rungs(even: int) -> Floats:
+    short = [rung for rung in (2.0**-13, 2.0**-10, 2.0**-7, 2.0**-4) if rung < 0.6 / even]
+    return np.concatenate([short, np.arange(1, even) / even])
+
+
+def _ladder(at: Floats, heights: Floats, points: int) -> Floats:
+    best, left, right = at.T
+    before, after = best - left, right - best
+    pull_right = (heights[:, 0] - heights[:, 1]) * after
+    pull_left = (heights[:, 0] - heights[:, 2]) * before
+    vertex = best + 0.5 * (pull_right * after - pull_left * before) / (pull_right + pull_left)
+    centre = np.where((left < vertex) & (vertex < right), vertex, best)
+    # Floats are too dense at zero to reach it by narrowing, and kinks often lie there.
+    centre[(left < 0) & (right > 0) & (best != 0)] = 0.0
+    rungs = _rungs(min(max(points // (2 * len(at)), 4), 48))
+    centre = centre[:, None]
+    ladder = np.concatenate(
+        [centre, centre + (at[:, 1:2] - centre) * rungs, centre + (at[:, 2:3] - centre) * rungs], axis=1
+    )
+    # Beside a filter's edge, the peak is most likely that edge, which may be anywhere in the gap.
+    void = heights[:, 1:] == -np.inf
+    edge = np.flatnonzero(void[:, 0] != void[:, 1])
+    if len(edge):
+        outside, inside = np.where(void[edge, 0], [left[edge], right[edge]], [right[edge], left[edge]])
+        across = np.linspace(0, 1, ladder.shape[1])[1:-1]
+        ladder[edge, :-2] = best[edge, None] + (outside - best[edge])[:, None] * across
+        ladder[edge, -2:] = best[edge, None] + (inside - best[edge])[:, None] * [0.01, 0.5]
+    return ladder
+
+
+def _bracket(at: Floats, heights: Floats, noise: float, first: int, last: int) -> tuple[Integers, Floats]:
+    """The columns of the best point and of the nearest clearly lower ones, and all offsets from the best.
+
+    Columns `first` and `last` hold the outermost points. A neighbour that is lower only by
+    rounding says nothing about which side the peak is on, so it cannot end a bracket.
+    """
+    each = np.arange(len(at))
+    columns = np.empty((len(at), 3), dtype=np.int64)
+    columns[:, 0] = top = heights.argmax(axis=1)
+    highest = heights[each, top]
+    offsets = at - at[each, top][:, None]
+    lower = heights < (highest - _margin(highest, noise))[:, None]
+    lower[:, first] = lower[:, last] = True
+    left = np.where(lower & (offsets < 0), offsets, -np.inf)
+    right = np.where(lower & (offsets > 0), offsets, np.inf)
+    left[:, first], right[:, last] = offsets[:, first], offsets[:, last]
+    columns[:, 1], columns[:, 2] = left.argmax(axis=1), right.argmin(axis=1)
+    return columns, offsets
+
+
+def _narrow(
+    at: Floats, heights: Floats, trial: Floats, found: Floats, noise: float, whole: bool
+) -> tuple[Floats, Floats, np.ndarray]:
+    """The new brackets, and which of them may still hide a higher point."""
+    every_at, every_height = np.concatenate([at, trial], axis=1), np.concatenate([heights, found], axis=1)
+    columns, offsets = _bracket(every_at, every_height, noise, 1, 2)
+    each = np.arange(len(at))[:, None]
+    new_at, new_heights = every_at[each, columns], every_height[each, columns]
+    spans = new_at - new_at[:, :1]
+    # A side is level if a point lies inside it, since that point is not clearly lower.
+    level_left = ((offsets < 0) & (offsets > spans[:, 1:2])).any(axis=1) | (spans[:, 1] == 0)
+    level_right = ((offsets > 0) & (offsets < spans[:, 2:3])).any(axis=1) | (spans[:, 2] == 0)
+    width, new_width = at[:, 2] - at[:, 1], new_at[:, 2] - new_at[:, 1]
+    going = ~(level_left & level_right) & (new_width < width) & (new_heights[:, 0] < np.inf)
+    if not whole:
+        # An end from which the height falls with a steady slope is the peak.
+        at_end = ((at[:, 0] == at[:, 1]) | (at[:, 0] == at[:, 2])) & (columns[:, 0] == 0)
+        steady_drop = (heights[:, 0] - heights.min(axis=1)) * new_width / width
+        drop = new_heights[:, 0] - new_heights.min(axis=1)
+        going &= ~(at_end & (np.abs(steady_drop - drop) < _margin(heights[:, 0], noise)))
+    return new_at, new_heights, going

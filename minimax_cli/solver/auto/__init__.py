@@ -1,0 +1,1 @@
+"""The default method: smoothing, then SQP, inside an exchange method."""

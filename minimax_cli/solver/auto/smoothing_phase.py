@@ -1,0 +1,232 @@
+"""The smoothing stages of `auto`: damped Newton steps on F_t^c for falling t.
+
+α is minimised exactly at every point. Constraints add plus-function terms without α, and bounds
+hold variables that press against them.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from minimax_cli.problem import Floats, Integers
+from minimax_cli.solver.auto.divergence import Tracker
+from minimax_cli.solver.auto.globalization import Damping, PoleGuard
+from minimax_cli.solver.iterate.continuation import choose_power, scale_of
+from minimax_cli.solver.iterate.hessian_sampling import FIRST_SAMPLE, sample_hessians
+from minimax_cli.solver.iterate.rounding import EPSILON
+from minimax_cli.solver.iterate.scaling import KEPT_BY_RESTRAINT, Scales
+from minimax_cli.solver.iterate.smoothing import active_weights, best_level, newton_matrix, smoothed_value
+from minimax_cli.solver.iterate.working_set import Point, WorkingSet
+from minimax_cli.solver.subproblem.convexify import is_positive_definite
+
+_MOST_STAGES = 6
+_MOST_STEPS = 25
+_MOST_REJECTIONS = 12
+# A stage ends when a step gains less than this share of the smoothing's own error.
+_STAGE_ACCURACY = 0.02
+# V squares the condition of the gradients, so it can be trusted no further than this.
+_SMALLEST_SHIFT = 1e-14
+_COSTLY_HESSIANS = 48
+_FIRST_PENALTY = 100.0
+# Cautious first steps keep to the basin of the start. A convex problem has only one.
+_FIRST_SHIFT = 0.1
+_FIRST_CONVEX_SHIFT = 1e-3
+# A step far poorer than predicted has left the start's basin by chance.
+_LEAST_RATIO = 0.1
+_SLACK = 0.05
+
+
+@dataclass(frozen=True, slots=True)
+class Smoothed:
+    """The smoothed function at a point. `active` lists components, then violated constraints."""
+
+    point: Point
+    value: float
+    active: Integers
+    weights: Floats
+    components: int
+    violation: float
+
+
+class Stages:
+    def __init__(self, tracker: Tracker, working: WorkingSet, scales: Scales, point: Point) -> None:
+        self._tracker, self._working, self._scales = tracker, working, scales
+        self._options = tracker.run.options
+        self._damping = Damping(_FIRST_CONVEX_SHIFT if working.convex else _FIRST_SHIFT)
+        self._guard = PoleGuard(working, point.x)
+        self._power = 0
+        self._size = scales.value_size(point, working.split)
+        components = point.values[: working.split]
+        # (103) without its "+ 1", which has units: every component starts active.
+        self._t = self._options.t0 or float((components - components.min()).sum()) + 1e-3 * self._size
+        self._penalty = _FIRST_PENALTY * self._size
+        self._row_sizes = np.empty(0)
+        if working.constrained:
+            gradients = working.jacobian(point.x)
+            self._row_sizes = scales.constraint_sizes(working, point, gradients[working.split :])
+            # The multipliers of the scaled constraints are about this large.
+            pull = float(np.abs(gradients[components.argmax()]) @ scales.sizes(point.x))
+            self._penalty = _FIRST_PENALTY * max(self._size, pull)
+        self._here = self._smooth(point)
+        # The penalised function may be unbounded far from the feasible set.
+        self._worst_violation = self._here.violation + _SLACK
+
+    def run(self) -> tuple[Point, Floats]:
+        """The last point, and its weights as estimates of the multipliers."""
+        if not math.isfinite(self._here.value):  # values near the largest float
+            return self._here.point, self._working.highest_alone(self._here.point)
+        tying = len(self._here.point.x) + 1
+        few = max(tying, 0.1 * self._working.split)
+        # Convex rows need the stages only to guess the active set, and for that one step each will do.
+        most_steps = 1 if self._working.costly_and_convex else _MOST_STEPS
+        for stage in range(_MOST_STAGES):
+            first = self._here
+            for steps in range(most_steps):
+                # With no more active rows than can tie, the finish's steps are the better ones.
+                if not self._step(first=steps == 0) or (stage and self._here.components <= tying):
+                    break
+            if self._here.point.objective > first.point.objective and self._here.violation >= first.violation:
+                # At this t the average outweighs the maximum, and may lead on to a plateau.
+                self._here = first
+                self._guard = PoleGuard(self._working, first.point.x)
+            elif self._here.components <= few:
+                break
+            self._t *= self._options.omega_t
+            self._penalty /= self._options.omega_t
+            last, self._here = self._here, self._smooth(self._here.point)
+            if not math.isfinite(self._here.value):
+                self._here = last
+                break
+        multipliers = np.zeros(self._working.size)
+        multipliers[self._here.active] = self._here.weights
+        return self._here.point, multipliers
+
+    def _smooth(self, point: Point) -> Smoothed:
+        split, t = self._working.split, self._t
+        # Measured from the maximum, as t may be far below the rounding of the values themselves.
+        components = point.values[:split] - point.objective
+        level = best_level(components, t)
+        active, weights = active_weights(components, level, t)
+        value, count, violation = point.objective + smoothed_value(weights, level, t), len(active), 0.0
+        if self._working.constrained:
+            scaled = point.values[split:] / self._row_sizes
+            violated = (scaled > 0).nonzero()[0]
+            excess = scaled[violated]
+            value += 0.5 * self._penalty * float(excess @ excess)
+            violation = float(excess.max(initial=0.0))
+            active = np.concatenate((active, violated + split))
+            weights = np.concatenate((weights, self._penalty * excess / self._row_sizes[violated]))
+        return Smoothed(point, value, active, weights, count, violation)
+
+    def _step(self, first: bool) -> bool:
+        """Take one step if one helps. Returns whether the stage should go on."""
+        self._tracker.run.check_limits()
+        if self._working.constrained and not self._working.problem.constraints.linear:
+            self._shrink_row_sizes()
+        here = self._here
+        matrix, gradient, units = self._scaled_system(first)
+        if not math.isfinite(matrix.sum() + gradient.sum()):
+            return False
+        if not is_positive_definite(matrix, 1e-12):
+            eigenvalues, eigenvectors = np.linalg.eigh(matrix)
+            matrix = (eigenvectors * np.abs(eigenvalues)) @ eigenvectors.T
+        shares, values = here.weights[: here.components], here.point.values[here.active[: here.components]]
+        error = here.point.objective - float(shares @ values) + 0.1 * self._t / self._working.split
+        for _ in range(_MOST_REJECTIONS):
+            shift = max(self._damping.shift, _SMALLEST_SHIFT)
+            step = np.linalg.solve(matrix + shift * np.eye(len(matrix)), -gradient)
+            squared_length = float(step @ step)
+            predicted = 0.5 * (shift * squared_length - float(gradient @ step))
+            if not predicted > 16 * EPSILON * abs(here.value):
+                return False
+            trial, actual = self._trial(here.point.x + step[:-1] * units)
+            if actual > _LEAST_RATIO * predicted and self._guard.allows(trial.point.x, actual / predicted):
+                self._damping.accept(actual / predicted)
+                self._move(trial, float(np.linalg.norm(gradient[:-1][units > 0] / units[units > 0])))
+                held_back = shift * squared_length > 0.5 * predicted and actual > 0.9 * predicted
+                if held_back and shift == _SMALLEST_SHIFT:
+                    return False
+                plunging = abs(trial.point.objective) < 0.5 * abs(here.point.objective)
+                return held_back or plunging or predicted > _STAGE_ACCURACY * error
+            self._damping.reject(predicted, min(actual, 0.0), squared_length)
+        return False
+
+    def _shrink_row_sizes(self) -> None:
+        """Sizes taken at a far start would let a constraint be broken by many times its present size."""
+        working, point = self._working, self._here.point
+        gradients = working.jacobian(point.x, np.arange(working.split, working.size))
+        fresh = self._scales.constraint_sizes(working, point, gradients)
+        if (fresh < 0.3 * self._row_sizes).any():
+            self._row_sizes = np.minimum(fresh, self._row_sizes)
+            self._here = self._smooth(point)
+            self._worst_violation = max(self._worst_violation, self._here.violation)
+
+    def _trial(self, x: Floats) -> tuple[Smoothed, float]:
+        """The smoothed function at x, or at a more restrained point, and how far it has fallen."""
+        trial, actual = self._gain(x)
+        if not self._working.linear and (near := self._scales.restrained(self._here.point.x, x)) is not None:
+            shorter, gain = self._gain(near)
+            if gain >= KEPT_BY_RESTRAINT * actual:
+                return shorter, gain
+        return trial, actual
+
+    def _gain(self, x: Floats) -> tuple[Smoothed, float]:
+        point = self._working.evaluate(x)
+        if not point.defined:
+            return self._here, -math.inf
+        trial = self._smooth(point)
+        usable = trial.violation <= self._worst_violation and math.isfinite(trial.value)
+        return trial, self._here.value - trial.value if usable else -math.inf
+
+    def _scaled_system(self, choose_c: bool) -> tuple[Floats, Floats, Floats]:
+        """V (38) and the gradient (21) in variables free of units, and the unit of each x (0 if held)."""
+        working, here, t = self._working, self._here, self._t
+        x, count = here.point.x, here.components
+        gradients = working.jacobian(x, here.active)
+        gradient = here.weights @ gradients
+        h1 = gradients[:count].T @ gradients[:count] / t
+        if count < len(gradients):
+            scaled = gradients[count:] / self._row_sizes[here.active[count:] - working.split, None]
+            h1 += self._penalty * (scaled.T @ scaled)
+        influence = h1.diagonal().copy()
+        if (hessian := self._hessian()) is not None:
+            h1 += hessian
+            influence += np.abs(hessian.diagonal())
+        units = 1.0 / np.sqrt(self._scales.damping_weights(influence, x, self._size))
+        if working.bounded:
+            units[((x <= working.lower) & (gradient >= 0)) | ((x >= working.upper) & (gradient <= 0))] = 0.0
+        alpha_unit = math.sqrt(t / working.split)
+        if choose_c:
+            # The diagonal of the x block is 1 at most, so the last entry of V sets its imbalance.
+            share = count / working.split
+            self._power = choose_power(self._power, lambda c: abs(math.log(c * c * share)), self._options)
+        c = scale_of(self._power, self._options) * alpha_unit
+        matrix = newton_matrix(
+            h1 * units * units[:, None], gradients[:count].sum(axis=0) * units, count, t, c
+        )
+        return matrix, np.concatenate((gradient * units, (0.0,))), units
+
+    def _hessian(self) -> Floats | None:
+        working, here = self._working, self._here
+        sample = sample_hessians(working, here.point.x, here.active, here.weights, FIRST_SAMPLE)
+        return sample.estimate if sample else working.hessian(here.point.x, *self._thinned())
+
+    def _thinned(self) -> tuple[Integers, Floats]:
+        """The active rows and weights; if their Hessians are costly, a sample drawn evenly by weight."""
+        here, count = self._here, self._here.components
+        if count <= _COSTLY_HESSIANS or not self._working.costly:
+            return here.active, here.weights
+        quantiles = (np.arange(_COSTLY_HESSIANS) + 0.5) / _COSTLY_HESSIANS
+        drawn, times = np.unique(
+            np.searchsorted(here.weights[:count].cumsum(), quantiles), return_counts=True
+        )
+        active = np.concatenate((here.active[drawn], here.active[count:]))
+        return active, np.concatenate((times / _COSTLY_HESSIANS, here.weights[count:]))
+
+    def _move(self, trial: Smoothed, gradient_norm: float) -> None:
+        before, self._here = self._here, trial
+        c = scale_of(self._power, self._options)
+        self._tracker.step(
+            self._working, before.point, trial.point, "newton", gradient_norm, trial.components, self._t, c
+        )

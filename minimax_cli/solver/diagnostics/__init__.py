@@ -1,0 +1,1 @@
+"""What a result says: its message, its active rows and its warnings."""

@@ -1,0 +1,62 @@
+"""Warnings about a solution: lost digits, other solutions as good, and poles between grid points."""
+
+import math
+
+from minimax_cli.problem import Floats, Problem, Rows
+from minimax_cli.solver.diagnostics import messages
+from minimax_cli.solver.diagnostics.unattained import runaways
+from minimax_cli.solver.diagnostics.uniqueness import free_variables
+from minimax_cli.solver.optimality.kkt import Check
+
+# Past this, looking for a second solution would take longer than finding the first.
+_MOST_VARIABLES = 1000
+
+
+def lost_digits(check: Check) -> list[str]:
+    objective = abs(check.model.point.objective)
+    if objective == 0 or check.rounding <= max(check.tol, 1e-9) * objective:
+        return []
+    digits = math.floor(math.log10(objective / check.rounding))
+    if digits < 1:
+        return [
+            f"The objective is zero to within rounding, about {check.rounding:.0e}: its digits mean nothing."
+        ]
+    return [f"Rounding leaves only {digits} digit{'s' * (digits > 1)} of the objective."]
+
+
+def kink(check: Check) -> list[str]:
+    if not check.at_kink:
+        return []
+    return [
+        "A worst component has no derivative at the solution. It was checked with gradients from all "
+        "round the point, so the multipliers alone are no certificate."
+    ]
+
+
+def unattained(check: Check, start: Floats) -> list[str]:
+    if not len(grown := runaways(check, start)):
+        return []
+    names = ", ".join(check.model.working.problem.variables.label(place) for place in grown[:4].tolist())
+    return [
+        f"The objective only approaches this value as variables grow without limit ({names}). "
+        "Try another start or another form of the model."
+    ]
+
+
+def pole_between_members(problem: Problem, x: Floats, known: Rows) -> list[str]:
+    if problem.components.linear or (pair := problem.components.search.pole(x, known)) is None:
+        return []
+    name = f" ('{pair[0].name}')" if pair[0].name else ""
+    return [
+        f"A denominator of component {pair[0].statement}{name} changes sign between "
+        f"{messages.indices(pair[0])} and {messages.indices(pair[1])}, so the formula has a pole there. "
+        "Try another start, or constrain the denominator to be positive."
+    ]
+
+
+def other_solutions(check: Check, start: Floats) -> list[str]:
+    few_digits = 4 * check.rounding < abs(check.model.point.objective) < 1e4 * check.rounding
+    if few_digits or len(start) > _MOST_VARIABLES or not (free := free_variables(check, start)):
+        return []
+    names = ", ".join(check.model.working.problem.variables.label(place) for place in free)
+    return [f"The solution is not unique: other values of {names} give the same objective."]

@@ -1,0 +1,89 @@
+"""The active rows with their multipliers, as the result lists them."""
+
+from typing import Any
+
+import numpy as np
+
+from minimax_cli.problem import Floats, Integers, Label, Problem
+from minimax_cli.solver.iterate.full_scan import Survey
+from minimax_cli.solver.optimality.kkt import Check
+
+Entries = list[dict[str, Any]]
+
+# A multiplier whose share in the balance of gradients is below this is rounding.
+_NEGLIGIBLE = 1e-16
+
+
+def certificate(check: Check) -> tuple[Entries, Entries]:
+    """The active components, and the active constraints and bounds."""
+    model, multipliers = check.model, check.step.multipliers
+    working, values = model.working, model.point.values
+    problem, split = working.problem, working.split
+    active = multipliers.nonzero()[0]
+    negligible = _NEGLIGIBLE * np.sqrt(model.weights * model.value_size)
+    pulls = multipliers[active, None] * np.abs(model.gradients[active])
+    shares = (
+        multipliers[active] * np.concatenate((np.ones(split), model.row_sizes / model.value_size))[active]
+    )
+    matters = (pulls > negligible).any(axis=1) | (shares > _NEGLIGIBLE)
+    components, constraints = active[matters & (active < split)], active[matters & (active >= split)]
+    total = multipliers[components].sum()
+    first = [
+        _entry("component", label, problem.sign * values[row], multipliers[row] / total)
+        for row, label in zip(
+            components, problem.components.describe(working.components[components]), strict=True
+        )
+    ]
+    labels = (
+        problem.constraints.describe(working.constraints[constraints - split]) if len(constraints) else []
+    )
+    second = [
+        _entry(
+            "constraint",
+            label,
+            (label.equality_sign or 1) * values[row],
+            (label.equality_sign or 1) * multipliers[row],
+        )
+        for row, label in zip(constraints, labels, strict=True)
+    ]
+    return first, second + _bounds(check, active, negligible)
+
+
+def worst_component(problem: Problem, found: Survey) -> Entries:
+    """For a point without a certificate: the highest component, which alone has any weight there."""
+    if found.peaks is None or not found.defined:
+        return []
+    label = problem.components.describe(found.peaks[0].rows[:1])[0]
+    return [_entry("component", label, problem.sign * found.objective, 1.0)]
+
+
+def _entry(role: str, label: Label, value: float, multiplier: float) -> dict[str, Any]:
+    return {
+        role: label.statement,
+        "name": label.name,
+        "branch": None if label.equality_sign else label.branch,
+        "at": label.at,
+        "value": float(value),
+        "multiplier": float(multiplier),
+    }
+
+
+def _bounds(check: Check, active: Integers, negligible: Floats) -> Entries:
+    working, x = check.model.working, check.model.point.x
+    multipliers = np.where(
+        np.abs(check.step.bound_multipliers) > negligible, check.step.bound_multipliers, 0.0
+    )
+    if (fixed := working.lower == working.upper).any():
+        slope = check.step.multipliers[active] @ working.raw_jacobian(x, active)
+        multipliers[fixed] = -np.nan_to_num(slope[fixed], posinf=0.0, neginf=0.0)
+    return [
+        {
+            "variable": working.problem.variables.label(position),
+            "name": None,
+            "branch": "upper" if multipliers[position] > 0 else "lower",
+            "at": {},
+            "value": float(x[position]),
+            "multiplier": abs(float(multipliers[position])),
+        }
+        for position in multipliers.nonzero()[0].tolist()
+    ]

@@ -1,0 +1,142 @@
+"""The sentences of a result: why a solve ended, and what to try."""
+
+import numpy as np
+
+from minimax_cli.problem import Label, Problem
+from minimax_cli.solver.iterate.full_scan import Survey, scan_all
+from minimax_cli.solver.iterate.rounding import EPSILON
+from minimax_cli.solver.iterate.working_set import Point, WorkingSet
+from minimax_cli.solver.optimality.kkt import Check, swamped
+from minimax_cli.solver.result import Status
+
+
+def row_name(role: str, label: Label) -> str:
+    """Such as: component 2 ('stop') at y = 0.5."""
+    name = f" ('{label.name}')" if label.name else ""
+    return f"{role} {label.statement}{name}" + (f" at {indices(label)}" if label.at else "")
+
+
+def indices(label: Label) -> str:
+    return ", ".join(f"{index} = {value:.10g}" for index, value in label.at.items())
+
+
+def undefined_start(role: str, label: Label, derivative: bool) -> tuple[str, str]:
+    """A message and a hint."""
+    name = row_name(role, label)
+    if derivative:
+        return f"The derivative of {name} is undefined at and around the start.", "Choose another start."
+    hint = "Choose a start at which it has a finite value, and bounds that keep it so."
+    if label.at:
+        index, value = next(iter(label.at.items()))
+        hint += f" If it is 0/0 there, give its limit with where({index} == {value:.10g}, limit, expression)."
+    return f"At the start, {name} is undefined or infinite.", hint
+
+
+def moved_start(role: str, label: Label) -> str:
+    return f"The start was moved slightly, as {row_name(role, label)} has no derivative there."
+
+
+def singular(role: str, label: Label) -> str:
+    return (
+        f"The true maximum is infinite: {row_name(role, label)} grows without limit there, and only rounding "
+        "keeps it finite. Leave that point out of the interval."
+    )
+
+
+def undefined_gradient(role: str, label: Label) -> str:
+    return (
+        f"The derivative of {row_name(role, label)} is undefined at and around the last point. "
+        "Add bounds that keep the variables away from there, or try another start."
+    )
+
+
+def divergence(problem: Problem, working: WorkingSet, point: Point, falling: bool) -> tuple[Status, str]:
+    largest = int(np.abs(point.x).argmax())
+    where = f"{problem.variables.label(largest)} = {point.x[largest]:.3g}"
+    value = problem.sign * point.objective
+    if working.constrained:
+        terms = np.abs(working.jacobian(point.x)) @ np.abs(point.x)
+        if (point.values > 1e-3 * terms)[working.split :].any():
+            return "stalled", (
+                f"The variables grow without limit ({where}) while a constraint stays violated. "
+                "Add bounds, or start from a feasible point."
+            )
+    if falling:
+        return "unbounded", (
+            f"The objective improves without limit: it is {value:.3g} with {where}. "
+            "Look for a missing abs, component, bound or constraint."
+        )
+    return "stalled", (
+        f"The variables grow without limit ({where}) while the objective nears {value:.3g}, "
+        "so no optimum is attained in this direction. Add bounds, or try another start."
+    )
+
+
+def verdict(status: Status, check: Check, found: Survey) -> tuple[Status, str]:
+    """The status and message for a point at which the finish ended."""
+    if status == "infeasible":
+        return status, _infeasible(check, found)
+    if status == "converged" and swamped(check):
+        return "stalled", (
+            f"Rounding errors of about {check.rounding:.0e} swamp the objective, as its terms are so large. "
+            "Centre or rescale the data, add bounds, or try another start."
+        )
+    if status == "converged":
+        return status, conditions_hold(check)
+    if abs(found.objective) > 1e300:
+        return status, "The values are so large that sums of them overflow. Check the data and the start."
+    if not check.feasible:
+        return status, (
+            f"No step makes progress, and a constraint is still violated by {found.violation:.1e}. "
+            "Try another start, or --starts 20."
+        )
+    return status, (
+        f"No step makes progress. {_shortfall(check)} A formula may have a kink, a pole or the edge of its "
+        "domain here. Add bounds, try another start, or raise --tol."
+    )
+
+
+def _shortfall(check: Check) -> str:
+    if check.stationarity >= 0.1:
+        return "First-order conditions do not hold relative to the size of the objective."
+    return (
+        f"First-order conditions hold only to {check.stationarity:.0e}, against a tolerance of {check.tol:g}."
+    )
+
+
+def unconfirmed(message: str, check: Check, found: Survey) -> tuple[Status, str]:
+    """For a method that met its own test at a point that fails ours."""
+    if not check.feasible:
+        finding = f"A constraint is violated by {found.violation:.1e}."
+    elif check.passed:
+        finding = "First-order conditions hold, but the point was not confirmed as a minimum."
+    else:
+        finding = _shortfall(check)
+    return "approximate", f"{message} {finding} Try --method auto, with --start to go on from here."
+
+
+def conditions_hold(check: Check) -> str:
+    if check.decrease > check.tol * abs(check.model.point.objective):
+        return (
+            f"First-order conditions hold to rounding, which is about {check.rounding:.0e} in the objective."
+        )
+    return f"First-order conditions hold to {max(check.stationarity, EPSILON):.0e}."
+
+
+def _infeasible(check: Check, found: Survey) -> str:
+    working = check.model.working
+    peaks = (found.peaks or scan_all(working.problem, found.x))[1]
+    worst = working.problem.constraints.describe(peaks.rows[:1])[0]
+    conflicting = check.step.multipliers[working.split :].nonzero()[0]
+    numbers = {
+        label.statement for label in working.problem.constraints.describe(working.constraints[conflicting])
+    }
+    others = ", ".join(str(number) for number in sorted(numbers - {worst.statement})[:8])
+    conflicts = [f"constraint {others}"] * bool(others) + ["the bounds"] * bool(
+        check.step.bound_multipliers.any()
+    )
+    return (
+        f"No feasible point was found. The worst is {row_name('constraint', worst)}, violated by "
+        f"{found.violation:.3g}{', in conflict with ' if conflicts else ''}{' and '.join(conflicts)}. "
+        "Relax the constraints or, if they are nonlinear, try --starts 20."
+    )

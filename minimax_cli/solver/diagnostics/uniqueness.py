@@ -1,0 +1,122 @@
+"""Looking for a second solution along the directions that the local model finds flat."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from minimax_cli.problem import Floats
+from minimax_cli.solver.iterate.rounding import expected_rounding
+from minimax_cli.solver.iterate.working_set import Point
+from minimax_cli.solver.optimality.kkt import Check, allowed_violation
+from minimax_cli.solver.subproblem.active_set_qp import QuadraticProgram
+from minimax_cli.solver.subproblem.convexify import Metric, is_positive_definite, split_directions
+
+# How far away another solution is sought, and how near it may be, as shares of the variables' sizes.
+_REACH = 0.01
+_NEAREST = 1e-5
+_MOST_DIRECTIONS = 60
+_SINGLE_DIRECTIONS = 4
+
+
+def free_variables(check: Check, start: Floats) -> list[int]:
+    """The variables that differ most at a second point that is as good. Empty unless one is found."""
+    model, split = check.model, check.model.working.split
+    sizes = model.natural_sizes(np.maximum(np.abs(model.point.x), np.abs(start)))
+    flat = _flat_directions(check, sizes)[:_MOST_DIRECTIONS]
+    for wanted in _pulls(len(flat)):
+        move = _farthest_move(check, flat, _REACH * wanted)
+        if np.abs(move / sizes).max() < 4 * _NEAREST:
+            continue
+        trial = model.working.evaluate(model.point.x + 0.5 * move)
+        trial = _level_again(check, trial) if trial.defined else trial
+        shares = np.abs(trial.x - model.point.x) / sizes
+        rounding = 4 * expected_rounding(trial.values, model.gradients, trial.x)
+        feasible = (trial.values - rounding)[split:] <= 10 * allowed_violation(model, check.tol)
+        rise = (trial.values - rounding)[:split].max() - model.point.objective
+        if feasible.all() and shares.max() > _NEAREST and rise <= _level_within(check):
+            return sorted(
+                int(place) for place in np.argsort(-shares)[:4] if shares[place] > 0.01 * shares.max()
+            )
+    return []
+
+
+def _pulls(count: int) -> Iterator[Floats]:
+    """A mixture finds any flat face. Single directions help where some are flat only close by."""
+    if count:
+        mixture = np.cos(2.4 * np.arange(count))
+        singles = np.eye(count)[:_SINGLE_DIRECTIONS] if count > 1 else ()
+        for pull in (mixture / np.linalg.norm(mixture), *singles):
+            yield from (pull, -pull)
+
+
+def _level_again(check: Check, trial: Point) -> Point:
+    """The trial point moved back to where the active rows are level, by a few chord steps."""
+    model, working = check.model, check.model.working
+    active = check.step.multipliers.nonzero()[0]
+    count = int(np.searchsorted(active, working.split))
+    if len(active) < 2 or working.linear:
+        return trial
+    units = 1.0 / np.sqrt(model.weights)
+    normals = model.normals(check.step.multipliers) * units
+    lengths = np.maximum(np.abs(normals).max(axis=1), 1e-300)
+    inverse = np.linalg.pinv(normals / lengths[:, None], rcond=1e-10) / lengths
+    for _ in range(6):
+        change = trial.values[active] - model.point.values[active]
+        errors = np.concatenate((change[1:count] - change[0], change[count:]))
+        trial = working.evaluate(trial.x - units * (inverse[:, : len(errors)] @ errors))
+        if not trial.defined:
+            break
+    return trial
+
+
+def _level_within(check: Check) -> float:
+    """Far stricter than the tolerance, within which every smooth minimum is wide."""
+    objective = abs(check.model.point.objective)
+    return 1e-12 * objective + 4 * check.rounding + min(2 * check.decrease, 1e-9 * objective)
+
+
+def _flat_directions(check: Check, sizes: Floats) -> Floats:
+    """Moves that keep the active rows level to first order, and the objective to second order."""
+    model, multipliers = check.model, check.step.multipliers
+    if model.hessian is not None and is_positive_definite(
+        model.hessian * sizes * sizes[:, None],
+        -1e3 * _level_within(check) / _REACH**2 - 1e-10 * np.abs(model.hessian.diagonal()) * sizes**2,
+    ):
+        return np.empty((0, len(sizes)))
+    telling = np.where(
+        multipliers * model.rounding > 1e-10 * (multipliers @ model.rounding), multipliers, 0.0
+    )
+    normals = model.normals(telling if telling[: model.working.split].any() else multipliers)
+    units = 1.0 / np.sqrt(model.weights)
+    frame, fixed = split_directions(normals * units, 1e-14)
+    if fixed == len(sizes):
+        return frame[:0]
+    free = np.linalg.qr((frame[fixed:] * (units / sizes)).T)[0].T * sizes
+    if model.hessian is None:
+        return free
+    eigenvalues, eigenvectors = np.linalg.eigh(free @ model.hessian @ free.T)
+    eigenvectors = eigenvectors[:, np.argsort(np.abs(eigenvalues))]
+    eigenvalues = np.sort(np.abs(eigenvalues))
+    level = eigenvalues * _REACH**2 <= 1e3 * _level_within(check) + 1e-12 * eigenvalues[-1]
+    return eigenvectors[:, level].T @ free
+
+
+def _farthest_move(check: Check, flat: Floats, wanted: Floats) -> Floats:
+    """The combination of `flat` nearest to `wanted` that takes no row above its level, to first order."""
+    model = check.model
+    working, point = model.working, model.point
+    room = np.where(np.arange(working.size) < working.split, point.objective, 0.0) - point.values
+    slopes = model.gradients @ flat.T
+    slopes[np.abs(slopes) <= 1e-13 * (np.abs(model.gradients) @ np.abs(flat.T))] = 0.0
+    slopes = np.concatenate((slopes, flat.T, -flat.T))
+    room = np.concatenate(
+        (np.maximum(room, 0.0) + model.rounding, working.upper - point.x, point.x - working.lower)
+    )
+    room[: working.size][check.step.multipliers > 0] += _level_within(check)
+    lengths = np.abs(slopes).sum(axis=1)
+    near = lengths * _REACH > room
+    slopes = np.concatenate((-wanted[None], slopes[near] / lengths[near, None]))
+    groups = np.concatenate(((0,), np.full(len(slopes) - 1, -1)))
+    metric = Metric(np.zeros(len(flat)), np.ones(len(flat)))
+    program = QuadraticProgram(slopes, groups, metric, np.zeros(1, dtype=np.int64), _REACH**2)
+    return program.solve(np.concatenate(((0.0,), -room[near] / lengths[near]))).step @ flat

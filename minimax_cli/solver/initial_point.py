@@ -1,0 +1,34 @@
+"""Making sure that a method can begin at the starting point."""
+
+import numpy as np
+
+from minimax_cli.problem import Floats, Label, Problem
+from minimax_cli.solver.diagnostics import messages
+from minimax_cli.solver.iterate.working_set import Point, WorkingSet
+
+
+class UndefinedStart(Exception):
+    def __init__(self, role: str, label: Label, *, derivative: bool = False) -> None:
+        super().__init__(role, label)
+        self.role, self.label = role, label
+        self.message, self.hint = messages.undefined_start(role, label, derivative)
+
+
+def refuse_undefined(working: WorkingSet, point: Point) -> None:
+    if not point.defined:
+        raise UndefinedStart(*working.describe(int(np.isfinite(point.values).argmin())))
+
+
+def usable_start(problem: Problem, x: Floats) -> tuple[Floats, list[str]]:
+    """x, or with a warning a point close by if only a derivative is undefined at x."""
+    working = WorkingSet.first(problem, small=True)
+    refuse_undefined(working, working.evaluate(x))
+    smooth = np.isfinite(working.jacobian(x, exact=True)).all(axis=1)
+    if smooth.all():
+        return x, []
+    role, label = working.describe(int(smooth.argmin()))
+    for distance in (1e-4, -1e-4, 1e-8, -1e-8):
+        point = working.evaluate(x + distance * working.inward(x))
+        if point.defined and np.isfinite(working.jacobian(point.x, exact=True)).all():
+            return point.x, [messages.moved_start(role, label)]
+    raise UndefinedStart(role, label, derivative=True)

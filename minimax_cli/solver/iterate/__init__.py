@@ -1,0 +1,1 @@
+"""What is known at one iterate: the working set, its scales, its rounding and its smoothing."""

@@ -1,0 +1,53 @@
+"""The true objective and violation at a point, over all rows."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from minimax_cli.problem import Floats, Functions, Peaks, Problem, Rows
+from minimax_cli.solver.iterate.working_set import Point, WorkingSet
+
+_HIGH_ROWS = 2000
+
+
+@dataclass(frozen=True)
+class Survey:
+    """NaN stands for an undefined row. `peaks` holds the high components and constraints, if kept."""
+
+    x: Floats
+    objective: float
+    highest_constraint: float
+    peaks: tuple[Peaks, Peaks] | None = None
+
+    @staticmethod
+    def of_point(working: WorkingSet, point: Point) -> Survey:
+        """For a working set that holds every row."""
+        return Survey(point.x, point.objective, float(point.values[working.split :].max(initial=-math.inf)))
+
+    @property
+    def violation(self) -> float:
+        return 0.0 if self.highest_constraint <= 0 else self.highest_constraint
+
+    @property
+    def defined(self) -> bool:
+        return math.isfinite(self.objective) and math.isfinite(self.violation)
+
+
+def survey(problem: Problem, x: Floats) -> Survey:
+    components, constraints = scan_all(problem, x)
+    highest = float(constraints.values[0]) if len(constraints.values) else -math.inf
+    return Survey(x, float(components.values[0]), highest, (components, constraints))
+
+
+def scan_all(problem: Problem, x: Floats) -> tuple[Peaks, Peaks]:
+    return _scan(problem.components, x), _scan(problem.constraints, x)
+
+
+def _scan(functions: Functions, x: Floats) -> Peaks:
+    nothing = Rows(np.empty(0, dtype=np.int64), np.empty((0, functions.dimensions)))
+    if not functions.count:
+        return Peaks(nothing, np.empty(0))
+    return functions.search.scan(x, nothing, -math.inf, _HIGH_ROWS)

@@ -1,0 +1,54 @@
+"""A sum of very costly Hessians, estimated from a few of its rows."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from minimax_cli.problem import Floats, Integers
+from minimax_cli.solver.iterate.working_set import WorkingSet
+
+FIRST_SAMPLE = 8
+# A sample must be this many times smaller than the whole to pay for the slower convergence.
+_WORTHWHILE = 16
+
+
+@dataclass(frozen=True, slots=True)
+class Sample:
+    """`part` is the sum over the rows drawn, which hold the `share` of all weight."""
+
+    part: Floats
+    share: float
+    estimate: Floats
+
+
+def sample_hessians(
+    working: WorkingSet, x: Floats, rows: Integers, weights: Floats, count: float
+) -> Sample | None:
+    """From the `count` heaviest components, or None where all the rows should be taken.
+
+    Only convex rows are sampled: those left out can then only add curvature, so `part` is a lower bound.
+    """
+    components = rows < working.split
+    if not (working.costly_and_convex and np.count_nonzero(components) > _WORTHWHILE * count):
+        return None
+    heaviest = np.argsort(-np.where(components, weights, 0.0), kind="stable")[: int(count)]
+    halves = [np.sort(heaviest[first::2]) for first in (0, 1)]
+    one, other = (working.hessian(x, rows[half], weights[half]) for half in halves)
+    if one is None or other is None or not weights[halves[1]].sum() > 0:
+        return None
+    part, share = one + other, float(weights[heaviest].sum() / weights[components].sum())
+    estimate = _agreement(one, other) / share * part
+    np.fill_diagonal(estimate, part.diagonal() / share)
+    return Sample(part, share, estimate)
+
+
+def _agreement(one: Floats, other: Floats) -> float:
+    """How much of the off-diagonal entries the two halves have in common. The rest is noise."""
+    diagonal = one.diagonal() + other.diagonal()
+    units = 1.0 / np.sqrt(np.where(diagonal > 0, diagonal, math.inf))
+    one, other = (half * units * units[:, None] for half in (one, other))
+    for half in (one, other):
+        np.fill_diagonal(half, 0.0)
+    whole = float(np.square(one + other).sum())
+    return max(4 * float(np.vdot(one, other)) / whole, 0.0) if whole > 0 else 0.0

@@ -1,0 +1,65 @@
+"""Sizes taken from the problem itself, so that no step or test depends on its units."""
+
+import numpy as np
+
+from minimax_cli.problem import Floats
+from minimax_cli.solver.iterate.working_set import Point, WorkingSet
+
+# A variable whose influence has just vanished must not be free to run away at once.
+_MEMORY = 0.25
+_LONGEST_MEMORY = 1e8
+_LONGEST_MOVE = 10.0
+KEPT_BY_RESTRAINT = 0.5
+
+
+class Scales:
+    """What one run has learnt about the sizes of its variables and values."""
+
+    def __init__(self, start: Point, split: int) -> None:
+        self.start = start
+        self.first_value = float(np.abs(start.values[:split]).max())
+        self.typical = np.abs(start.x)
+        self._weights = np.zeros(len(start.x))
+
+    def sizes(self, x: Floats) -> Floats:
+        """A positive size for each variable."""
+        sizes = np.maximum(np.abs(x), self.typical)
+        return np.where(sizes > 0, sizes, 1.0)
+
+    def visit(self, x: Floats) -> None:
+        """A variable that started at zero takes its largest value so far as its typical size."""
+        if not self.start.x.all():
+            self.typical = np.where(self.start.x != 0, self.typical, np.maximum(self.typical, np.abs(x)))
+
+    def restrained(self, x: Floats, trial: Floats) -> Floats | None:
+        """The trial point with no variable moved by many times its size, or None if none is.
+
+        A variable of almost no influence gets a huge step, after which it has none and never returns.
+        Callers prefer this point if it keeps the share `KEPT_BY_RESTRAINT` of the gain.
+        """
+        longest = _LONGEST_MOVE * self.sizes(x)
+        return np.clip(trial, x - longest, x + longest) if (np.abs(trial - x) > longest).any() else None
+
+    def forget(self) -> None:
+        """Go back to what the start alone shows, after a run that went astray."""
+        self.typical = np.abs(self.start.x)
+        self._weights = np.zeros(len(self.typical))
+
+    def value_size(self, point: Point, split: int) -> float:
+        """A positive size for changes in the objective."""
+        size = max(point.objective - float(point.values[:split].min()), abs(point.objective))
+        return size or self.first_value or 1.0
+
+    def constraint_sizes(self, working: WorkingSet, point: Point, gradients: Floats) -> Floats:
+        """For each constraint row, how much it changes when the variables change by their own sizes."""
+        sizes = np.abs(point.values[working.split :]) + np.abs(gradients) @ self.sizes(point.x)
+        return np.where(sizes > 0, sizes, 1.0)
+
+    def damping_weights(self, influence: Floats, x: Floats, value_size: float) -> Floats:
+        """The diagonal D of the damping term μ dᵀDd/2, from each variable's influence on the values."""
+        remembered = _MEMORY * self._weights
+        np.minimum(remembered, _LONGEST_MEMORY * influence, out=remembered, where=influence > 0)
+        self._weights = np.maximum(influence, remembered)
+        if self._weights.min() > 0:
+            return self._weights
+        return np.where(self._weights > 0, self._weights, value_size / self.sizes(x) ** 2)

@@ -1,0 +1,210 @@
+"""The rows that the solver iterates on: some components, followed by some constraints."""
+
+from __future__ import annotations
+
+import math
+from copy import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from minimax_cli.problem import Batch, Floats, Functions, Integers, Label, Problem, Rows
+
+_SMALLEST_SAMPLE = 200
+_SAMPLE_PER_VARIABLE = 8
+_NEARBY = (1e-14, -1e-14, 1e-11, -1e-11)
+
+
+@dataclass(frozen=True, slots=True)
+class Point:
+    """x with the values of the working set's rows. `objective` is NaN if any row is undefined."""
+
+    x: Floats
+    values: Floats
+    objective: float
+
+    @property
+    def defined(self) -> bool:
+        return not math.isnan(self.objective)
+
+
+class WorkingSet:
+    def __init__(self, problem: Problem, components: Rows, constraints: Rows) -> None:
+        self.problem, self.components, self.constraints = problem, components, constraints
+        self.lower, self.upper = problem.variables.lower, problem.variables.upper
+        self.split = len(components)
+        self.size = self.split + len(constraints)
+        self.constrained = len(constraints) > 0
+        self.bounded = bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+        self.linear = problem.components.linear and (not self.constrained or problem.constraints.linear)
+        self.complete = is_whole(problem.components, components) and is_whole(
+            problem.constraints, constraints
+        )
+        self.costly = is_costly(problem.components, len(self.lower))
+        self._fixed = (self.lower == self.upper).nonzero()[0]
+        self._parts: list[tuple[Functions, Batch, int, int]] = [
+            (problem.components, problem.components.select(components), 0, self.split)
+        ]
+        if self.constrained:
+            batch = problem.constraints.select(constraints)
+            self._parts.append((problem.constraints, batch, self.split, self.size))
+
+    @staticmethod
+    def first(problem: Problem, *, small: bool = False) -> WorkingSet:
+        """Every row of a small problem, and a sample of a large one."""
+        n = len(problem.variables.start)
+        per_variable = 0 if small else 3 if is_costly(problem.components, n) else _SAMPLE_PER_VARIABLE
+        count = max(_SMALLEST_SAMPLE, per_variable * n)
+        return WorkingSet(problem, _sample(problem.components, count), _sample(problem.constraints, count))
+
+    @property
+    def convex(self) -> bool:
+        """Whether the components are known to be convex, and the constraints linear."""
+        return self.problem.components.convex and (not self.constrained or self.problem.constraints.linear)
+
+    @property
+    def costly_and_convex(self) -> bool:
+        """Whether evaluations are worth sparing, and convexity makes that safe."""
+        return self.costly and self.convex
+
+    def without_objective(self) -> WorkingSet:
+        """The same rows, with every component taken as zero."""
+        muted = copy(self)
+        muted._parts = [(self.problem.components, _Zeros(self.split), 0, self.split), *self._parts[1:]]
+        muted.complete = False
+        return muted
+
+    def violation(self, point: Point) -> float:
+        """In the constraints' own units."""
+        return float(point.values[self.split :].max(initial=0.0)) if self.constrained else 0.0
+
+    def highest_alone(self, point: Point) -> Floats:
+        """Multipliers to begin with where none are known."""
+        multipliers = np.zeros(self.size)
+        multipliers[point.values[: self.split].argmax()] = 1.0
+        return multipliers
+
+    def clip(self, x: Floats) -> Floats:
+        return np.minimum(np.maximum(x, self.lower), self.upper) if self.bounded else x
+
+    def values(self, x: Floats) -> Floats:
+        if not self.constrained:
+            return self._parts[0][1].values(x)
+        return np.concatenate([batch.values(x) for _, batch, _, _ in self._parts])
+
+    def evaluate(self, x: Floats) -> Point:
+        """The point nearest to x within the bounds."""
+        x = self.clip(x)
+        values = self.values(x)
+        defined = np.isfinite(values).all() and math.isfinite(x.sum())
+        return Point(x, values, float(values[: self.split].max()) if defined else math.nan)
+
+    def plain_size(self) -> float:
+        """The size of the values at x = 0, which for a fit are the data, or else at a point of size 1."""
+        origin = np.zeros(len(self.lower))
+        for x in (origin, self.inward(origin, np.ones(len(origin)))):
+            plain = self.evaluate(x)
+            if plain.defined and (size := float(np.abs(plain.values[: self.split]).max())) > 0:
+                return size
+        return math.inf
+
+    def raw_jacobian(self, x: Floats, which: Integers | None) -> Floats:
+        if not self.constrained:
+            return self._parts[0][1].jacobian(x, which)
+        if which is None:
+            return np.concatenate([batch.jacobian(x) for _, batch, _, _ in self._parts])
+        pieces = [
+            (batch, which[(which >= low) & (which < high)] - low) for _, batch, low, high in self._parts
+        ]
+        return np.concatenate([batch.jacobian(x, own) for batch, own in pieces if len(own)])
+
+    def jacobian(self, x: Floats, which: Integers | None = None, *, exact: bool = False) -> Floats:
+        """Gradients, zero for fixed variables. Unless `exact`, an undefined one is taken close by.
+
+        That is the gradient on one side of a cone's tip, or the steep slope beside a root of zero.
+        """
+        gradients = self.raw_jacobian(x, which)
+        if len(self._fixed):
+            gradients = gradients.copy()
+            gradients[:, self._fixed] = 0.0
+        if exact or math.isfinite(gradients.sum()):
+            return gradients
+        for distance in _NEARBY:
+            nearby = self.jacobian(self.clip(x + distance * self.inward(x)), which, exact=True)
+            gradients = np.where(np.isfinite(gradients), gradients, nearby)
+            if np.isfinite(gradients).all():
+                break
+        return gradients
+
+    def hessian(self, x: Floats, which: Integers, weights: Floats) -> Floats | None:
+        """The weighted sum of Hessians, or None if it must vanish. Undefined entries are taken close by."""
+        total = self._raw_hessian(x, which, weights)
+        if total is None or math.isfinite(total.sum()):
+            return total
+        nearby = self._raw_hessian(self.clip(x + _NEARBY[0] * self.inward(x)), which, weights)
+        total = np.where(np.isfinite(total), total, 0.0 if nearby is None else nearby)
+        return np.where(np.isfinite(total), total, 0.0)
+
+    def _raw_hessian(self, x: Floats, which: Integers, weights: Floats) -> Floats | None:
+        total = None
+        for functions, batch, low, high in self._parts:
+            own = (which >= low) & (which < high) if self.constrained else slice(None)
+            if not functions.linear and len(rows := which[own]):
+                part = batch.hessian(x, rows - low, weights[own])
+                total = part if total is None else total + part
+        if total is not None and len(self._fixed):
+            total[self._fixed] = total[:, self._fixed] = 0.0
+        return total
+
+    def denominators(self, x: Floats) -> Floats:
+        return np.concatenate([batch.denominators(x) for _, batch, _, _ in self._parts])
+
+    def inward(self, x: Floats, sizes: Floats | None = None) -> Floats:
+        """A fixed direction of no special symmetry, about as large as x, that leads away from near bounds."""
+        shares = 0.5 + 0.5 * (np.arange(1, len(x) + 1) * (math.sqrt(5) - 1) / 2 % 1)
+        if sizes is None:
+            sizes = np.abs(np.where(x == 0, self.problem.variables.start, x))
+            sizes[sizes == 0] = 1.0
+        size = np.minimum(sizes, 0.5 * (self.upper - self.lower))
+        return np.where(self.upper - x < x - self.lower, -shares, shares) * size
+
+    def describe(self, position: int) -> tuple[str, Label]:
+        """Whether a row is a "component" or a "constraint", and which."""
+        if position < self.split:
+            return "component", self.problem.components.describe(self.components[[position]])[0]
+        return "constraint", self.problem.constraints.describe(self.constraints[[position - self.split]])[0]
+
+
+@dataclass(frozen=True)
+class _Zeros:
+    """A batch of rows that are zero everywhere."""
+
+    count: int
+
+    def values(self, x: Floats) -> Floats:
+        return np.zeros(self.count)
+
+    def jacobian(self, x: Floats, which: Integers | None = None) -> Floats:
+        return np.zeros((self.count if which is None else len(which), len(x)))
+
+    def hessian(self, x: Floats, which: Integers, weights: Floats) -> Floats:
+        return np.zeros((len(x), len(x)))
+
+    def denominators(self, x: Floats) -> Floats:
+        return np.zeros(0)
+
+
+def is_costly(functions: Functions, n: int) -> bool:
+    """Whether the rows' arithmetic, rather than the solver's own, sets the time of an iteration."""
+    return functions.dimensions == 0 and functions.hessian_cost > max(1e5, 20 * n * n)
+
+
+def is_whole(functions: Functions, rows: Rows) -> bool:
+    return functions.dimensions == 0 and len(rows) == functions.count
+
+
+def _sample(functions: Functions, count: int) -> Rows:
+    if functions.dimensions == 0 and functions.count <= 3 * count:
+        return functions.rows()
+    rows = functions.search.sample(count * max(functions.dimensions, 1) ** 2)
+    return rows[rows.first_copies()]

@@ -1,0 +1,1 @@
+"""Solving from several starts, and gathering the minima."""

@@ -1,0 +1,131 @@
+"""The results of several starts, gathered into the best one and a list of distinct minima."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from minimax_cli.problem import Floats, Problem
+from minimax_cli.solver.iterate.working_set import WorkingSet
+from minimax_cli.solver.result import Result
+from minimax_cli.solver.run import Run
+
+SETTLED = ("converged", "approximate")
+_SAME_OBJECTIVE = {"converged": 1e-6, "approximate": 1e-2}  # relative
+_SAME_POINT = 1e-4  # of each variable's size
+_ZERO = 1e-12  # of the values at the start: objectives nearer than this are equal, however small
+
+
+def point_of(result: Result) -> Floats:
+    return np.concatenate([np.ravel(value) for value in result.variables.values()]).astype(float)
+
+
+@dataclass
+class _Minimum:
+    result: Result
+    x: Floats
+    count: int = 1
+
+
+class Tally:
+    def __init__(self, problem: Problem, start: Floats, sizes: Floats, tol: float) -> None:
+        self.count = 0
+        self._sign, self._sizes, self._tol = problem.sign, sizes, tol
+        self._sample = WorkingSet.first(problem, small=True)
+        values = np.abs(self._sample.values(start)[: self._sample.split])
+        self._zero = (
+            _ZERO * float(np.median(values[np.isfinite(values)])) if np.isfinite(values).any() else 0.0
+        )
+        self._best: Result | None = None
+        self._minima: list[_Minimum] = []
+        self._evaluations: Counter[str] = Counter()
+        self._iterations = self._undefined = 0
+        self._fractions = [0.0, 0]  # the sum over iterations, and their number
+
+    def add(self, result: Result) -> None:
+        if self._best is None or self._better(result, self._best):
+            self._best = result
+        self.count += 1
+        self._undefined += result.status == "error"
+        self._evaluations.update(result.evaluations)
+        self._iterations += result.iterations
+        if result.mean_active_fraction is not None:
+            self._fractions[0] += result.mean_active_fraction * result.iterations
+            self._fractions[1] += result.iterations
+        if result.status in SETTLED:
+            self._place(result)
+
+    def result(self) -> Result:
+        best = self._best
+        assert best is not None
+        warnings = list(best.warnings)
+        if 0 < self._undefined < self.count:
+            warnings.append(
+                f"A formula is undefined at {self._undefined} of the {self.count} starts, which were skipped."
+            )
+        return replace(
+            best,
+            warnings=warnings,
+            iterations=self._iterations,
+            evaluations=dict(self._evaluations),
+            mean_active_fraction=self._fractions[0] / self._fractions[1] if self._fractions[1] else None,
+            minima=None if best.status == "error" else self._listing(),
+        )
+
+    def _listing(self) -> list[dict[str, Any]]:
+        """The best first."""
+        minima = sorted(
+            self._minima, key=lambda found: (found.result is not self._best, self._rank(found.result))
+        )
+        return [
+            {
+                "objective": found.result.objective,
+                "count": found.count,
+                "status": found.result.status,
+                "variables": found.result.variables,
+            }
+            for found in minima
+        ]
+
+    def _rank(self, result: Result) -> tuple[float, float]:
+        if result.objective is None:
+            return np.inf, np.inf
+        violation = 0.0 if result.status == "converged" else result.constraint_violation or 0.0
+        return Run.rank(self._sign * result.objective, violation)
+
+    def _better(self, result: Result, other: Result) -> bool:
+        """Feasible before infeasible, then by objective; but among equals, one that converged."""
+        (violation, objective), (other_violation, other_objective) = self._rank(result), self._rank(other)
+        margin = 10 * self._tol * abs(objective) + self._zero
+        equal = violation == other_violation and abs(objective - other_objective) <= margin
+        if equal and (result.status == "converged") != (other.status == "converged"):
+            return result.status == "converged"
+        return (violation, objective) < (other_violation, other_objective)
+
+    def _place(self, result: Result) -> None:
+        x, objective = point_of(result), self._rank(result)[1]
+        margin = max(_SAME_OBJECTIVE[result.status], 10 * self._tol) * abs(objective) + self._zero
+        level = [found for found in self._minima if abs(self._rank(found.result)[1] - objective) <= margin]
+        if level:
+            distances = np.abs((np.array([found.x for found in level]) - x) / self._sizes).max(axis=1)
+            nearest = level[distances.argmin()]
+            if distances.min() <= _SAME_POINT or self._one_valley(x, nearest.x, objective + margin):
+                nearest.count += 1
+                if self._better(result, nearest.result):
+                    nearest.result, nearest.x = result, x
+                return
+        self._minima.append(_Minimum(result, x))
+
+    def _one_valley(self, x: Floats, other: Floats, ceiling: float) -> bool:
+        """Whether nothing rises between two points, as in a flat minimum or a set of solutions."""
+        sample = self._sample
+        ends = np.maximum(sample.values(x), sample.values(other))[sample.split :]
+        for share in (0.5, 0.19, 0.73):
+            point = sample.evaluate(x + share * (other - x))
+            if (
+                not point.objective <= ceiling
+                or (point.values[sample.split :] > np.maximum(ends, 0) + 1e-9).any()
+            ):
+                return False
+        return True

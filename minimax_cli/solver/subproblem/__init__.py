@@ -1,0 +1,1 @@
+"""The quadratic subproblem of an SQP step."""

@@ -1,0 +1,193 @@
+"""The quadratic model of the problem at one point, and the steps that it proposes.
+
+Constraints enter through the exact penalty  F + ν max(0, max_i g_i/s_i),  so every subproblem has a
+solution. Bounds are kept exactly.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from minimax_cli.problem import Floats, Integers
+from minimax_cli.solver.iterate.hessian_sampling import sample_hessians
+from minimax_cli.solver.iterate.rounding import expected_rounding
+from minimax_cli.solver.iterate.scaling import Scales
+from minimax_cli.solver.iterate.working_set import Point, WorkingSet
+from minimax_cli.solver.subproblem.active_set_qp import QuadraticProgram
+from minimax_cli.solver.subproblem.convexify import Curvature, Metric, convex_curvature
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """A solution of the subproblem. `multipliers` has one entry for each row of the working set."""
+
+    x: Floats
+    move: Floats
+    multipliers: Floats
+    bound_multipliers: Floats  # positive at an upper bound, negative at a lower one
+    predicted: float  # the decrease of the penalised objective
+    violation: float  # scaled, linearised and beyond rounding
+
+
+class UndefinedGradient(Exception):
+    """Its arguments are the row's role and label."""
+
+
+class LocalModel:
+    def __init__(
+        self,
+        working: WorkingSet,
+        scales: Scales,
+        point: Point,
+        multipliers: Floats,
+        row_sizes: Floats | None,
+        sample_size: float = math.inf,
+    ) -> None:
+        """`multipliers` weight the Hessians, of which `sample_size` may do if they are very costly.
+
+        `row_sizes` are the s_i so far, kept unless far out of date.
+        """
+        self.working, self.point, split = working, point, working.split
+        self.gradients = gradients = working.jacobian(point.x)
+        if not math.isfinite(gradients.sum()):
+            raise UndefinedGradient(*working.describe(int(np.abs(gradients).sum(axis=1).argmax())))
+        self.value_size = size = scales.value_size(point, split)
+        influence = np.einsum("ij,ij->j", gradients[:split], gradients[:split]) / (split * size)
+        self.row_sizes = np.empty(0)
+        if working.constrained:
+            fresh = scales.constraint_sizes(working, point, gradients[split:])
+            current = row_sizes is not None and np.abs(np.log10(fresh / row_sizes)).max() < 2
+            self.row_sizes = row_sizes if current and row_sizes is not None else fresh
+            influence += size * np.square(gradients[split:] / self.row_sizes[:, None]).mean(axis=0)
+        self.multipliers = multipliers
+        self.active = active = multipliers.nonzero()[0]
+        sample = sample_hessians(working, point.x, active, multipliers[active], sample_size)
+        self.hessian = (
+            sample.part / sample.share if sample else working.hessian(point.x, active, multipliers[active])
+        )
+        if self.hessian is not None:
+            influence += np.abs(self.hessian.diagonal())
+        if not math.isfinite(influence.sum()):
+            raise np.linalg.LinAlgError("the derivatives overflowed")
+        self.weights = scales.damping_weights(influence, point.x, size)
+        if sample:
+            self.curvature = Curvature(sample.estimate, least=sample.part)
+        else:
+            self.curvature = convex_curvature(self.hessian, lambda: self.normals(multipliers), self.weights)
+        self.rounding = expected_rounding(point.values, gradients, point.x)
+        self._find_bounds()
+        self._guess = self._first_guess(multipliers)
+
+    def normals(self, multipliers: Floats) -> Floats:
+        """The directions in which x cannot move if the rows with multipliers are to stay level."""
+        working, x = self.working, self.point.x
+        active = multipliers.nonzero()[0]
+        count = int(np.searchsorted(active, working.split))
+        gradients = self.gradients[active]
+        parts = [gradients[1:count] - gradients[0], gradients[count:]]
+        if working.bounded:
+            slope = multipliers[active] @ gradients
+            slope[np.abs(slope) <= 1e-8 * np.sqrt(self.weights * abs(self.point.objective))] = 0.0
+            room = np.where(slope > 0, x - working.lower, working.upper - x)
+            pressed = (slope != 0) & (room * np.abs(slope) <= 1e-9 * self.value_size)
+            parts.append(np.eye(len(x))[pressed | (working.lower == working.upper)])
+        return np.concatenate(parts)
+
+    def natural_sizes(self, sizes: Floats) -> Floats:
+        """`sizes`, raised for variables near zero to the change that would alter the values markedly."""
+        return np.maximum(sizes, np.minimum(np.sqrt(self.value_size / self.weights), max(sizes.max(), 1.0)))
+
+    def violation(self, values: Floats) -> float:
+        """The largest scaled violation, or 0."""
+        if not self.working.constrained:
+            return 0.0
+        return max(float((values[self.working.split :] / self.row_sizes).max()), 0.0)
+
+    def merit(self, point: Point, penalty: float) -> float:
+        return point.objective + penalty * self.violation(point.values)
+
+    def prepare(self, damping: Floats, penalty: float) -> None:
+        """Set up the subproblem with the diagonal `damping` added to the curvature."""
+        self.prepare_in(Metric(self.curvature.matrix, damping), penalty)
+
+    def prepare_in(self, metric: Metric, penalty: float) -> None:
+        working, n = self.working, len(self.weights)
+        self._penalty = penalty
+        slopes, groups = self.gradients, np.zeros(working.size, dtype=np.int64)
+        if working.constrained:
+            self._row_factors = np.concatenate((np.ones(working.split), penalty / self.row_sizes))
+            # The last row is the 0 of max(0, ...).
+            slopes = np.concatenate((slopes * self._row_factors[:, None], np.zeros((1, n))))
+            groups = np.concatenate((groups, (1,)))
+            groups[working.split :] = 1
+        if len(self._bound_variables):
+            rows = np.zeros((len(self._bound_variables), n))
+            rows[np.arange(len(rows)), self._bound_variables] = self._bound_slopes
+            slopes, groups = np.concatenate((slopes, rows)), np.concatenate((groups, np.full(len(rows), -1)))
+        self._program = QuadraticProgram(slopes, groups, metric, self._guess, self.value_size)
+
+    def step(self, values: Floats | None = None) -> Step:
+        """Solve the prepared subproblem, with other `values` for a second-order correction."""
+        working, point = self.working, self.point
+        offsets = (point.values if values is None else values).copy()
+        offsets[: working.split] -= point.objective
+        if working.constrained:
+            offsets = np.concatenate((offsets * self._row_factors, (0.0,)))
+        first_bound = len(offsets)
+        if len(self._bound_variables):
+            offsets = np.concatenate(
+                (offsets, (point.x[self._bound_variables] - self._bounds) * self._bound_slopes)
+            )
+        solution = self._program.solve(offsets)
+        self._guess = solution.active
+        every = np.zeros(len(offsets))
+        every[solution.active] = solution.multipliers
+        multipliers, move = every[: working.size], solution.step
+        x, bound_multipliers = point.x + move, np.zeros(len(move))
+        if working.constrained:
+            multipliers = multipliers * self._row_factors
+        if working.bounded:
+            met = solution.active[solution.active >= first_bound] - first_bound
+            x[self._bound_variables[met]] = self._bounds[met]
+            bound_multipliers[self._bound_variables[met]] = every[first_bound + met] * self._bound_slopes[met]
+            x = working.clip(x)
+            move = working.clip(point.x + move) - point.x if (x != point.x + move).any() else move
+        change = self.gradients @ move
+        reached = float((point.values[: working.split] - point.objective + change[: working.split]).max())
+        predicted, violation = -reached - 0.5 * self.curvature.along(move), 0.0
+        if working.constrained:
+            predicted += self._penalty * (
+                self.violation(point.values) - self.violation(point.values + change)
+            )
+            rounding = 1e-13 * np.abs(self.gradients) @ (np.abs(move) + np.abs(point.x))
+            violation = max(self.violation(point.values + change - rounding) - 1e-13, 0.0)
+        return Step(x, move, multipliers, bound_multipliers, predicted, violation)
+
+    def _find_bounds(self) -> None:
+        working = self.working
+        self._bound_variables: Integers = np.empty(0, dtype=np.int64)
+        if working.bounded:
+            free = working.lower < working.upper
+            lower, upper = (
+                (np.isfinite(side) & free).nonzero()[0] for side in (working.lower, working.upper)
+            )
+            self._bound_variables = np.concatenate((lower, upper))
+            self._bounds = np.concatenate((working.lower[lower], working.upper[upper]))
+            signs = np.concatenate((-np.ones(len(lower)), np.ones(len(upper))))
+            self._bound_slopes = signs * np.sqrt(self.weights[self._bound_variables] * self.value_size)
+
+    def _first_guess(self, multipliers: Floats) -> Integers:
+        """The rows likely to be active. Many more than can be independent are no guide."""
+        working, active = self.working, self.active
+        if len(active) > len(self.weights) + 1:
+            active = np.array([self.point.values[: working.split].argmax()])
+        else:
+            active = active[np.argsort(-multipliers[active], kind="stable")]
+        parts = [active]
+        if working.constrained:
+            parts.insert(0, np.array([working.size]))
+        if len(self._bound_variables):
+            touching = (self.point.x[self._bound_variables] == self._bounds).nonzero()[0]
+            parts.append(touching + working.size + working.constrained)
+        return np.concatenate(parts)

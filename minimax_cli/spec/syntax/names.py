@@ -1,0 +1,119 @@
+"""The spec's one set of names, and the local scopes inside expressions."""
+
+import re
+import unicodedata
+from dataclasses import dataclass, field
+from typing import Literal
+
+from minimax_cli.spec.errors import Place, SpecError, suggestion
+from minimax_cli.spec.functions import CONSTANTS, ELSEWHERE, FUNCTIONS, KEYWORDS, REDUCTIONS, SYNONYMS
+from minimax_cli.spec.syntax.characters import quoted
+from minimax_cli.spec.syntax.tokens import NAME, normal_name
+from minimax_cli.spec.syntax.tree import Index, Node
+
+Kind = Literal["parameter", "variable", "data", "shorthand"]
+DESCRIPTIONS = {
+    "parameter": "a parameter",
+    "variable": "a variable",
+    "data": "data",
+    "shorthand": "a shorthand",
+}
+_SIGNATURE = re.compile(r"([^()]*)\(([^()]*)\)\s*")
+
+
+@dataclass(frozen=True)
+class Definition:
+    """A `[define]` entry as it was written."""
+
+    place: Place
+    arguments: tuple[str, ...]
+    body: Node
+
+
+class Names:
+    """Parameters, variables, data and shorthands, each defined once."""
+
+    def __init__(self) -> None:
+        self.kinds: dict[str, Kind] = {}
+        self.places: dict[str, Place] = {}
+
+    def declare(self, key: str, kind: Kind, place: Place) -> str:
+        name = checked_name(key, place)
+        if name in self.kinds:
+            first = f"{DESCRIPTIONS[self.kinds[name]]} on line {self.places[name].line}"
+            hint = "Parameters, variables, data and shorthands share one set of names."
+            raise SpecError(f"{quoted(name)} is defined twice: it is also {first}.", place, hint)
+        self.kinds[name], self.places[name] = kind, place
+        return name
+
+    def unknown(self, name: str, place: Place, local: list[str]) -> SpecError:
+        known = [*CONSTANTS, *self.kinds, *local]
+        plain = unicodedata.normalize("NFKC", name[:100])
+        hint = suggestion(plain, known) or "Define it, or bind it in a 'for'."
+        if (parts := re.fullmatch(r"(.+?)_?(\d+)", plain)) and self.kinds.get(parts[1]) in (
+            "variable",
+            "data",
+        ):
+            hint = f"Did you mean {parts[1]}[{parts[2]}]?"
+        elif cut := next((at for at in range(1, len(plain)) if {plain[:at], plain[at:]} <= {*known}), None):
+            hint = f"Did you mean {plain[:cut]}*{plain[cut:]}?"
+        return SpecError(f"Unknown name {quoted(name)}.", place, hint)
+
+    def unknown_function(self, name: str, place: Place) -> SpecError:
+        if name in REDUCTIONS:
+            return SpecError(f"{name} needs a 'for'.", place, f"Write {name}(x[i] for i in 1..n).")
+        if name in CONSTANTS:
+            return SpecError(f"'{name}' is a number, not a function.", place, f"Write {name}*(...).")
+        shorthands = [each for each, kind in self.kinds.items() if kind == "shorthand"]
+        hint = ELSEWHERE.get(name) or suggestion(name, [*FUNCTIONS, *SYNONYMS, *REDUCTIONS, *shorthands])
+        return SpecError(f"Unknown function {quoted(name)}.", place, hint)
+
+
+def checked_name(text: str, place: Place) -> str:
+    if not NAME.fullmatch(text):
+        hint = "A name is made of letters, digits and underscores, and does not start with a digit."
+        raise SpecError(f"{quoted(text)} cannot be a name.", place, hint)
+    if text in KEYWORDS:
+        raise SpecError(f"'{text}' is a word of the language, so it cannot be a name.", place)
+    return normal_name(text)
+
+
+def signature(key: str, place: Place) -> tuple[str, tuple[str, ...]]:
+    """The name and the arguments in a key of `[define]`."""
+    parts = _SIGNATURE.fullmatch(key)
+    if not parts:
+        return key, ()
+    words = parts[2].split(",") if parts[2].strip() else []
+    arguments = tuple(checked_name(word.strip(), place) for word in words)
+    if len(set(arguments)) < len(arguments):
+        raise SpecError(f"{quoted(key)} names an argument twice.", place)
+    return parts[1].strip(), arguments
+
+
+@dataclass
+class Scope:
+    """The local names in one piece of text: an entry's own, or the body of a shorthand in use."""
+
+    bound: dict[str, Index] = field(default_factory=dict)
+    arguments: dict[str, Node] = field(default_factory=dict)
+    caller: "Scope | None" = None
+    use: Place | None = None
+    borrowed: set[str] = field(default_factory=set)  # the names sought among the caller's indices
+
+    def local(self, name: str) -> Node | None:
+        return self.bound.get(name) or self.arguments.get(name)
+
+    def index(self, name: str) -> Index | None:
+        """The index of that name here or where this text is used. Callers' arguments are not seen."""
+        scope = self
+        while name not in scope.bound and scope.caller:
+            scope.borrowed.add(name)
+            scope = scope.caller
+        return scope.bound.get(name)
+
+    def chain(self) -> list["Scope"]:
+        """This scope and its callers, from the inside out."""
+        scopes = [self]
+        while caller := scopes[-1].caller:
+            scopes.append(caller)
+        return scopes

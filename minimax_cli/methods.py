@@ -27,10 +27,10 @@ def find_method(name: str, problem: Problem) -> Method:
     if error := refusal(name, problem) or missing_extra(name):
         raise error
     if name != "auto":
-        from minimax_cli.rivals.memory import require_memory
+        from minimax_cli.rivals.footprint import require_memory
 
         require_memory(name, problem)
-    return getattr(import_module(f"minimax_cli.{_HOMES.get(name, 'solver.paper.methods')}"), name)
+    return getattr(import_module(f"minimax_cli.{_HOMES.get(name, 'solver.paper.variants')}"), name)
 
 
 def missing_extra(name: str) -> SpecError | None:

@@ -8,7 +8,7 @@ from minimax_cli.problem import Floats, Functions, Integers, Rows
 from minimax_cli.solver.run import Ending, Run, Stop
 
 FEASIBLE = 1e-7  # the largest violation of a constraint at which results are compared by objective
-_BOTTOMLESS = 1e15  # a fall of this many times the starting value counts as one without end
+_UNBOUNDED_FALL = 1e15  # a fall of this many times the starting value counts as one without end
 
 
 class Epigraph:
@@ -37,7 +37,7 @@ class Epigraph:
         self._ever_feasible = False
         objective, _ = self._offer(np.append(run.start, 0.0))
         self.start = np.append(run.start, objective)
-        self._floor = -_BOTTOMLESS * max(1.0, abs(objective))
+        self._floor = -_UNBOUNDED_FALL * max(1.0, abs(objective))
         self._iterate = self.start
 
     def values(self, z: Floats) -> Floats:

@@ -17,7 +17,7 @@ _UNDEFINED = 1e100  # stands for NaN, which SLSQP's line search would accept
 def slsqp(run: Run) -> Ending:
     run.limit_iterations(_ITERATION_LIMIT)
     form = Epigraph(run)
-    rows = _Rows(form, run)
+    rows = _ScipyConstraints(form, run)
     inequalities, equalities = slice(form.inequalities), slice(form.inequalities, None)
     constraints = [rows.constraint("ineq", inequalities)]
     if form.rows > form.inequalities:
@@ -43,7 +43,7 @@ def slsqp(run: Run) -> Ending:
         )
 
 
-class _Rows:
+class _ScipyConstraints:
     """The rows in SciPy's sign, >= 0. SLSQP asks for a Jacobian once an iteration, at its iterate."""
 
     def __init__(self, form: Epigraph, run: Run) -> None:

@@ -5,13 +5,12 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from minimax_cli.problem import Floats, Problem
-from minimax_cli.solver.auto.outer_loop import Checked
-from minimax_cli.solver.diagnostics import cautions, messages
+from minimax_cli.solver.diagnostics import messages, solution_warnings
 from minimax_cli.solver.diagnostics.certificate import certificate, worst_component
 from minimax_cli.solver.initial_point import UndefinedStart, usable_start
-from minimax_cli.solver.iterate.full_scan import Survey, scan_all, survey
+from minimax_cli.solver.iterate.full_scan import FullScan, full_scan, scan_all
 from minimax_cli.solver.iterate.working_set import WorkingSet
-from minimax_cli.solver.optimality.kkt import Check, swamped
+from minimax_cli.solver.optimality.kkt import KktReport, is_lost_in_rounding
 from minimax_cli.solver.optimality.verification import verify
 from minimax_cli.solver.options import Options
 from minimax_cli.solver.result import Result
@@ -81,78 +80,78 @@ def _after_interruption(run: Run) -> Result:
 
 
 def _conclude(run: Run, ending: Ending) -> Result:
-    if isinstance(ending, Checked):
+    if ending.scan is not None and ending.kkt is not None:
         if ending.status == "infeasible":
-            conflict = certificate(ending.check)[1]
-            return replace(_report(run, ending, ending.survey, None), active_constraints=conflict)
-        better = _best_survey(run, ending.survey) if ending.status == "stalled" else ending.survey
-        return _report(run, ending, better, ending.check if better is ending.survey else None)
-    found = survey(run.problem, ending.x)
+            conflict = certificate(ending.kkt)[1]
+            return replace(_report(run, ending, ending.scan, None), active_constraints=conflict)
+        better = _best_scan(run, ending.scan) if ending.status == "stalled" else ending.scan
+        return _report(run, ending, better, ending.kkt if better is ending.scan else None)
+    scan = full_scan(run.problem, ending.x)
     verified = None
-    if ending.status in ("approximate", "stalled") and found.defined and run.options.method != "auto":
-        verified = verify(run.problem, found, run.start, run.options.tol)
+    if ending.status in ("approximate", "stalled") and scan.defined and not run.checks_optimality:
+        verified = verify(run.problem, scan, run.start, run.options.tol)
     if verified is not None:
-        check, minimum = verified
-        if minimum and not swamped(check):
-            return _report(run, Ending(found.x, "converged", messages.conditions_hold(check)), found, check)
+        kkt, minimum = verified
+        if minimum and not is_lost_in_rounding(kkt):
+            return _report(run, Ending(scan.x, "converged", messages.conditions_hold(kkt)), scan, kkt)
         if ending.status == "approximate":
-            return _report(
-                run, Ending(found.x, *messages.unconfirmed(ending.message, check, found)), found, check
-            )
-    if ending.status == "approximate" and not found.defined:
+            return _report(run, Ending(scan.x, *messages.unconfirmed(ending.message, kkt, scan)), scan, kkt)
+    if ending.status == "approximate" and not scan.defined:
         ending = Ending(
             ending.x, "stalled", "The method stopped where a formula is undefined. Try --method auto."
         )
-    keep = ending.status in ("approximate", "unbounded") and found.defined
-    return _report(run, ending, found if keep else _best_survey(run, found), None)
+    keep = ending.status in ("approximate", "unbounded") and scan.defined
+    return _report(run, ending, scan if keep else _best_scan(run, scan), None)
 
 
-def _best_survey(run: Run, last: Survey) -> Survey:
+def _best_scan(run: Run, last: FullScan) -> FullScan:
     """The best of the last point, the best one seen and the start, by their true values."""
-    surveys = [last]
+    scans = [last]
     for x in (run.best, run.start):
-        if not any(np.array_equal(x, known.x) for known in surveys) and _may_beat(run.problem, x, last):
-            surveys.append(survey(run.problem, x))
-    defined = [found for found in surveys if found.defined]
+        if not any(np.array_equal(x, known.x) for known in scans) and _may_beat(run.problem, x, last):
+            scans.append(full_scan(run.problem, x))
+    defined = [scan for scan in scans if scan.defined]
     if not defined:
         components, constraints = scan_all(run.problem, run.start)
         if np.isfinite(components.values[0]):
             raise UndefinedStart("constraint", run.problem.constraints.describe(constraints.rows[:1])[0])
         raise UndefinedStart("component", run.problem.components.describe(components.rows[:1])[0])
     best = defined[0]
-    for found in defined[1:]:
+    for scan in defined[1:]:
         # A violation too small to count in the rank may still be what bought the lower objective.
-        if found.violation <= best.violation and Run.rank(found.objective, found.violation) < Run.rank(
+        if scan.violation <= best.violation and Run.rank(scan.objective, scan.violation) < Run.rank(
             best.objective, best.violation
         ):
-            best = found
+            best = scan
     return best
 
 
-def _may_beat(problem: Problem, x: Floats, last: Survey) -> bool:
+def _may_beat(problem: Problem, x: Floats, last: FullScan) -> bool:
     """A sample usually shows that x is worse, which spares a scan that the user is waiting for."""
     if not last.defined or last.violation > 0:
         return True
     return WorkingSet.first(problem, small=True).evaluate(x).objective < last.objective
 
 
-def _report(run: Run, ending: Ending, found: Survey, check: Check | None) -> Result:
+def _report(run: Run, ending: Ending, scan: FullScan, kkt: KktReport | None) -> Result:
     problem = run.problem
-    active, active_constraints = certificate(check) if check else (worst_component(problem, found), [])
+    active, active_constraints = certificate(kkt) if kkt else (worst_component(problem, scan), [])
     warnings = []
-    if check is not None and ending.status == "converged":
-        warnings = cautions.lost_digits(check) + cautions.kink(check)
-        warnings += cautions.unattained(check, run.start) or cautions.other_solutions(check, run.start)
-    if check is not None:
-        warnings += cautions.pole_between_members(problem, found.x, check.model.working.components)
+    if kkt is not None and ending.status == "converged":
+        warnings = solution_warnings.lost_digits(kkt) + solution_warnings.kink(kkt)
+        warnings += solution_warnings.unattained(kkt, run.start) or solution_warnings.other_solutions(
+            kkt, run.start
+        )
+    if kkt is not None:
+        warnings += solution_warnings.pole_between_members(problem, scan.x, kkt.model.working.components)
     return Result(
         status=ending.status,
         message=ending.message,
         warnings=warnings,
-        objective=problem.sign * found.objective + 0.0,
-        variables=problem.variables.unpack(found.x),
-        stationarity=check.stationarity if check else None,
-        constraint_violation=found.violation,
+        objective=problem.sign * scan.objective + 0.0,
+        variables=problem.variables.unpack(scan.x),
+        stationarity=kkt.stationarity if kkt else None,
+        constraint_violation=scan.violation,
         active=active,
         active_constraints=active_constraints,
     )

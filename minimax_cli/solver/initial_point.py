@@ -4,7 +4,7 @@ import numpy as np
 
 from minimax_cli.problem import Floats, Label, Problem
 from minimax_cli.solver.diagnostics import messages
-from minimax_cli.solver.iterate.working_set import Point, WorkingSet
+from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
 
 
 class UndefinedStart(Exception):
@@ -14,7 +14,7 @@ class UndefinedStart(Exception):
         self.message, self.hint = messages.undefined_start(role, label, derivative)
 
 
-def refuse_undefined(working: WorkingSet, point: Point) -> None:
+def refuse_undefined(working: WorkingSet, point: Iterate) -> None:
     if not point.defined:
         raise UndefinedStart(*working.describe(int(np.isfinite(point.values).argmin())))
 

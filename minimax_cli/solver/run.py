@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from minimax_cli.problem import Floats, Problem
+from minimax_cli.solver.iterate.full_scan import FullScan
+from minimax_cli.solver.optimality.kkt import KktReport
 from minimax_cli.solver.options import Options
 from minimax_cli.solver.result import Iteration, Status
 
@@ -23,11 +25,17 @@ class Stop(Exception):
 
 @dataclass(frozen=True)
 class Ending:
-    """Where a method stopped, and why. One that met its own stopping test says `approximate`."""
+    """Where a method stopped, and why.
+
+    A method that met only its own stopping test says `approximate`, and the driver then checks the point.
+    One that has scanned and checked x already hands over both `scan` and `kkt`.
+    """
 
     x: Floats
     status: Status
     message: str
+    scan: FullScan | None = None
+    kkt: KktReport | None = None
 
 
 class Run:
@@ -42,6 +50,8 @@ class Run:
         self.iterations = 0
         self.iteration_limit = options.max_iter
         self.active_fractions: list[float] = []
+        # A method that runs the KKT check itself sets this, so that its failures are not checked again.
+        self.checks_optimality = False
         self._best_rank = (math.inf, math.inf)
         self._callback = callback
         self._deadline = None if options.time_limit is None else time.perf_counter() + options.time_limit

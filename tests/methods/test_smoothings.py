@@ -10,7 +10,7 @@ from minimax_cli.solver.options import Options
 from minimax_cli.solver.paper import smoothed
 from minimax_cli.solver.paper.aggregates import Aggregate, GrowingAggregate, TruncatedAggregate
 from minimax_cli.solver.paper.penalties import ActiveSetSmoothing, SmoothedPlus
-from minimax_cli.solver.paper.smoothed import Smoothed
+from minimax_cli.solver.paper.smoothed import SmoothedObjective
 from minimax_cli.solver.paper.spline import Spline
 
 KINDS = [ActiveSetSmoothing, SmoothedPlus, Aggregate, GrowingAggregate, TruncatedAggregate, Spline]
@@ -54,7 +54,7 @@ def value(kind, values, level=0.0, t=1.0):
 def test_derivatives_match_differences(kind, q, t, seed, monkeypatch):
     monkeypatch.setattr(smoothed, "_CHUNK_ENTRIES", 1)  # so that the largest case takes several chunks
     components = Quadratics(q, 3, seed)
-    function = Smoothed(components, make(kind, q, 3))
+    function = SmoothedObjective(components, make(kind, q, 3))
 
     def at(z):
         return function.point(z[:3], z[-1] if kind.has_level else 0.0, components.values(z[:3]), t)
@@ -64,20 +64,22 @@ def test_derivatives_match_differences(kind, q, t, seed, monkeypatch):
     point = at(z)
     pairs = [(at(z + step), at(z - step)) for step in 1e-5 * np.eye(len(z))]
     gradient = [(up.smoothed - down.smoothed) / 2e-5 for up, down in pairs]
-    hessian = [(up.slopes.gradient - down.slopes.gradient) / 2e-5 for up, down in pairs]
-    assert_allclose(point.slopes.gradient, gradient, rtol=1e-6, atol=1e-5 if q > 100 else 1e-8)
+    hessian = [(up.derivatives.gradient - down.derivatives.gradient) / 2e-5 for up, down in pairs]
+    assert_allclose(point.derivatives.gradient, gradient, rtol=1e-6, atol=1e-5 if q > 100 else 1e-8)
     assert_allclose(function.hessian(point), hessian, rtol=1e-6, atol=1e-7)
-    assert q < 100 or len(point.slopes.active) > 256
+    assert q < 100 or len(point.derivatives.active) > 256
 
 
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind is not Aggregate])
 def test_only_active_rows_are_differentiated(kind):
     components, x = Quadratics(200, 2, 4), np.zeros(2)
     values = components.values(x)
-    point = Smoothed(components, make(kind, 200, 2, size="large")).point(x, values.max(), values, 0.1)
-    assert_array_equal(np.concatenate(components.asked), np.sort(point.slopes.active))
-    assert values.argmax() in point.slopes.active
-    assert len(point.slopes.active) < 100
+    point = SmoothedObjective(components, make(kind, 200, 2, size="large")).point(
+        x, values.max(), values, 0.1
+    )
+    assert_array_equal(np.concatenate(components.asked), np.sort(point.derivatives.active))
+    assert values.argmax() in point.derivatives.active
+    assert len(point.derivatives.active) < 100
 
 
 @seeded
@@ -121,13 +123,13 @@ def test_105_and_106_the_start_for_many_components(values, t0):
 def test_52_reducing_t_keeps_the_active_set_and_scales_the_rest(seed, t, omega, curved):
     components, x = Quadratics(30, 2, seed, curved), np.array([0.3, -0.1])
     smoothing = make(ActiveSetSmoothing, 30, 2, omega_t=omega)
-    function, values = Smoothed(components, smoothing), components.values(x)
+    function, values = SmoothedObjective(components, smoothing), components.values(x)
     old = function.point(x, values.max(), values, t)
     new = function.point(x, smoothing.next_level(old.level, omega * t), values, omega * t)
-    assert_array_equal(new.slopes.active, old.slopes.active)
-    assert_allclose(new.slopes.weights, old.slopes.weights / omega, atol=1e-9)
-    assert_allclose(new.slopes.gradient[:2], old.slopes.gradient[:2] / omega, atol=1e-9)
-    assert new.slopes.gradient[2] == pytest.approx(1 - (1 - old.slopes.gradient[2]) / omega)
+    assert_array_equal(new.derivatives.active, old.derivatives.active)
+    assert_allclose(new.derivatives.weights, old.derivatives.weights / omega, atol=1e-9)
+    assert_allclose(new.derivatives.gradient[:2], old.derivatives.gradient[:2] / omega, atol=1e-9)
+    assert new.derivatives.gradient[2] == pytest.approx(1 - (1 - old.derivatives.gradient[2]) / omega)
     assert_allclose(function.hessian(new), function.hessian(old) / omega, atol=1e-8)
 
 

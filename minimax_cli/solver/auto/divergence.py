@@ -6,7 +6,7 @@ import numpy as np
 
 from minimax_cli.problem import Floats
 from minimax_cli.solver.iterate.scaling import Scales
-from minimax_cli.solver.iterate.working_set import Point, WorkingSet
+from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
 from minimax_cli.solver.run import Run
 
 _FAR = 1e40
@@ -15,12 +15,12 @@ _FAR = 1e40
 class Diverged(Exception):
     """The iterates have left every reasonable scale. `falling` tells no lower bound from an asymptote."""
 
-    def __init__(self, point: Point, falling: bool) -> None:
+    def __init__(self, point: Iterate, falling: bool) -> None:
         super().__init__(point, falling)
         self.point, self.falling = point, falling
 
 
-class Tracker:
+class StepMonitor:
     def __init__(self, run: Run, scales: Scales) -> None:
         self.run, self._scales = run, scales
         components = run.problem.components
@@ -33,8 +33,8 @@ class Tracker:
     def step(
         self,
         working: WorkingSet,
-        before: Point,
-        after: Point,
+        before: Iterate,
+        after: Iterate,
         kind: str,
         gradient_norm: float,
         active: int,

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from minimax_cli.problem import Floats
-from minimax_cli.solver.auto.divergence import Diverged, Tracker
-from minimax_cli.solver.auto.sqp import Finish, Finished
+from minimax_cli.solver.auto.divergence import Diverged, StepMonitor
+from minimax_cli.solver.auto.sqp import SqpOutcome, SqpPhase
 from minimax_cli.solver.iterate.scaling import Scales
 from minimax_cli.solver.iterate.working_set import WorkingSet
 from minimax_cli.solver.subproblem.local_model import UndefinedGradient
@@ -15,32 +15,32 @@ _MOST_STEPS = 60
 _RADII = (1.0, 3.0, 3.0, 10.0)
 
 
-def restore(tracker: Tracker, scales: Scales, working: WorkingSet, x: Floats) -> Finished | None:
+def restore(monitor: StepMonitor, scales: Scales, working: WorkingSet, x: Floats) -> SqpOutcome | None:
     """A feasible end if one is found; else the first checked minimum of the violation; else None."""
     muted = working.without_objective()
     infeasible = None
-    for start in _starts(tracker, scales, working, x):
+    for start in _starts(monitor, scales, working, x):
         if not (point := muted.evaluate(start)).defined:
             continue
         scales.forget()
         try:
-            finished = Finish(tracker, scales, _MOST_STEPS).run(muted, point, muted.highest_alone(point))
+            finished = SqpPhase(monitor, scales, _MOST_STEPS).run(muted, point, muted.unit_multipliers(point))
         except (Diverged, UndefinedGradient, np.linalg.LinAlgError):
             continue
-        if finished.check.feasible:
+        if finished.kkt.feasible:
             return finished
         if finished.status == "infeasible":
             infeasible = infeasible or finished
     return infeasible
 
 
-def _starts(tracker: Tracker, scales: Scales, working: WorkingSet, x: Floats) -> Iterator[Floats]:
+def _starts(monitor: StepMonitor, scales: Scales, working: WorkingSet, x: Floats) -> Iterator[Floats]:
     yield x
     # The violation of nonlinear constraints can have local minima, which prove nothing.
     if not working.problem.constraints.linear:
-        yield tracker.run.start
+        yield monitor.run.start
         sizes = scales.sizes(x)
-        random = np.random.default_rng(tracker.run.options.seed)
+        random = np.random.default_rng(monitor.run.options.seed)
         for radius in _RADII:
             direction = random.standard_normal(len(x))
             move = radius * sizes * direction / np.abs(direction).max()

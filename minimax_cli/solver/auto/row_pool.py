@@ -12,14 +12,14 @@ _POOL = 30_000
 
 
 @dataclass(frozen=True)
-class Finding:
+class HighRows:
     """The highest value found (NaN if a row is undefined) and rows worth adding, highest first."""
 
     highest: float
     rows: Rows
 
 
-class Exchange:
+class RowPool:
     """The rows of the components, or of the constraints, that the working set holds."""
 
     def __init__(self, functions: Functions, rows: Rows, n: int) -> None:
@@ -36,7 +36,7 @@ class Exchange:
     def whole(self) -> bool:
         return is_whole(self.functions, self.rows)
 
-    def zoom(self, x: Floats, known: Rows, level: float, margin: float) -> Finding:
+    def zoom(self, x: Floats, known: Rows, level: float, margin: float) -> HighRows:
         """Climb to the peaks of grids and intervals, and look again at the high rows of the last scan."""
         peaks = self.functions.search.local_search(x, known)
         if not len(peaks.values) and self._pool is None and self.functions.count > 20 * _POOL:
@@ -51,9 +51,11 @@ class Exchange:
         above = (~(values <= level)).nonzero()[0]
         above = above[np.argsort(-np.nan_to_num(values[above], nan=np.inf), kind="stable")]
         pooled = self._finding(Peaks(rows[above], values[above]), level, 0.0)
-        return Finding(float(np.max([finding.highest, pooled.highest])), Rows.join(finding.rows, pooled.rows))
+        return HighRows(
+            float(np.max([finding.highest, pooled.highest])), Rows.join(finding.rows, pooled.rows)
+        )
 
-    def scan(self, x: Floats, known: Rows, level: float, margin: float) -> Finding:
+    def scan(self, x: Floats, known: Rows, level: float, margin: float) -> HighRows:
         """Look at every row."""
         limit = _POOL if self.functions.dimensions else min(_POOL, self.functions.count)
         self._scanned = self.functions.search.scan(x, known, level - margin, limit)
@@ -81,14 +83,14 @@ class Exchange:
         self._lasting = np.concatenate((self._lasting[kept], np.zeros(padding, dtype=bool)))[order]
         return np.concatenate((multipliers[kept], np.zeros(padding)))[order]
 
-    def _finding(self, peaks: Peaks, level: float, margin: float) -> Finding:
+    def _finding(self, peaks: Peaks, level: float, margin: float) -> HighRows:
         """The highest rows, and some from all down the list, since the highest often crowd one peak."""
         if not len(peaks.values):
-            return Finding(-math.inf, peaks.rows)
+            return HighRows(-math.inf, peaks.rows)
         near = int(np.count_nonzero(~(peaks.values <= level - margin)))
         above = int(np.count_nonzero(~(peaks.values <= level)))
         chosen = np.arange(min(near, self._handful))
         if above > self._handful:
             spread = np.geomspace(self._handful, above - 1, self._handful).round().astype(np.int64)
             chosen = np.concatenate((chosen, np.unique(spread)))
-        return Finding(float(peaks.values[0]), peaks.rows[chosen])
+        return HighRows(float(peaks.values[0]), peaks.rows[chosen])

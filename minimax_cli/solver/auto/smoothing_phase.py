@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from minimax_cli.problem import Floats, Integers
-from minimax_cli.solver.auto.divergence import Tracker
+from minimax_cli.solver.auto.divergence import StepMonitor
 from minimax_cli.solver.auto.globalization import Damping, PoleGuard
-from minimax_cli.solver.iterate.continuation import choose_power, scale_of
+from minimax_cli.solver.iterate.continuation import c_of_power, choose_power
 from minimax_cli.solver.iterate.hessian_sampling import FIRST_SAMPLE, sample_hessians
 from minimax_cli.solver.iterate.rounding import EPSILON
-from minimax_cli.solver.iterate.scaling import KEPT_BY_RESTRAINT, Scales
+from minimax_cli.solver.iterate.scaling import CAPPED_GAIN, Scales
 from minimax_cli.solver.iterate.smoothing import active_weights, best_level, newton_matrix, smoothed_value
-from minimax_cli.solver.iterate.working_set import Point, WorkingSet
+from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
 from minimax_cli.solver.subproblem.convexify import is_positive_definite
 
 _MOST_STAGES = 6
@@ -38,10 +38,10 @@ _SLACK = 0.05
 
 
 @dataclass(frozen=True, slots=True)
-class Smoothed:
+class SmoothedPoint:
     """The smoothed function at a point. `active` lists components, then violated constraints."""
 
-    point: Point
+    point: Iterate
     value: float
     active: Integers
     weights: Floats
@@ -49,35 +49,37 @@ class Smoothed:
     violation: float
 
 
-class Stages:
-    def __init__(self, tracker: Tracker, working: WorkingSet, scales: Scales, point: Point) -> None:
-        self._tracker, self._working, self._scales = tracker, working, scales
-        self._options = tracker.run.options
+class SmoothingPhase:
+    def __init__(self, monitor: StepMonitor, working: WorkingSet, scales: Scales, point: Iterate) -> None:
+        self._monitor, self._working, self._scales = monitor, working, scales
+        self._options = monitor.run.options
         self._damping = Damping(_FIRST_CONVEX_SHIFT if working.convex else _FIRST_SHIFT)
         self._guard = PoleGuard(working, point.x)
         self._power = 0
-        self._size = scales.value_size(point, working.split)
-        components = point.values[: working.split]
+        self._size = scales.value_size(point, working.n_components)
+        components = point.values[: working.n_components]
         # (103) without its "+ 1", which has units: every component starts active.
         self._t = self._options.t0 or float((components - components.min()).sum()) + 1e-3 * self._size
         self._penalty = _FIRST_PENALTY * self._size
-        self._row_sizes = np.empty(0)
+        self._constraint_scales = np.empty(0)
         if working.constrained:
-            gradients = working.jacobian(point.x)
-            self._row_sizes = scales.constraint_sizes(working, point, gradients[working.split :])
+            jacobian = working.jacobian(point.x)
+            self._constraint_scales = scales.constraint_scales(
+                working, point, jacobian[working.n_components :]
+            )
             # The multipliers of the scaled constraints are about this large.
-            pull = float(np.abs(gradients[components.argmax()]) @ scales.sizes(point.x))
+            pull = float(np.abs(jacobian[components.argmax()]) @ scales.sizes(point.x))
             self._penalty = _FIRST_PENALTY * max(self._size, pull)
         self._here = self._smooth(point)
         # The penalised function may be unbounded far from the feasible set.
         self._worst_violation = self._here.violation + _SLACK
 
-    def run(self) -> tuple[Point, Floats]:
+    def run(self) -> tuple[Iterate, Floats]:
         """The last point, and its weights as estimates of the multipliers."""
         if not math.isfinite(self._here.value):  # values near the largest float
-            return self._here.point, self._working.highest_alone(self._here.point)
+            return self._here.point, self._working.unit_multipliers(self._here.point)
         tying = len(self._here.point.x) + 1
-        few = max(tying, 0.1 * self._working.split)
+        few = max(tying, 0.1 * self._working.n_components)
         # Convex rows need the stages only to guess the active set, and for that one step each will do.
         most_steps = 1 if self._working.costly_and_convex else _MOST_STEPS
         for stage in range(_MOST_STAGES):
@@ -102,28 +104,28 @@ class Stages:
         multipliers[self._here.active] = self._here.weights
         return self._here.point, multipliers
 
-    def _smooth(self, point: Point) -> Smoothed:
-        split, t = self._working.split, self._t
+    def _smooth(self, point: Iterate) -> SmoothedPoint:
+        n_components, t = self._working.n_components, self._t
         # Measured from the maximum, as t may be far below the rounding of the values themselves.
-        components = point.values[:split] - point.objective
+        components = point.values[:n_components] - point.objective
         level = best_level(components, t)
         active, weights = active_weights(components, level, t)
         value, count, violation = point.objective + smoothed_value(weights, level, t), len(active), 0.0
         if self._working.constrained:
-            scaled = point.values[split:] / self._row_sizes
+            scaled = point.values[n_components:] / self._constraint_scales
             violated = (scaled > 0).nonzero()[0]
             excess = scaled[violated]
             value += 0.5 * self._penalty * float(excess @ excess)
             violation = float(excess.max(initial=0.0))
-            active = np.concatenate((active, violated + split))
-            weights = np.concatenate((weights, self._penalty * excess / self._row_sizes[violated]))
-        return Smoothed(point, value, active, weights, count, violation)
+            active = np.concatenate((active, violated + n_components))
+            weights = np.concatenate((weights, self._penalty * excess / self._constraint_scales[violated]))
+        return SmoothedPoint(point, value, active, weights, count, violation)
 
     def _step(self, first: bool) -> bool:
         """Take one step if one helps. Returns whether the stage should go on."""
-        self._tracker.run.check_limits()
+        self._monitor.run.check_limits()
         if self._working.constrained and not self._working.problem.constraints.linear:
-            self._shrink_row_sizes()
+            self._shrink_constraint_scales()
         here = self._here
         matrix, gradient, units = self._scaled_system(first)
         if not math.isfinite(matrix.sum() + gradient.sum()):
@@ -132,7 +134,7 @@ class Stages:
             eigenvalues, eigenvectors = np.linalg.eigh(matrix)
             matrix = (eigenvectors * np.abs(eigenvalues)) @ eigenvectors.T
         shares, values = here.weights[: here.components], here.point.values[here.active[: here.components]]
-        error = here.point.objective - float(shares @ values) + 0.1 * self._t / self._working.split
+        error = here.point.objective - float(shares @ values) + 0.1 * self._t / self._working.n_components
         for _ in range(_MOST_REJECTIONS):
             shift = max(self._damping.shift, _SMALLEST_SHIFT)
             step = np.linalg.solve(matrix + shift * np.eye(len(matrix)), -gradient)
@@ -152,26 +154,26 @@ class Stages:
             self._damping.reject(predicted, min(actual, 0.0), squared_length)
         return False
 
-    def _shrink_row_sizes(self) -> None:
+    def _shrink_constraint_scales(self) -> None:
         """Sizes taken at a far start would let a constraint be broken by many times its present size."""
         working, point = self._working, self._here.point
-        gradients = working.jacobian(point.x, np.arange(working.split, working.size))
-        fresh = self._scales.constraint_sizes(working, point, gradients)
-        if (fresh < 0.3 * self._row_sizes).any():
-            self._row_sizes = np.minimum(fresh, self._row_sizes)
+        jacobian = working.jacobian(point.x, np.arange(working.n_components, working.size))
+        fresh = self._scales.constraint_scales(working, point, jacobian)
+        if (fresh < 0.3 * self._constraint_scales).any():
+            self._constraint_scales = np.minimum(fresh, self._constraint_scales)
             self._here = self._smooth(point)
             self._worst_violation = max(self._worst_violation, self._here.violation)
 
-    def _trial(self, x: Floats) -> tuple[Smoothed, float]:
+    def _trial(self, x: Floats) -> tuple[SmoothedPoint, float]:
         """The smoothed function at x, or at a more restrained point, and how far it has fallen."""
         trial, actual = self._gain(x)
-        if not self._working.linear and (near := self._scales.restrained(self._here.point.x, x)) is not None:
+        if not self._working.linear and (near := self._scales.capped(self._here.point.x, x)) is not None:
             shorter, gain = self._gain(near)
-            if gain >= KEPT_BY_RESTRAINT * actual:
+            if gain >= CAPPED_GAIN * actual:
                 return shorter, gain
         return trial, actual
 
-    def _gain(self, x: Floats) -> tuple[Smoothed, float]:
+    def _gain(self, x: Floats) -> tuple[SmoothedPoint, float]:
         point = self._working.evaluate(x)
         if not point.defined:
             return self._here, -math.inf
@@ -183,11 +185,13 @@ class Stages:
         """V (38) and the gradient (21) in variables free of units, and the unit of each x (0 if held)."""
         working, here, t = self._working, self._here, self._t
         x, count = here.point.x, here.components
-        gradients = working.jacobian(x, here.active)
-        gradient = here.weights @ gradients
-        h1 = gradients[:count].T @ gradients[:count] / t
-        if count < len(gradients):
-            scaled = gradients[count:] / self._row_sizes[here.active[count:] - working.split, None]
+        jacobian = working.jacobian(x, here.active)
+        gradient = here.weights @ jacobian
+        h1 = jacobian[:count].T @ jacobian[:count] / t
+        if count < len(jacobian):
+            scaled = (
+                jacobian[count:] / self._constraint_scales[here.active[count:] - working.n_components, None]
+            )
             h1 += self._penalty * (scaled.T @ scaled)
         influence = h1.diagonal().copy()
         if (hessian := self._hessian()) is not None:
@@ -196,15 +200,13 @@ class Stages:
         units = 1.0 / np.sqrt(self._scales.damping_weights(influence, x, self._size))
         if working.bounded:
             units[((x <= working.lower) & (gradient >= 0)) | ((x >= working.upper) & (gradient <= 0))] = 0.0
-        alpha_unit = math.sqrt(t / working.split)
+        alpha_unit = math.sqrt(t / working.n_components)
         if choose_c:
             # The diagonal of the x block is 1 at most, so the last entry of V sets its imbalance.
-            share = count / working.split
+            share = count / working.n_components
             self._power = choose_power(self._power, lambda c: abs(math.log(c * c * share)), self._options)
-        c = scale_of(self._power, self._options) * alpha_unit
-        matrix = newton_matrix(
-            h1 * units * units[:, None], gradients[:count].sum(axis=0) * units, count, t, c
-        )
+        c = c_of_power(self._power, self._options) * alpha_unit
+        matrix = newton_matrix(h1 * units * units[:, None], jacobian[:count].sum(axis=0) * units, count, t, c)
         return matrix, np.concatenate((gradient * units, (0.0,))), units
 
     def _hessian(self) -> Floats | None:
@@ -224,9 +226,9 @@ class Stages:
         active = np.concatenate((here.active[drawn], here.active[count:]))
         return active, np.concatenate((times / _COSTLY_HESSIANS, here.weights[count:]))
 
-    def _move(self, trial: Smoothed, gradient_norm: float) -> None:
+    def _move(self, trial: SmoothedPoint, gradient_norm: float) -> None:
         before, self._here = self._here, trial
-        c = scale_of(self._power, self._options)
-        self._tracker.step(
+        c = c_of_power(self._power, self._options)
+        self._monitor.step(
             self._working, before.point, trial.point, "newton", gradient_norm, trial.components, self._t, c
         )

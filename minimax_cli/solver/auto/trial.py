@@ -6,23 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from minimax_cli.problem import Floats
-from minimax_cli.solver.iterate.scaling import KEPT_BY_RESTRAINT, Scales
-from minimax_cli.solver.iterate.working_set import Point
-from minimax_cli.solver.subproblem.local_model import LocalModel, Step
+from minimax_cli.solver.iterate.scaling import CAPPED_GAIN, Scales
+from minimax_cli.solver.iterate.working_set import Iterate
+from minimax_cli.solver.subproblem.local_model import LocalModel, SqpStep
 
 _MOST_CORRECTIONS = 3
 
 
 @dataclass(frozen=True, slots=True)
-class Trial:
+class TrialPoint:
     """`step` gives its multipliers. `decrease` is that of the penalised objective, or -inf if unusable."""
 
-    point: Point
-    step: Step
+    point: Iterate
+    step: SqpStep
     decrease: float
 
 
-class Trials:
+class TrialSearch:
     """Trial points from one local model, whose subproblem is the one last prepared."""
 
     def __init__(self, model: LocalModel, scales: Scales, penalty: float, rounding: float) -> None:
@@ -31,20 +31,20 @@ class Trials:
         # The penalised objective may be unbounded far from the feasible set.
         self._worst_violation = max(2 * model.violation(model.point.values), 0.3)
 
-    def best(self, step: Step) -> Trial:
+    def best(self, step: SqpStep) -> TrialPoint:
         trial = self._at(step.x, step)
         if not self._model.working.linear:
             trial = self._restrained(self._corrected(self._doubled(trial)))
         return self._snapped(trial)
 
-    def _at(self, x: Floats, step: Step) -> Trial:
+    def _at(self, x: Floats, step: SqpStep) -> TrialPoint:
         point = self._model.working.evaluate(x)
         usable = point.defined and self._model.violation(point.values) <= self._worst_violation
-        return Trial(
+        return TrialPoint(
             point, step, self.merit - self._model.merit(point, self._penalty) if usable else -math.inf
         )
 
-    def _doubled(self, trial: Trial) -> Trial:
+    def _doubled(self, trial: TrialPoint) -> TrialPoint:
         """Newton's method only halves the distance to a double root."""
         step = trial.step
         if (
@@ -54,7 +54,7 @@ class Trials:
             return _better(trial, self._at(self._model.point.x + 2 * step.move, step))
         return trial
 
-    def _corrected(self, trial: Trial) -> Trial:
+    def _corrected(self, trial: TrialPoint) -> TrialPoint:
         """Second-order corrections bend the step back onto the active rows."""
         model, first = self._model, trial.step
         if not trial.point.defined or np.count_nonzero(first.multipliers) < 2:
@@ -63,23 +63,23 @@ class Trials:
             shortfall = first.predicted - trial.decrease
             if shortfall < 0.25 * first.predicted + self._rounding:
                 break
-            step = model.step(trial.point.values - model.gradients @ (trial.point.x - model.point.x))
-            if not model.weights @ np.square(step.move - trial.step.move) < model.weights @ np.square(
-                first.move
-            ):
+            step = model.step(trial.point.values - model.jacobian @ (trial.point.x - model.point.x))
+            if not model.damping_weights @ np.square(
+                step.move - trial.step.move
+            ) < model.damping_weights @ np.square(first.move):
                 break
             trial = _better(trial, self._at(step.x, step))
             if not first.predicted - trial.decrease < 0.5 * shortfall:
                 break
         return trial
 
-    def _restrained(self, trial: Trial) -> Trial:
-        if (x := self._scales.restrained(self._model.point.x, trial.point.x)) is None:
+    def _restrained(self, trial: TrialPoint) -> TrialPoint:
+        if (x := self._scales.capped(self._model.point.x, trial.point.x)) is None:
             return trial
         shorter = self._at(x, trial.step)
-        return shorter if shorter.decrease >= KEPT_BY_RESTRAINT * trial.decrease else trial
+        return shorter if shorter.decrease >= CAPPED_GAIN * trial.decrease else trial
 
-    def _snapped(self, trial: Trial) -> Trial:
+    def _snapped(self, trial: TrialPoint) -> TrialPoint:
         """Where F and x vanish together no relative test can end, so try the zeros themselves."""
         x = trial.point.x
         if not 0 < abs(trial.point.objective) < 1e-10 * self._scales.first_value:
@@ -88,7 +88,7 @@ class Trials:
         return _better(trial, self._at(np.where(vanishing, 0.0, x), trial.step)) if vanishing.any() else trial
 
 
-def _better(trial: Trial, other: Trial) -> Trial:
+def _better(trial: TrialPoint, other: TrialPoint) -> TrialPoint:
     # Objectives are compared too, as a tiny one is lost in its difference from a large merit.
     higher = (other.decrease, -other.point.objective) > (trial.decrease, -trial.point.objective)
     return other if higher else trial

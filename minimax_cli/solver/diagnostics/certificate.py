@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from minimax_cli.problem import Floats, Integers, Label, Problem
-from minimax_cli.solver.iterate.full_scan import Survey
-from minimax_cli.solver.optimality.kkt import Check
+from minimax_cli.solver.iterate.full_scan import FullScan
+from minimax_cli.solver.optimality.kkt import KktReport
 
 Entries = list[dict[str, Any]]
 
@@ -14,19 +14,23 @@ Entries = list[dict[str, Any]]
 _NEGLIGIBLE = 1e-16
 
 
-def certificate(check: Check) -> tuple[Entries, Entries]:
+def certificate(kkt: KktReport) -> tuple[Entries, Entries]:
     """The active components, and the active constraints and bounds."""
-    model, multipliers = check.model, check.step.multipliers
+    model, multipliers = kkt.model, kkt.step.multipliers
     working, values = model.working, model.point.values
-    problem, split = working.problem, working.split
+    problem, n_components = working.problem, working.n_components
     active = multipliers.nonzero()[0]
-    negligible = _NEGLIGIBLE * np.sqrt(model.weights * model.value_size)
-    pulls = multipliers[active, None] * np.abs(model.gradients[active])
+    negligible = _NEGLIGIBLE * np.sqrt(model.damping_weights * model.value_size)
+    pulls = multipliers[active, None] * np.abs(model.jacobian[active])
     shares = (
-        multipliers[active] * np.concatenate((np.ones(split), model.row_sizes / model.value_size))[active]
+        multipliers[active]
+        * np.concatenate((np.ones(n_components), model.constraint_scales / model.value_size))[active]
     )
     matters = (pulls > negligible).any(axis=1) | (shares > _NEGLIGIBLE)
-    components, constraints = active[matters & (active < split)], active[matters & (active >= split)]
+    components, constraints = (
+        active[matters & (active < n_components)],
+        active[matters & (active >= n_components)],
+    )
     total = multipliers[components].sum()
     first = [
         _entry("component", label, problem.sign * values[row], multipliers[row] / total)
@@ -35,7 +39,9 @@ def certificate(check: Check) -> tuple[Entries, Entries]:
         )
     ]
     labels = (
-        problem.constraints.describe(working.constraints[constraints - split]) if len(constraints) else []
+        problem.constraints.describe(working.constraints[constraints - n_components])
+        if len(constraints)
+        else []
     )
     second = [
         _entry(
@@ -46,15 +52,15 @@ def certificate(check: Check) -> tuple[Entries, Entries]:
         )
         for row, label in zip(constraints, labels, strict=True)
     ]
-    return first, second + _bounds(check, active, negligible)
+    return first, second + _bounds(kkt, active, negligible)
 
 
-def worst_component(problem: Problem, found: Survey) -> Entries:
+def worst_component(problem: Problem, scan: FullScan) -> Entries:
     """For a point without a certificate: the highest component, which alone has any weight there."""
-    if found.peaks is None or not found.defined:
+    if scan.peaks is None or not scan.defined:
         return []
-    label = problem.components.describe(found.peaks[0].rows[:1])[0]
-    return [_entry("component", label, problem.sign * found.objective, 1.0)]
+    label = problem.components.describe(scan.peaks[0].rows[:1])[0]
+    return [_entry("component", label, problem.sign * scan.objective, 1.0)]
 
 
 def _entry(role: str, label: Label, value: float, multiplier: float) -> dict[str, Any]:
@@ -68,13 +74,11 @@ def _entry(role: str, label: Label, value: float, multiplier: float) -> dict[str
     }
 
 
-def _bounds(check: Check, active: Integers, negligible: Floats) -> Entries:
-    working, x = check.model.working, check.model.point.x
-    multipliers = np.where(
-        np.abs(check.step.bound_multipliers) > negligible, check.step.bound_multipliers, 0.0
-    )
+def _bounds(kkt: KktReport, active: Integers, negligible: Floats) -> Entries:
+    working, x = kkt.model.working, kkt.model.point.x
+    multipliers = np.where(np.abs(kkt.step.bound_multipliers) > negligible, kkt.step.bound_multipliers, 0.0)
     if (fixed := working.lower == working.upper).any():
-        slope = check.step.multipliers[active] @ working.raw_jacobian(x, active)
+        slope = kkt.step.multipliers[active] @ working.raw_jacobian(x, active)
         multipliers[fixed] = -np.nan_to_num(slope[fixed], posinf=0.0, neginf=0.0)
     return [
         {

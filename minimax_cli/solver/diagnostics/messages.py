@@ -3,10 +3,10 @@
 import numpy as np
 
 from minimax_cli.problem import Label, Problem
-from minimax_cli.solver.iterate.full_scan import Survey, scan_all
+from minimax_cli.solver.iterate.full_scan import FullScan, scan_all
 from minimax_cli.solver.iterate.rounding import EPSILON
-from minimax_cli.solver.iterate.working_set import Point, WorkingSet
-from minimax_cli.solver.optimality.kkt import Check, swamped
+from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
+from minimax_cli.solver.optimality.kkt import KktReport, is_lost_in_rounding
 from minimax_cli.solver.result import Status
 
 
@@ -50,13 +50,13 @@ def undefined_gradient(role: str, label: Label) -> str:
     )
 
 
-def divergence(problem: Problem, working: WorkingSet, point: Point, falling: bool) -> tuple[Status, str]:
+def divergence(problem: Problem, working: WorkingSet, point: Iterate, falling: bool) -> tuple[Status, str]:
     largest = int(np.abs(point.x).argmax())
     where = f"{problem.variables.label(largest)} = {point.x[largest]:.3g}"
     value = problem.sign * point.objective
     if working.constrained:
         terms = np.abs(working.jacobian(point.x)) @ np.abs(point.x)
-        if (point.values > 1e-3 * terms)[working.split :].any():
+        if (point.values > 1e-3 * terms)[working.n_components :].any():
             return "stalled", (
                 f"The variables grow without limit ({where}) while a constraint stays violated. "
                 "Add bounds, or start from a feasible point."
@@ -72,71 +72,67 @@ def divergence(problem: Problem, working: WorkingSet, point: Point, falling: boo
     )
 
 
-def verdict(status: Status, check: Check, found: Survey) -> tuple[Status, str]:
+def verdict(status: Status, kkt: KktReport, scan: FullScan) -> tuple[Status, str]:
     """The status and message for a point at which the finish ended."""
     if status == "infeasible":
-        return status, _infeasible(check, found)
-    if status == "converged" and swamped(check):
+        return status, _infeasible(kkt, scan)
+    if status == "converged" and is_lost_in_rounding(kkt):
         return "stalled", (
-            f"Rounding errors of about {check.rounding:.0e} swamp the objective, as its terms are so large. "
+            f"Rounding errors of about {kkt.rounding:.0e} swamp the objective, as its terms are so large. "
             "Centre or rescale the data, add bounds, or try another start."
         )
     if status == "converged":
-        return status, conditions_hold(check)
-    if abs(found.objective) > 1e300:
+        return status, conditions_hold(kkt)
+    if abs(scan.objective) > 1e300:
         return status, "The values are so large that sums of them overflow. Check the data and the start."
-    if not check.feasible:
+    if not kkt.feasible:
         return status, (
-            f"No step makes progress, and a constraint is still violated by {found.violation:.1e}. "
+            f"No step makes progress, and a constraint is still violated by {scan.violation:.1e}. "
             "Try another start, or --starts 20."
         )
     return status, (
-        f"No step makes progress. {_shortfall(check)} A formula may have a kink, a pole or the edge of its "
+        f"No step makes progress. {_shortfall(kkt)} A formula may have a kink, a pole or the edge of its "
         "domain here. Add bounds, try another start, or raise --tol."
     )
 
 
-def _shortfall(check: Check) -> str:
-    if check.stationarity >= 0.1:
+def _shortfall(kkt: KktReport) -> str:
+    if kkt.stationarity >= 0.1:
         return "First-order conditions do not hold relative to the size of the objective."
-    return (
-        f"First-order conditions hold only to {check.stationarity:.0e}, against a tolerance of {check.tol:g}."
-    )
+    return f"First-order conditions hold only to {kkt.stationarity:.0e}, against a tolerance of {kkt.tol:g}."
 
 
-def unconfirmed(message: str, check: Check, found: Survey) -> tuple[Status, str]:
+def unconfirmed(message: str, kkt: KktReport, scan: FullScan) -> tuple[Status, str]:
     """For a method that met its own test at a point that fails ours."""
-    if not check.feasible:
-        finding = f"A constraint is violated by {found.violation:.1e}."
-    elif check.passed:
+    if not kkt.feasible:
+        finding = f"A constraint is violated by {scan.violation:.1e}."
+    elif kkt.passed:
         finding = "First-order conditions hold, but the point was not confirmed as a minimum."
     else:
-        finding = _shortfall(check)
+        finding = _shortfall(kkt)
     return "approximate", f"{message} {finding} Try --method auto, with --start to go on from here."
 
 
-def conditions_hold(check: Check) -> str:
-    if check.decrease > check.tol * abs(check.model.point.objective):
-        return (
-            f"First-order conditions hold to rounding, which is about {check.rounding:.0e} in the objective."
-        )
-    return f"First-order conditions hold to {max(check.stationarity, EPSILON):.0e}."
+def conditions_hold(kkt: KktReport) -> str:
+    if kkt.decrease > kkt.tol * abs(kkt.model.point.objective):
+        return f"First-order conditions hold to rounding, which is about {kkt.rounding:.0e} in the objective."
+    return f"First-order conditions hold to {max(kkt.stationarity, EPSILON):.0e}."
 
 
-def _infeasible(check: Check, found: Survey) -> str:
-    working = check.model.working
-    peaks = (found.peaks or scan_all(working.problem, found.x))[1]
+def _infeasible(kkt: KktReport, scan: FullScan) -> str:
+    working = kkt.model.working
+    peaks = (scan.peaks or scan_all(working.problem, scan.x))[1]
     worst = working.problem.constraints.describe(peaks.rows[:1])[0]
-    conflicting = check.step.multipliers[working.split :].nonzero()[0]
+    conflicting = kkt.step.multipliers[working.n_components :].nonzero()[0]
     numbers = {
         label.statement for label in working.problem.constraints.describe(working.constraints[conflicting])
     }
     others = ", ".join(str(number) for number in sorted(numbers - {worst.statement})[:8])
     conflicts = [f"constraint {others}"] * bool(others) + ["the bounds"] * bool(
-        check.step.bound_multipliers.any()
+        kkt.step.bound_multipliers.any()
     )
     return (
         f"No feasible point was found. The worst is {row_name('constraint', worst)}, violated by "
-        f"{found.violation:.3g}{', in conflict with ' if conflicts else ''}{' and '.join(conflicts)}. "
+        f"{scan.violation:.3g}{', in conflict with ' if conflicts else ''}{' and '.join(conflicts)}. "
         "Relax the constraints or, if they are nonlinear, try --starts 20."
     )

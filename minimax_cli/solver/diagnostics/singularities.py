@@ -4,19 +4,19 @@ import numpy as np
 
 from minimax_cli.problem import Floats, Functions, Label, Rows
 from minimax_cli.solver.iterate.rounding import EPSILON
-from minimax_cli.solver.optimality.kkt import Check
+from minimax_cli.solver.optimality.kkt import KktReport
 
 # Relative distances from a peak. Towards a finite top, even a cusp, the rises between them shrink.
 _DISTANCES = np.concatenate(((0.0,), 64 * EPSILON * 8.0 ** np.arange(7)))
 
 
-def singular_row(check: Check) -> tuple[str, Label] | None:
+def singular_row(kkt: KktReport) -> tuple[str, Label] | None:
     """The role and label of an active row that grows without limit along its interval."""
-    working, x = check.model.working, check.model.point.x
-    active, split = check.step.multipliers > 0, working.split
+    working, x = kkt.model.working, kkt.model.point.x
+    active, n_components = kkt.step.multipliers > 0, working.n_components
     for role, functions, rows in (
-        ("component", working.problem.components, working.components[active[:split]]),
-        ("constraint", working.problem.constraints, working.constraints[active[split:]]),
+        ("component", working.problem.components, working.components[active[:n_components]]),
+        ("constraint", working.problem.constraints, working.constraints[active[n_components:]]),
     ):
         for move in _moves(functions.dimensions if len(rows) else 0):
             if len(found := _rising(functions, rows, x, move).nonzero()[0]):

@@ -5,17 +5,17 @@ import math
 import numpy as np
 
 from minimax_cli.problem import Floats, Integers
-from minimax_cli.solver.optimality.kkt import Check
+from minimax_cli.solver.optimality.kkt import KktReport
 
 _GROWN = 1e4
 
 
-def runaways(check: Check, start: Floats, *, strictly: bool = True) -> Integers:
+def diverging_variables(kkt: KktReport, start: Floats, *, strictly: bool = True) -> Integers:
     """The variables that have grown hugely, if doubling them all leaves the objective as it is.
 
     Unless `strictly`, it is enough that the rows change little beside the problem's plain values.
     """
-    working, point = check.model.working, check.model.point
+    working, point = kkt.model.working, kkt.model.point
     growth = np.abs(point.x) / np.maximum(np.abs(start), 1.0)
     if working.linear or growth.max() <= _GROWN:
         return np.empty(0, dtype=np.int64)
@@ -23,16 +23,16 @@ def runaways(check: Check, start: Floats, *, strictly: bool = True) -> Integers:
     for grown in (growth > max(_GROWN, 1e-6 * growth.max()), growth > 1e-6 * growth.max()):
         doubled = working.evaluate(np.where(grown, 2 * point.x, point.x))
         shift = doubled.objective - point.objective
-        level = shift <= 1e-2 * abs(point.objective) or shift <= 1e-3 * working.plain_size() < math.inf
+        level = shift <= 1e-2 * abs(point.objective) or shift <= 1e-3 * working.reference_size() < math.inf
         # The rows shift against each other a little, so it is their weighted mean that must stay.
-        rise = check.step.multipliers @ (doubled.values - point.values)
+        rise = kkt.step.multipliers @ (doubled.values - point.values)
         moved = (doubled.x[grown] != point.x[grown]).all()
-        if moved and level and (abs(rise) <= 100 * check.allowance or not strictly):
+        if moved and level and (abs(rise) <= 100 * kkt.allowance or not strictly):
             return grown.nonzero()[0]
     return np.empty(0, dtype=np.int64)
 
 
-def beyond_infinity(x: Floats, grown: Integers, start: Floats) -> Floats:
+def reflect_through_infinity(x: Floats, grown: Integers, start: Floats) -> Floats:
     """The runaways brought back with the other sign.
 
     A ratio such as (p0 + p1 y)/(1 + r1 y) reaches its negative denominators only in this way.

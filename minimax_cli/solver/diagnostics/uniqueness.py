@@ -6,8 +6,8 @@ import numpy as np
 
 from minimax_cli.problem import Floats
 from minimax_cli.solver.iterate.rounding import expected_rounding
-from minimax_cli.solver.iterate.working_set import Point
-from minimax_cli.solver.optimality.kkt import Check, allowed_violation
+from minimax_cli.solver.iterate.working_set import Iterate
+from minimax_cli.solver.optimality.kkt import KktReport, allowed_violation
 from minimax_cli.solver.subproblem.active_set_qp import QuadraticProgram
 from minimax_cli.solver.subproblem.convexify import Metric, is_positive_definite, split_directions
 
@@ -18,22 +18,22 @@ _MOST_DIRECTIONS = 60
 _SINGLE_DIRECTIONS = 4
 
 
-def free_variables(check: Check, start: Floats) -> list[int]:
+def free_variables(kkt: KktReport, start: Floats) -> list[int]:
     """The variables that differ most at a second point that is as good. Empty unless one is found."""
-    model, split = check.model, check.model.working.split
+    model, n_components = kkt.model, kkt.model.working.n_components
     sizes = model.natural_sizes(np.maximum(np.abs(model.point.x), np.abs(start)))
-    flat = _flat_directions(check, sizes)[:_MOST_DIRECTIONS]
+    flat = _flat_directions(kkt, sizes)[:_MOST_DIRECTIONS]
     for wanted in _pulls(len(flat)):
-        move = _farthest_move(check, flat, _REACH * wanted)
+        move = _farthest_move(kkt, flat, _REACH * wanted)
         if np.abs(move / sizes).max() < 4 * _NEAREST:
             continue
         trial = model.working.evaluate(model.point.x + 0.5 * move)
-        trial = _level_again(check, trial) if trial.defined else trial
+        trial = _level_again(kkt, trial) if trial.defined else trial
         shares = np.abs(trial.x - model.point.x) / sizes
-        rounding = 4 * expected_rounding(trial.values, model.gradients, trial.x)
-        feasible = (trial.values - rounding)[split:] <= 10 * allowed_violation(model, check.tol)
-        rise = (trial.values - rounding)[:split].max() - model.point.objective
-        if feasible.all() and shares.max() > _NEAREST and rise <= _level_within(check):
+        rounding = 4 * expected_rounding(trial.values, model.jacobian, trial.x)
+        feasible = (trial.values - rounding)[n_components:] <= 10 * allowed_violation(model, kkt.tol)
+        rise = (trial.values - rounding)[:n_components].max() - model.point.objective
+        if feasible.all() and shares.max() > _NEAREST and rise <= _level_within(kkt):
             return sorted(
                 int(place) for place in np.argsort(-shares)[:4] if shares[place] > 0.01 * shares.max()
             )
@@ -49,15 +49,15 @@ def _pulls(count: int) -> Iterator[Floats]:
             yield from (pull, -pull)
 
 
-def _level_again(check: Check, trial: Point) -> Point:
+def _level_again(kkt: KktReport, trial: Iterate) -> Iterate:
     """The trial point moved back to where the active rows are level, by a few chord steps."""
-    model, working = check.model, check.model.working
-    active = check.step.multipliers.nonzero()[0]
-    count = int(np.searchsorted(active, working.split))
+    model, working = kkt.model, kkt.model.working
+    active = kkt.step.multipliers.nonzero()[0]
+    count = int(np.searchsorted(active, working.n_components))
     if len(active) < 2 or working.linear:
         return trial
-    units = 1.0 / np.sqrt(model.weights)
-    normals = model.normals(check.step.multipliers) * units
+    units = 1.0 / np.sqrt(model.damping_weights)
+    normals = model.normals(kkt.step.multipliers) * units
     lengths = np.maximum(np.abs(normals).max(axis=1), 1e-300)
     inverse = np.linalg.pinv(normals / lengths[:, None], rcond=1e-10) / lengths
     for _ in range(6):
@@ -69,25 +69,25 @@ def _level_again(check: Check, trial: Point) -> Point:
     return trial
 
 
-def _level_within(check: Check) -> float:
+def _level_within(kkt: KktReport) -> float:
     """Far stricter than the tolerance, within which every smooth minimum is wide."""
-    objective = abs(check.model.point.objective)
-    return 1e-12 * objective + 4 * check.rounding + min(2 * check.decrease, 1e-9 * objective)
+    objective = abs(kkt.model.point.objective)
+    return 1e-12 * objective + 4 * kkt.rounding + min(2 * kkt.decrease, 1e-9 * objective)
 
 
-def _flat_directions(check: Check, sizes: Floats) -> Floats:
+def _flat_directions(kkt: KktReport, sizes: Floats) -> Floats:
     """Moves that keep the active rows level to first order, and the objective to second order."""
-    model, multipliers = check.model, check.step.multipliers
+    model, multipliers = kkt.model, kkt.step.multipliers
     if model.hessian is not None and is_positive_definite(
         model.hessian * sizes * sizes[:, None],
-        -1e3 * _level_within(check) / _REACH**2 - 1e-10 * np.abs(model.hessian.diagonal()) * sizes**2,
+        -1e3 * _level_within(kkt) / _REACH**2 - 1e-10 * np.abs(model.hessian.diagonal()) * sizes**2,
     ):
         return np.empty((0, len(sizes)))
     telling = np.where(
         multipliers * model.rounding > 1e-10 * (multipliers @ model.rounding), multipliers, 0.0
     )
-    normals = model.normals(telling if telling[: model.working.split].any() else multipliers)
-    units = 1.0 / np.sqrt(model.weights)
+    normals = model.normals(telling if telling[: model.working.n_components].any() else multipliers)
+    units = 1.0 / np.sqrt(model.damping_weights)
     frame, fixed = split_directions(normals * units, 1e-14)
     if fixed == len(sizes):
         return frame[:0]
@@ -97,22 +97,22 @@ def _flat_directions(check: Check, sizes: Floats) -> Floats:
     eigenvalues, eigenvectors = np.linalg.eigh(free @ model.hessian @ free.T)
     eigenvectors = eigenvectors[:, np.argsort(np.abs(eigenvalues))]
     eigenvalues = np.sort(np.abs(eigenvalues))
-    level = eigenvalues * _REACH**2 <= 1e3 * _level_within(check) + 1e-12 * eigenvalues[-1]
+    level = eigenvalues * _REACH**2 <= 1e3 * _level_within(kkt) + 1e-12 * eigenvalues[-1]
     return eigenvectors[:, level].T @ free
 
 
-def _farthest_move(check: Check, flat: Floats, wanted: Floats) -> Floats:
+def _farthest_move(kkt: KktReport, flat: Floats, wanted: Floats) -> Floats:
     """The combination of `flat` nearest to `wanted` that takes no row above its level, to first order."""
-    model = check.model
+    model = kkt.model
     working, point = model.working, model.point
-    room = np.where(np.arange(working.size) < working.split, point.objective, 0.0) - point.values
-    slopes = model.gradients @ flat.T
-    slopes[np.abs(slopes) <= 1e-13 * (np.abs(model.gradients) @ np.abs(flat.T))] = 0.0
+    room = np.where(np.arange(working.size) < working.n_components, point.objective, 0.0) - point.values
+    slopes = model.jacobian @ flat.T
+    slopes[np.abs(slopes) <= 1e-13 * (np.abs(model.jacobian) @ np.abs(flat.T))] = 0.0
     slopes = np.concatenate((slopes, flat.T, -flat.T))
     room = np.concatenate(
         (np.maximum(room, 0.0) + model.rounding, working.upper - point.x, point.x - working.lower)
     )
-    room[: working.size][check.step.multipliers > 0] += _level_within(check)
+    room[: working.size][kkt.step.multipliers > 0] += _level_within(kkt)
     lengths = np.abs(slopes).sum(axis=1)
     near = lengths * _REACH > room
     slopes = np.concatenate((-wanted[None], slopes[near] / lengths[near, None]))

@@ -14,10 +14,10 @@ def choose_power(power: int, condition: Callable[[float], float], options: Optio
     per_power = math.log(options.omega_c)
     lowest = math.ceil(math.log(options.c_upper) / per_power - 1e-9)
     highest = math.floor(math.log(options.c_lower) / per_power + 1e-9)
-    first, current = power, condition(scale_of(power, options))
+    first, current = power, condition(c_of_power(power, options))
     for direction in (1, -1):
         while lowest <= power + direction <= highest:
-            trial = condition(scale_of(power + direction, options))
+            trial = condition(c_of_power(power + direction, options))
             if not trial < current:
                 break
             power, current = power + direction, trial
@@ -26,6 +26,6 @@ def choose_power(power: int, condition: Callable[[float], float], options: Optio
     return power
 
 
-def scale_of(power: int, options: Options) -> float:
+def c_of_power(power: int, options: Options) -> float:
     """c itself, rounded so that 0.1^2 is logged as 0.01."""
     return float(f"{options.omega_c**power:.15g}")

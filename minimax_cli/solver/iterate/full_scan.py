@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from minimax_cli.problem import Floats, Functions, Peaks, Problem, Rows
-from minimax_cli.solver.iterate.working_set import Point, WorkingSet
+from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
 
 _HIGH_ROWS = 2000
 
 
 @dataclass(frozen=True)
-class Survey:
+class FullScan:
     """NaN stands for an undefined row. `peaks` holds the high components and constraints, if kept."""
 
     x: Floats
@@ -23,9 +23,11 @@ class Survey:
     peaks: tuple[Peaks, Peaks] | None = None
 
     @staticmethod
-    def of_point(working: WorkingSet, point: Point) -> Survey:
+    def of_point(working: WorkingSet, point: Iterate) -> FullScan:
         """For a working set that holds every row."""
-        return Survey(point.x, point.objective, float(point.values[working.split :].max(initial=-math.inf)))
+        return FullScan(
+            point.x, point.objective, float(point.values[working.n_components :].max(initial=-math.inf))
+        )
 
     @property
     def violation(self) -> float:
@@ -36,10 +38,10 @@ class Survey:
         return math.isfinite(self.objective) and math.isfinite(self.violation)
 
 
-def survey(problem: Problem, x: Floats) -> Survey:
+def full_scan(problem: Problem, x: Floats) -> FullScan:
     components, constraints = scan_all(problem, x)
     highest = float(constraints.values[0]) if len(constraints.values) else -math.inf
-    return Survey(x, float(components.values[0]), highest, (components, constraints))
+    return FullScan(x, float(components.values[0]), highest, (components, constraints))
 
 
 def scan_all(problem: Problem, x: Floats) -> tuple[Peaks, Peaks]:

@@ -14,7 +14,7 @@ _WORTHWHILE = 16
 
 
 @dataclass(frozen=True, slots=True)
-class Sample:
+class HessianSample:
     """`part` is the sum over the rows drawn, which hold the `share` of all weight."""
 
     part: Floats
@@ -24,12 +24,12 @@ class Sample:
 
 def sample_hessians(
     working: WorkingSet, x: Floats, rows: Integers, weights: Floats, count: float
-) -> Sample | None:
+) -> HessianSample | None:
     """From the `count` heaviest components, or None where all the rows should be taken.
 
     Only convex rows are sampled: those left out can then only add curvature, so `part` is a lower bound.
     """
-    components = rows < working.split
+    components = rows < working.n_components
     if not (working.costly_and_convex and np.count_nonzero(components) > _WORTHWHILE * count):
         return None
     heaviest = np.argsort(-np.where(components, weights, 0.0), kind="stable")[: int(count)]
@@ -40,7 +40,7 @@ def sample_hessians(
     part, share = one + other, float(weights[heaviest].sum() / weights[components].sum())
     estimate = _agreement(one, other) / share * part
     np.fill_diagonal(estimate, part.diagonal() / share)
-    return Sample(part, share, estimate)
+    return HessianSample(part, share, estimate)
 
 
 def _agreement(one: Floats, other: Floats) -> float:

@@ -11,9 +11,9 @@ EPSILON = sys.float_info.epsilon
 TINY = 1e-100  # stands for the rounding of an exact zero
 
 
-def expected_rounding(values: Floats, gradients: Floats, x: Floats) -> Floats:
+def expected_rounding(values: Floats, jacobian: Floats, x: Floats) -> Floats:
     """For each row, what the last bits of its value and of x amount to."""
-    return 2 * EPSILON * (np.abs(values) + np.abs(gradients) @ np.abs(x))
+    return 2 * EPSILON * (np.abs(values) + np.abs(jacobian) @ np.abs(x))
 
 
 def measured_rounding(evaluate: Callable[[Floats], Floats], x: Floats, inward: Floats) -> Floats:

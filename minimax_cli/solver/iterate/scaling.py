@@ -3,21 +3,21 @@
 import numpy as np
 
 from minimax_cli.problem import Floats
-from minimax_cli.solver.iterate.working_set import Point, WorkingSet
+from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
 
 # A variable whose influence has just vanished must not be free to run away at once.
 _MEMORY = 0.25
 _LONGEST_MEMORY = 1e8
 _LONGEST_MOVE = 10.0
-KEPT_BY_RESTRAINT = 0.5
+CAPPED_GAIN = 0.5
 
 
 class Scales:
     """What one run has learnt about the sizes of its variables and values."""
 
-    def __init__(self, start: Point, split: int) -> None:
+    def __init__(self, start: Iterate, n_components: int) -> None:
         self.start = start
-        self.first_value = float(np.abs(start.values[:split]).max())
+        self.first_value = float(np.abs(start.values[:n_components]).max())
         self.typical = np.abs(start.x)
         self._weights = np.zeros(len(start.x))
 
@@ -31,7 +31,7 @@ class Scales:
         if not self.start.x.all():
             self.typical = np.where(self.start.x != 0, self.typical, np.maximum(self.typical, np.abs(x)))
 
-    def restrained(self, x: Floats, trial: Floats) -> Floats | None:
+    def capped(self, x: Floats, trial: Floats) -> Floats | None:
         """The trial point with no variable moved by many times its size, or None if none is.
 
         A variable of almost no influence gets a huge step, after which it has none and never returns.
@@ -45,14 +45,14 @@ class Scales:
         self.typical = np.abs(self.start.x)
         self._weights = np.zeros(len(self.typical))
 
-    def value_size(self, point: Point, split: int) -> float:
+    def value_size(self, point: Iterate, n_components: int) -> float:
         """A positive size for changes in the objective."""
-        size = max(point.objective - float(point.values[:split].min()), abs(point.objective))
+        size = max(point.objective - float(point.values[:n_components].min()), abs(point.objective))
         return size or self.first_value or 1.0
 
-    def constraint_sizes(self, working: WorkingSet, point: Point, gradients: Floats) -> Floats:
+    def constraint_scales(self, working: WorkingSet, point: Iterate, jacobian: Floats) -> Floats:
         """For each constraint row, how much it changes when the variables change by their own sizes."""
-        sizes = np.abs(point.values[working.split :]) + np.abs(gradients) @ self.sizes(point.x)
+        sizes = np.abs(point.values[working.n_components :]) + np.abs(jacobian) @ self.sizes(point.x)
         return np.where(sizes > 0, sizes, 1.0)
 
     def damping_weights(self, influence: Floats, x: Floats, value_size: float) -> Floats:

@@ -16,7 +16,7 @@ _NEARBY = (1e-14, -1e-14, 1e-11, -1e-11)
 
 
 @dataclass(frozen=True, slots=True)
-class Point:
+class Iterate:
     """x with the values of the working set's rows. `objective` is NaN if any row is undefined."""
 
     x: Floats
@@ -32,8 +32,8 @@ class WorkingSet:
     def __init__(self, problem: Problem, components: Rows, constraints: Rows) -> None:
         self.problem, self.components, self.constraints = problem, components, constraints
         self.lower, self.upper = problem.variables.lower, problem.variables.upper
-        self.split = len(components)
-        self.size = self.split + len(constraints)
+        self.n_components = len(components)
+        self.size = self.n_components + len(constraints)
         self.constrained = len(constraints) > 0
         self.bounded = bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
         self.linear = problem.components.linear and (not self.constrained or problem.constraints.linear)
@@ -43,11 +43,11 @@ class WorkingSet:
         self.costly = is_costly(problem.components, len(self.lower))
         self._fixed = (self.lower == self.upper).nonzero()[0]
         self._parts: list[tuple[Functions, Batch, int, int]] = [
-            (problem.components, problem.components.select(components), 0, self.split)
+            (problem.components, problem.components.select(components), 0, self.n_components)
         ]
         if self.constrained:
             batch = problem.constraints.select(constraints)
-            self._parts.append((problem.constraints, batch, self.split, self.size))
+            self._parts.append((problem.constraints, batch, self.n_components, self.size))
 
     @staticmethod
     def first(problem: Problem, *, small: bool = False) -> WorkingSet:
@@ -70,18 +70,21 @@ class WorkingSet:
     def without_objective(self) -> WorkingSet:
         """The same rows, with every component taken as zero."""
         muted = copy(self)
-        muted._parts = [(self.problem.components, _Zeros(self.split), 0, self.split), *self._parts[1:]]
+        muted._parts = [
+            (self.problem.components, _Zeros(self.n_components), 0, self.n_components),
+            *self._parts[1:],
+        ]
         muted.complete = False
         return muted
 
-    def violation(self, point: Point) -> float:
+    def violation(self, point: Iterate) -> float:
         """In the constraints' own units."""
-        return float(point.values[self.split :].max(initial=0.0)) if self.constrained else 0.0
+        return float(point.values[self.n_components :].max(initial=0.0)) if self.constrained else 0.0
 
-    def highest_alone(self, point: Point) -> Floats:
+    def unit_multipliers(self, point: Iterate) -> Floats:
         """Multipliers to begin with where none are known."""
         multipliers = np.zeros(self.size)
-        multipliers[point.values[: self.split].argmax()] = 1.0
+        multipliers[point.values[: self.n_components].argmax()] = 1.0
         return multipliers
 
     def clip(self, x: Floats) -> Floats:
@@ -92,19 +95,19 @@ class WorkingSet:
             return self._parts[0][1].values(x)
         return np.concatenate([batch.values(x) for _, batch, _, _ in self._parts])
 
-    def evaluate(self, x: Floats) -> Point:
+    def evaluate(self, x: Floats) -> Iterate:
         """The point nearest to x within the bounds."""
         x = self.clip(x)
         values = self.values(x)
         defined = np.isfinite(values).all() and math.isfinite(x.sum())
-        return Point(x, values, float(values[: self.split].max()) if defined else math.nan)
+        return Iterate(x, values, float(values[: self.n_components].max()) if defined else math.nan)
 
-    def plain_size(self) -> float:
+    def reference_size(self) -> float:
         """The size of the values at x = 0, which for a fit are the data, or else at a point of size 1."""
         origin = np.zeros(len(self.lower))
         for x in (origin, self.inward(origin, np.ones(len(origin)))):
             plain = self.evaluate(x)
-            if plain.defined and (size := float(np.abs(plain.values[: self.split]).max())) > 0:
+            if plain.defined and (size := float(np.abs(plain.values[: self.n_components]).max())) > 0:
                 return size
         return math.inf
 
@@ -123,18 +126,18 @@ class WorkingSet:
 
         That is the gradient on one side of a cone's tip, or the steep slope beside a root of zero.
         """
-        gradients = self.raw_jacobian(x, which)
+        jacobian = self.raw_jacobian(x, which)
         if len(self._fixed):
-            gradients = gradients.copy()
-            gradients[:, self._fixed] = 0.0
-        if exact or math.isfinite(gradients.sum()):
-            return gradients
+            jacobian = jacobian.copy()
+            jacobian[:, self._fixed] = 0.0
+        if exact or math.isfinite(jacobian.sum()):
+            return jacobian
         for distance in _NEARBY:
             nearby = self.jacobian(self.clip(x + distance * self.inward(x)), which, exact=True)
-            gradients = np.where(np.isfinite(gradients), gradients, nearby)
-            if np.isfinite(gradients).all():
+            jacobian = np.where(np.isfinite(jacobian), jacobian, nearby)
+            if np.isfinite(jacobian).all():
                 break
-        return gradients
+        return jacobian
 
     def hessian(self, x: Floats, which: Integers, weights: Floats) -> Floats | None:
         """The weighted sum of Hessians, or None if it must vanish. Undefined entries are taken close by."""
@@ -170,9 +173,11 @@ class WorkingSet:
 
     def describe(self, position: int) -> tuple[str, Label]:
         """Whether a row is a "component" or a "constraint", and which."""
-        if position < self.split:
+        if position < self.n_components:
             return "component", self.problem.components.describe(self.components[[position]])[0]
-        return "constraint", self.problem.constraints.describe(self.constraints[[position - self.split]])[0]
+        return "constraint", self.problem.constraints.describe(
+            self.constraints[[position - self.n_components]]
+        )[0]
 
 
 @dataclass(frozen=True)

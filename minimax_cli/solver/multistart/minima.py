@@ -33,7 +33,7 @@ class Tally:
         self.count = 0
         self._sign, self._sizes, self._tol = problem.sign, sizes, tol
         self._sample = WorkingSet.first(problem, small=True)
-        values = np.abs(self._sample.values(start)[: self._sample.split])
+        values = np.abs(self._sample.values(start)[: self._sample.n_components])
         self._zero = (
             _ZERO * float(np.median(values[np.isfinite(values)])) if np.isfinite(values).any() else 0.0
         )
@@ -120,12 +120,12 @@ class Tally:
     def _one_valley(self, x: Floats, other: Floats, ceiling: float) -> bool:
         """Whether nothing rises between two points, as in a flat minimum or a set of solutions."""
         sample = self._sample
-        ends = np.maximum(sample.values(x), sample.values(other))[sample.split :]
+        ends = np.maximum(sample.values(x), sample.values(other))[sample.n_components :]
         for share in (0.5, 0.19, 0.73):
             point = sample.evaluate(x + share * (other - x))
             if (
                 not point.objective <= ceiling
-                or (point.values[sample.split :] > np.maximum(ends, 0) + 1e-9).any()
+                or (point.values[sample.n_components :] > np.maximum(ends, 0) + 1e-9).any()
             ):
                 return False
         return True

@@ -5,45 +5,47 @@ from dataclasses import replace
 import numpy as np
 
 from minimax_cli.problem import Floats, Functions, Peaks, Problem, Rows
-from minimax_cli.solver.iterate.full_scan import Survey
+from minimax_cli.solver.iterate.full_scan import FullScan
 from minimax_cli.solver.iterate.scaling import Scales
 from minimax_cli.solver.iterate.working_set import WorkingSet, is_whole
-from minimax_cli.solver.optimality.kkt import Check, check_optimality, zero_level
-from minimax_cli.solver.optimality.second_order import escape
+from minimax_cli.solver.optimality.kkt import KktReport, check_optimality, zero_level
+from minimax_cli.solver.optimality.second_order import find_lower_point
 from minimax_cli.solver.subproblem.local_model import LocalModel, UndefinedGradient
 
 # Far above any multiplier of a regular solution, in the units of the scaled constraints.
 _PENALTY = 1e4
 
 
-def verify(problem: Problem, found: Survey, start: Floats, tol: float) -> tuple[Check, bool] | None:
+def verify(problem: Problem, scan: FullScan, start: Floats, tol: float) -> tuple[KktReport, bool] | None:
     """The check, and whether the point is a minimum; None if it has no derivatives."""
     working = WorkingSet.first(problem)
-    if found.peaks is not None and not working.complete:
-        components = _with_peaks(problem.components, working.components, found.peaks[0], found.x)
-        constraints = _with_peaks(problem.constraints, working.constraints, found.peaks[1], found.x)
+    if scan.peaks is not None and not working.complete:
+        components = _with_peaks(problem.components, working.components, scan.peaks[0], scan.x)
+        constraints = _with_peaks(problem.constraints, working.constraints, scan.peaks[1], scan.x)
         working = WorkingSet(problem, components, constraints)
-    point = working.evaluate(found.x)
+    point = working.evaluate(scan.x)
     if not point.defined:
         return None
-    scales = Scales(working.evaluate(start), working.split)
-    multipliers = working.highest_alone(point)
+    scales = Scales(working.evaluate(start), working.n_components)
+    multipliers = working.unit_multipliers(point)
     try:
         model = LocalModel(working, scales, point, multipliers, None)
         penalty = _PENALTY * max(
-            model.value_size, float(np.abs(multipliers @ model.gradients) @ scales.sizes(point.x))
+            model.value_size, float(np.abs(multipliers @ model.jacobian) @ scales.sizes(point.x))
         )
-        model.prepare(1e-2 * model.weights, penalty)
+        model.prepare(1e-2 * model.damping_weights, penalty)
         step = model.step()
-        model = LocalModel(working, scales, point, step.multipliers, model.row_sizes)
+        model = LocalModel(working, scales, point, step.multipliers, model.constraint_scales)
     except UndefinedGradient:
         return None
     if working.constrained:
-        penalty = max(10 * float(step.multipliers[working.split :] @ model.row_sizes), model.value_size)
+        penalty = max(
+            10 * float(step.multipliers[working.n_components :] @ model.constraint_scales), model.value_size
+        )
     zero = zero_level(model, step.multipliers, scales)
-    check = check_optimality(model, step, penalty, tol, zero if abs(point.objective) <= zero else 0.0)
-    check = replace(check, decrease=check.decrease + max(found.objective - point.objective, 0.0))
-    return check, check.passed and escape(check, scales) is None
+    kkt = check_optimality(model, step, penalty, tol, zero if abs(point.objective) <= zero else 0.0)
+    kkt = replace(kkt, decrease=kkt.decrease + max(scan.objective - point.objective, 0.0))
+    return kkt, kkt.passed and find_lower_point(kkt, scales) is None
 
 
 def _with_peaks(functions: Functions, rows: Rows, peaks: Peaks, x: Floats) -> Rows:

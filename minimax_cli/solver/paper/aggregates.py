@@ -6,7 +6,7 @@ import numpy as np
 
 from minimax_cli.problem import Floats, Integers
 from minimax_cli.solver.options import Options
-from minimax_cli.solver.paper.interface import Gradients, Slopes, Smoothing
+from minimax_cli.solver.paper.interface import JacobianChunks, SmoothedDerivatives, Smoothing
 
 
 class Aggregate(Smoothing):
@@ -19,7 +19,9 @@ class Aggregate(Smoothing):
         top = values.max()
         return float(top + t * np.log(np.exp((values - top) / t).sum()))
 
-    def slopes(self, values: Floats, level: float, t: float, gradients: Gradients) -> Slopes:
+    def derivatives(
+        self, values: Floats, level: float, t: float, gradients: JacobianChunks
+    ) -> SmoothedDerivatives:
         active = self.choose_active(values, t)
         weights = np.exp((values[active] - values.max()) / t)
         weights /= weights.sum()  # (4)
@@ -27,7 +29,9 @@ class Aggregate(Smoothing):
         for part, rows in gradients(active):
             gradient += weights[part] @ rows
             outer += (rows.T * weights[part]) @ rows
-        return Slopes(active, weights, gradient, (outer - np.outer(gradient, gradient)) / t)  # (3), (5)
+        return SmoothedDerivatives(
+            active, weights, gradient, (outer - np.outer(gradient, gradient)) / t
+        )  # (3), (5)
 
 
 class GrowingAggregate(Aggregate):

@@ -9,15 +9,15 @@ import math
 import numpy as np
 
 from minimax_cli.problem import Floats
-from minimax_cli.solver.iterate.continuation import choose_power, scale_of
+from minimax_cli.solver.iterate.continuation import c_of_power, choose_power
 from minimax_cli.solver.paper.direction import conditioning, search_direction
 from minimax_cli.solver.paper.interface import Smoothing
-from minimax_cli.solver.paper.smoothed import Point, Smoothed
+from minimax_cli.solver.paper.smoothed import SmoothedIterate, SmoothedObjective
 from minimax_cli.solver.run import Ending, Run, Stop
 
 _ITERATION_LIMIT = 25_000  # the paper's longest run has 21,961
 _LOOK_AHEAD_EVERY = 500
-_BOTTOMLESS = 1e30  # a fall of this many times the starting value counts as one without end
+_UNBOUNDED_FALL = 1e30  # a fall of this many times the starting value counts as one without end
 
 
 def algorithm_1(kind: type[Smoothing], run: Run) -> Ending:
@@ -32,14 +32,14 @@ class _Descent:
         self.run = run
         self.options = run.options
         self.smoothing = kind(run.options, len(run.start), len(rows))
-        self.function = Smoothed(run.problem.components.select(rows), self.smoothing)
+        self.function = SmoothedObjective(run.problem.components.select(rows), self.smoothing)
         self.power = 0  # c = ω_c^power
         self.c = 1.0
         self.milestone = run.start
 
         values = self.function.components.values(run.start)
         run.offer(run.start, float(values.max()))
-        self.floor = -_BOTTOMLESS * max(1.0, float(np.abs(values).max()))
+        self.floor = -_UNBOUNDED_FALL * max(1.0, float(np.abs(values).max()))
         self.t, level = self.smoothing.start(values)
         self.point = self.function.point(run.start, level, values, self.t)
 
@@ -64,7 +64,7 @@ class _Descent:
     def _iterate(self, matrix: Floats) -> None:
         """Steps 1 to 3."""
         scales = self._scales(self.c)
-        gradient = scales * self.point.slopes.gradient
+        gradient = scales * self.point.derivatives.gradient
         direction, name = search_direction(matrix * np.outer(scales, scales), gradient, self.options)
         self.point, length = self._line_search(scales * direction, float(gradient @ direction))
         objective = float(self.point.values.max())
@@ -77,12 +77,12 @@ class _Descent:
             step_length=length,
             t=self.t,
             c=self.c if self.smoothing.has_scale else None,
-            active_fraction=len(self.point.slopes.active) / self.smoothing.q,
+            active_fraction=len(self.point.derivatives.active) / self.smoothing.q,
         )
         if objective < self.floor or self.run.iterations % _LOOK_AHEAD_EVERY == 0:
             self._look_ahead(objective)
 
-    def _line_search(self, direction: Floats, slope: float) -> tuple[Point, float]:
+    def _line_search(self, direction: Floats, slope: float) -> tuple[SmoothedIterate, float]:
         """Armijo's rule (48). A point where a value or the gradient is not finite fails it."""
         point, options, n = self.point, self.options, self.smoothing.n
         level_step = float(direction[n]) if self.smoothing.has_level else 0.0
@@ -94,7 +94,7 @@ class _Descent:
                 change = self.smoothing.value(values, level, self.t) - point.smoothed
                 if change <= options.gamma * length * slope and change < 0:
                     trial = self.function.point(x, level, values, self.t)
-                    if np.isfinite(trial.slopes.gradient).all():
+                    if np.isfinite(trial.derivatives.gradient).all():
                         return trial, length
             self.run.check_time()
             length *= options.beta
@@ -119,19 +119,19 @@ class _Descent:
             return conditioning(matrix * np.outer(scales, scales))[0]
 
         self.power = choose_power(self.power, condition, self.options)
-        self.c = scale_of(self.power, self.options)
+        self.c = c_of_power(self.power, self.options)
         return matrix
 
     def _scales(self, c: float) -> Floats:
-        scales = np.ones(len(self.point.slopes.gradient))
+        scales = np.ones(len(self.point.derivatives.gradient))
         scales[self.smoothing.n :] = c
         return scales
 
     def _gradient_norm(self) -> float:
-        return float(np.linalg.norm(self._scales(self.c) * self.point.slopes.gradient))
+        return float(np.linalg.norm(self._scales(self.c) * self.point.derivatives.gradient))
 
     def _require_defined(self) -> None:
-        if not (math.isfinite(self.point.smoothed) and np.isfinite(self.point.slopes.gradient).all()):
+        if not (math.isfinite(self.point.smoothed) and np.isfinite(self.point.derivatives.gradient).all()):
             raise Stop(
                 "stalled",
                 f"The smoothed function or its gradient is not finite at t = {self.t:.2g}. "

@@ -11,13 +11,13 @@ from minimax_cli.problem import Floats, Integers
 from minimax_cli.solver.options import Options
 
 # Gives the gradients of the rows asked for, in their order, a chunk at a time with its place among them.
-Gradients = Callable[[Integers], Iterator[tuple[slice, Floats]]]
+JacobianChunks = Callable[[Integers], Iterator[tuple[slice, Floats]]]
 
 _MANY_COMPONENTS = 1000
 
 
 @dataclass(frozen=True)
-class Slopes:
+class SmoothedDerivatives:
     """Derivatives by x and then by the level, if there is one.
 
     The Hessian is `curvature` plus the active components' Hessians summed with `weights`.
@@ -50,7 +50,9 @@ class Smoothing(ABC):
         return level
 
     @abstractmethod
-    def slopes(self, values: Floats, level: float, t: float, gradients: Gradients) -> Slopes:
+    def derivatives(
+        self, values: Floats, level: float, t: float, gradients: JacobianChunks
+    ) -> SmoothedDerivatives:
         """The derivatives at a new iterate."""
 
     @abstractmethod

@@ -6,10 +6,10 @@ import numpy as np
 
 from minimax_cli.problem import Floats, Integers
 from minimax_cli.solver.iterate.smoothing import active_weights, newton_matrix, smoothed_value
-from minimax_cli.solver.paper.interface import Gradients, Slopes, Smoothing
+from minimax_cli.solver.paper.interface import JacobianChunks, SmoothedDerivatives, Smoothing
 
 
-class Penalty(Smoothing):
+class LevelPenalty(Smoothing):
     """The level plus a sum over the components of one function of f_j minus the level."""
 
     has_level = True
@@ -18,15 +18,19 @@ class Penalty(Smoothing):
     def terms(self, values: Floats, level: float, t: float) -> tuple[Integers, Floats, Floats]:
         """The active set, and there that function's first derivative and t times its second."""
 
-    def slopes(self, values: Floats, level: float, t: float, gradients: Gradients) -> Slopes:
-        active, weights, bends = self.terms(values, level, t)
+    def derivatives(
+        self, values: Floats, level: float, t: float, gradients: JacobianChunks
+    ) -> SmoothedDerivatives:
+        active, weights, second_derivatives = self.terms(values, level, t)
         gradient, total, outer = np.zeros(self.n + 1), np.zeros(self.n), np.zeros((self.n, self.n))
         for part, rows in gradients(active):
             gradient[:-1] += weights[part] @ rows
-            total += bends[part] @ rows
-            outer += (rows.T * bends[part]) @ rows
+            total += second_derivatives[part] @ rows
+            outer += (rows.T * second_derivatives[part]) @ rows
         gradient[-1] = 1.0 - weights.sum()
-        return Slopes(active, weights, gradient, newton_matrix(outer / t, total, bends.sum(), t, 1.0))
+        return SmoothedDerivatives(
+            active, weights, gradient, newton_matrix(outer / t, total, second_derivatives.sum(), t, 1.0)
+        )
 
     def start(self, values: Floats) -> tuple[float, float]:
         t = self.options.t0 or 1.0
@@ -45,7 +49,7 @@ class Penalty(Smoothing):
         return level
 
 
-class ActiveSetSmoothing(Penalty):
+class ActiveSetSmoothing(LevelPenalty):
     """`assf`: the paper's own function (17)."""
 
     has_scale = True
@@ -71,20 +75,23 @@ class ActiveSetSmoothing(Penalty):
         return smoothed_value(active_weights(values, level, t)[1], level, t)
 
 
-class SmoothedPlus(Penalty):
+class SmoothedPlus(LevelPenalty):
     """`spf`: (6) to (8), with (t - z)^3 in the third piece of (7), which makes it continuous.
 
     So φ(z; t) = max(z, 0) + t b^3 / 6, where b = max(1 - |z|/t, 0).
     """
 
     def terms(self, values: Floats, level: float, t: float) -> tuple[Integers, Floats, Floats]:
-        active, excess, bends = self._pieces(values, level, t)
-        half_square = 0.5 * bends * bends
-        return active, np.where(excess > 0, 1.0 - half_square, half_square), bends
+        active, excess, second_derivatives = self._pieces(values, level, t)
+        half_square = 0.5 * second_derivatives * second_derivatives
+        return active, np.where(excess > 0, 1.0 - half_square, half_square), second_derivatives
 
     def value(self, values: Floats, level: float, t: float) -> float:
-        _, excess, bends = self._pieces(values, level, t)
-        return level + float(np.maximum(excess, 0.0).sum() + t / 6 * ((bends * bends) @ bends))
+        _, excess, second_derivatives = self._pieces(values, level, t)
+        return level + float(
+            np.maximum(excess, 0.0).sum()
+            + t / 6 * ((second_derivatives * second_derivatives) @ second_derivatives)
+        )
 
     @staticmethod
     def _pieces(values: Floats, level: float, t: float) -> tuple[Integers, Floats, Floats]:

@@ -7,39 +7,41 @@ from functools import partial
 import numpy as np
 
 from minimax_cli.problem import Batch, Floats, Integers
-from minimax_cli.solver.paper.interface import Slopes, Smoothing
+from minimax_cli.solver.paper.interface import SmoothedDerivatives, Smoothing
 
 _CHUNK_ENTRIES = 1 << 18  # of gradients held at once, so that memory does not grow with q times n
 
 
 @dataclass(frozen=True)
-class Point:
+class SmoothedIterate:
     """An iterate, with every component's value and the smoothing's value and derivatives there."""
 
     x: Floats
     level: float
     values: Floats
     smoothed: float
-    slopes: Slopes
+    derivatives: SmoothedDerivatives
 
 
-class Smoothed:
+class SmoothedObjective:
     def __init__(self, components: Batch, smoothing: Smoothing) -> None:
         self.components = components
         self.smoothing = smoothing
         self._chunk = max(256, _CHUNK_ENTRIES // smoothing.n)
 
-    def point(self, x: Floats, level: float, values: Floats, t: float) -> Point:
-        slopes = self.smoothing.slopes(values, level, t, partial(self._gradients, x))
-        return Point(x, level, values, self.smoothing.value(values, level, t), slopes)
+    def point(self, x: Floats, level: float, values: Floats, t: float) -> SmoothedIterate:
+        derivatives = self.smoothing.derivatives(values, level, t, partial(self._gradients, x))
+        return SmoothedIterate(x, level, values, self.smoothing.value(values, level, t), derivatives)
 
-    def hessian(self, point: Point) -> Floats:
+    def hessian(self, point: SmoothedIterate) -> Floats:
         """V (38) at c = 1, or its counterpart for another smoothing."""
-        slopes, n = point.slopes, self.smoothing.n
-        matrix = slopes.curvature.copy()
-        for first in range(0, len(slopes.active), self._chunk):
-            order = first + np.argsort(slopes.active[first : first + self._chunk], kind="stable")
-            matrix[:n, :n] += self.components.hessian(point.x, slopes.active[order], slopes.weights[order])
+        derivatives, n = point.derivatives, self.smoothing.n
+        matrix = derivatives.curvature.copy()
+        for first in range(0, len(derivatives.active), self._chunk):
+            order = first + np.argsort(derivatives.active[first : first + self._chunk], kind="stable")
+            matrix[:n, :n] += self.components.hessian(
+                point.x, derivatives.active[order], derivatives.weights[order]
+            )
         return matrix
 
     def _gradients(self, x: Floats, active: Integers) -> Iterator[tuple[slice, Floats]]:

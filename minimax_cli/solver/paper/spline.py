@@ -11,7 +11,7 @@ The gradient of h_l by z is d_l: -1 in places 1 to l, and l in place l + 1.
 import numpy as np
 
 from minimax_cli.problem import Floats
-from minimax_cli.solver.paper.interface import Gradients, Slopes, Smoothing
+from minimax_cli.solver.paper.interface import JacobianChunks, SmoothedDerivatives, Smoothing
 
 
 class Spline(Smoothing):
@@ -20,7 +20,9 @@ class Spline(Smoothing):
         heights, factors = _knots(np.sort(top - values[values >= top - t]), t)
         return float(top + t * (factors * heights * heights) @ heights)
 
-    def slopes(self, values: Floats, level: float, t: float, gradients: Gradients) -> Slopes:
+    def derivatives(
+        self, values: Floats, level: float, t: float, gradients: JacobianChunks
+    ) -> SmoothedDerivatives:
         top = values.max()
         near = (values >= top - t).nonzero()[0]  # (9)
         near = near[np.argsort(top - values[near])]
@@ -41,7 +43,7 @@ class Spline(Smoothing):
             directions = (places[part, None] + 1) * rows - running
             curvature += (directions.T * second[part]) @ directions
             before = running[-1]
-        return Slopes(active, weights, gradient, curvature)
+        return SmoothedDerivatives(active, weights, gradient, curvature)
 
 
 def _knots(drops: Floats, t: float) -> tuple[Floats, Floats]:

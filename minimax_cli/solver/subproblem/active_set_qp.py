@@ -15,11 +15,11 @@ import numpy as np
 from minimax_cli.problem import Floats, Integers
 from minimax_cli.solver.iterate.rounding import EPSILON
 from minimax_cli.solver.subproblem.convexify import Metric
-from minimax_cli.solver.subproblem.qr_update import Basis
+from minimax_cli.solver.subproblem.qr_update import UpdatedQr
 
 
 @dataclass(frozen=True, slots=True)
-class Solution:
+class QpSolution:
     """The multipliers are always dual feasible, even if rounding ended the search early."""
 
     step: Floats
@@ -31,13 +31,13 @@ class QuadraticProgram:
     """Rows `slopes` in `groups`, numbered from 0 with -1 for none. Solves are warm-started."""
 
     def __init__(
-        self, slopes: Floats, groups: Integers, metric: Metric, guess: Integers, size: float
+        self, jacobian: Floats, groups: Integers, metric: Metric, guess: Integers, size: float
     ) -> None:
         """`guess` has a row of each group and the likeliest first. `size` is that of the values b."""
-        self._slopes, self._groups, self._metric = slopes, groups, metric
+        self._jacobian, self._groups, self._metric = jacobian, groups, metric
         self._levels = levels = int(groups.max()) + 1
-        vectors = np.zeros((len(guess), levels + slopes.shape[1]))
-        vectors[:, levels:] = transformed = metric.forward(slopes[guess])
+        vectors = np.zeros((len(guess), levels + jacobian.shape[1]))
+        vectors[:, levels:] = transformed = metric.forward(jacobian[guess])
         self._sigma = np.empty(levels)
         leaders = []
         for group in range(levels):
@@ -48,7 +48,7 @@ class QuadraticProgram:
         if levels > 1 or leaders[0]:
             order = np.array([*leaders, *(place for place in range(len(guess)) if place not in leaders)])
             guess, vectors = guess[order], vectors[order]
-        self._basis = Basis(vectors.shape[1])
+        self._basis = UpdatedQr(vectors.shape[1])
         self._active: list[int] = guess[self._basis.reset(vectors)].tolist()
 
     def _level_unit(self, group: int, guessed: float, size: float) -> float:
@@ -56,10 +56,10 @@ class QuadraticProgram:
         natural = 1e-3 * math.sqrt(size)
         if guessed >= natural:
             return guessed
-        widest = np.abs(self._metric.forward(np.abs(self._slopes[self._groups == group]).max(axis=0))).max()
+        widest = np.abs(self._metric.forward(np.abs(self._jacobian[self._groups == group]).max(axis=0))).max()
         return (max(guessed, min(natural, widest)) if guessed else widest) or natural
 
-    def solve(self, values: Floats) -> Solution:
+    def solve(self, values: Floats) -> QpSolution:
         try:
             solution = self._exchange(values)
             totals = np.bincount(self._groups[solution.active] + 1, solution.multipliers, self._levels + 1)
@@ -69,17 +69,17 @@ class QuadraticProgram:
             pass
         return self._highest_rows_only(values)
 
-    def _highest_rows_only(self, values: Floats) -> Solution:
+    def _highest_rows_only(self, values: Floats) -> QpSolution:
         """What is left when magnitudes too far apart break the factorisation: poor, but dual feasible."""
         rows = np.array(
             [np.where(self._groups == group, values, -np.inf).argmax() for group in range(self._levels)]
         )
-        transformed = self._metric.forward(self._slopes[rows])
+        transformed = self._metric.forward(self._jacobian[rows])
         self._sigma = np.maximum(self._sigma, np.abs(transformed).max(axis=1))
         self._active = rows[self._basis.reset(np.hstack((np.diag(self._sigma), transformed)))].tolist()
-        return Solution(-self._metric.backward(transformed.sum(axis=0)), rows, np.ones(len(rows)))
+        return QpSolution(-self._metric.backward(transformed.sum(axis=0)), rows, np.ones(len(rows)))
 
-    def _exchange(self, values: Floats) -> Solution:
+    def _exchange(self, values: Floats) -> QpSolution:
         point, multipliers = self._make_dual_feasible(values)
         visited: set[int] = set()
         while True:
@@ -93,7 +93,7 @@ class QuadraticProgram:
             if started is None:
                 break
             point, multipliers = self._descend(values, started)
-        return Solution(step, np.array(self._active), self._refined(point, multipliers))
+        return QpSolution(step, np.array(self._active), self._refined(point, multipliers))
 
     def _on_active_rows(self, values: Floats) -> tuple[Floats, Floats]:
         """The minimiser (-z/σ, w) with the active rows as equalities, and their multipliers."""
@@ -127,7 +127,7 @@ class QuadraticProgram:
         step, excess = self._excess(values, point)
         error = np.abs(excess[self._active]).max()
         entering = int(excess.argmax())
-        rounding = 8 * EPSILON * (abs(values[entering]) + np.abs(self._slopes[entering]) @ np.abs(step))
+        rounding = 8 * EPSILON * (abs(values[entering]) + np.abs(self._jacobian[entering]) @ np.abs(step))
         if excess[entering] > 1e3 * (error + rounding):
             return step, entering, excess[entering]
         point -= (excess[self._active] @ self._basis.inverse) @ self._basis.span
@@ -136,7 +136,7 @@ class QuadraticProgram:
         excess[self._active] = 0.0
         above = (excess > 0).nonzero()[0]
         if len(above):
-            margin = 8 * EPSILON * (np.abs(values[above]) + np.abs(self._slopes[above]) @ np.abs(step))
+            margin = 8 * EPSILON * (np.abs(values[above]) + np.abs(self._jacobian[above]) @ np.abs(step))
             by_group = np.zeros(self._levels + 1)
             np.maximum.at(by_group, groups, errors)
             above = above[excess[above] > margin + 2 * by_group[self._groups[above]]]
@@ -149,15 +149,15 @@ class QuadraticProgram:
         step = self._metric.backward(point[self._levels :])
         lowered = np.zeros(self._levels + 1)
         lowered[:-1] = point[: self._levels] * self._sigma
-        return step, values + self._slopes @ step + lowered[self._groups]
+        return step, values + self._jacobian @ step + lowered[self._groups]
 
     def _enter(self, row: int, excess: float, multipliers: Floats) -> Floats | None:
         """Make `row` active. Returns feasible multipliers for the new set, or None if it cannot be."""
-        vector = np.zeros(self._levels + self._slopes.shape[1])
-        vector[self._levels :] = self._metric.forward(self._slopes[row])
+        vector = np.zeros(self._levels + self._jacobian.shape[1])
+        vector[self._levels :] = self._metric.forward(self._jacobian[row])
         if (group := self._groups[row]) >= 0:
             vector[group] = self._sigma[group]
-        combination, rest = self._basis.split(vector)
+        combination, rest = self._basis.project(vector)
         distance, length, share = rest @ rest, vector @ vector, 0.0
         if distance <= 1e-8 * length:
             # Nearly a combination of the active rows: it takes the place of one of them.
@@ -167,7 +167,7 @@ class QuadraticProgram:
             if len(giving) and (dependent or ratios.min() * distance < excess):
                 leaving, share = int(giving[ratios.argmin()]), ratios.min()
                 multipliers = self._without(np.maximum(multipliers - share * combination, 0.0), leaving)
-                combination, rest = self._basis.split(vector)
+                combination, rest = self._basis.project(vector)
             elif dependent:
                 return None
         self._basis.add(vector, combination, rest)

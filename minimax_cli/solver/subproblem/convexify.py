@@ -37,15 +37,15 @@ class Metric:
 
 
 @dataclass(frozen=True, slots=True)
-class Curvature:
+class ConvexHessian:
     """A positive semidefinite stand-in for a Hessian, and directions in which the Hessian is negative.
 
     Where `matrix` is only an estimate, `least` is a matrix that the Hessian is sure to exceed.
     """
 
     matrix: Floats
-    downhill: tuple[Floats, ...] = ()
-    least: Floats | None = None
+    negative_directions: tuple[Floats, ...] = ()
+    lower_bound: Floats | None = None
 
     @property
     def diagonal(self) -> Floats:
@@ -55,7 +55,7 @@ class Curvature:
         return float((self.matrix * step if self.matrix.ndim == 1 else self.matrix @ step) @ step)
 
 
-def convex_curvature(hessian: Floats | None, normals: Callable[[], Floats], weights: Floats) -> Curvature:
+def convexify(hessian: Floats | None, normals: Callable[[], Floats], weights: Floats) -> ConvexHessian:
     """The Hessian itself if it is convex; otherwise one that is exact where the active rows allow moves.
 
     `normals` are the directions that the active rows fix, and `weights` make the variables free
@@ -63,23 +63,25 @@ def convex_curvature(hessian: Floats | None, normals: Callable[[], Floats], weig
     it the fast convergence. Here only the free block is mirrored, and the rest keeps its diagonal.
     """
     if hessian is None:
-        return Curvature(np.zeros(len(weights)))
+        return ConvexHessian(np.zeros(len(weights)))
     diagonal = hessian.diagonal()
     if diagonal.min() >= 0 and np.count_nonzero(hessian) == np.count_nonzero(diagonal):
-        return Curvature(diagonal)
+        return ConvexHessian(diagonal)
     if diagonal.min() >= 0 and is_positive_definite(hessian, 1e-13 * diagonal + 1e-30 * weights):
-        return Curvature(hessian)
+        return ConvexHessian(hessian)
     scale = 1.0 / np.sqrt(weights)
     frame, fixed = split_directions(normals() * scale, 1e-12)
     rotated = frame @ (hessian * scale * scale[:, None]) @ frame.T
-    sizes, downhill = np.abs(rotated.diagonal()), np.empty((0, len(scale)))
+    sizes, negative_directions = np.abs(rotated.diagonal()), np.empty((0, len(scale)))
     if fixed < len(scale):
         eigenvalues, eigenvectors = np.linalg.eigh(rotated[fixed:, fixed:])
         frame[fixed:] = eigenvectors.T @ frame[fixed:]
         sizes[fixed:] = np.abs(eigenvalues)
-        downhill = frame[fixed:][eigenvalues < -1e-8 * np.abs(rotated).max()][:_MOST_DOWNHILL] * scale
+        negative_directions = (
+            frame[fixed:][eigenvalues < -1e-8 * np.abs(rotated).max()][:_MOST_DOWNHILL] * scale
+        )
     frame /= scale
-    return Curvature((frame.T * sizes) @ frame, tuple(downhill))
+    return ConvexHessian((frame.T * sizes) @ frame, tuple(negative_directions))
 
 
 def split_directions(normals: Floats, tolerance: float) -> tuple[Floats, int]:

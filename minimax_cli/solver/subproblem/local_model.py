@@ -13,13 +13,13 @@ from minimax_cli.problem import Floats, Integers
 from minimax_cli.solver.iterate.hessian_sampling import sample_hessians
 from minimax_cli.solver.iterate.rounding import expected_rounding
 from minimax_cli.solver.iterate.scaling import Scales
-from minimax_cli.solver.iterate.working_set import Point, WorkingSet
+from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
 from minimax_cli.solver.subproblem.active_set_qp import QuadraticProgram
-from minimax_cli.solver.subproblem.convexify import Curvature, Metric, convex_curvature
+from minimax_cli.solver.subproblem.convexify import ConvexHessian, Metric, convexify
 
 
 @dataclass(frozen=True, slots=True)
-class Step:
+class SqpStep:
     """A solution of the subproblem. `multipliers` has one entry for each row of the working set."""
 
     x: Floats
@@ -39,27 +39,31 @@ class LocalModel:
         self,
         working: WorkingSet,
         scales: Scales,
-        point: Point,
+        point: Iterate,
         multipliers: Floats,
-        row_sizes: Floats | None,
+        constraint_scales: Floats | None,
         sample_size: float = math.inf,
     ) -> None:
         """`multipliers` weight the Hessians, of which `sample_size` may do if they are very costly.
 
         `row_sizes` are the s_i so far, kept unless far out of date.
         """
-        self.working, self.point, split = working, point, working.split
-        self.gradients = gradients = working.jacobian(point.x)
-        if not math.isfinite(gradients.sum()):
-            raise UndefinedGradient(*working.describe(int(np.abs(gradients).sum(axis=1).argmax())))
-        self.value_size = size = scales.value_size(point, split)
-        influence = np.einsum("ij,ij->j", gradients[:split], gradients[:split]) / (split * size)
-        self.row_sizes = np.empty(0)
+        self.working, self.point, n_components = working, point, working.n_components
+        self.jacobian = jacobian = working.jacobian(point.x)
+        if not math.isfinite(jacobian.sum()):
+            raise UndefinedGradient(*working.describe(int(np.abs(jacobian).sum(axis=1).argmax())))
+        self.value_size = size = scales.value_size(point, n_components)
+        influence = np.einsum("ij,ij->j", jacobian[:n_components], jacobian[:n_components]) / (
+            n_components * size
+        )
+        self.constraint_scales = np.empty(0)
         if working.constrained:
-            fresh = scales.constraint_sizes(working, point, gradients[split:])
-            current = row_sizes is not None and np.abs(np.log10(fresh / row_sizes)).max() < 2
-            self.row_sizes = row_sizes if current and row_sizes is not None else fresh
-            influence += size * np.square(gradients[split:] / self.row_sizes[:, None]).mean(axis=0)
+            fresh = scales.constraint_scales(working, point, jacobian[n_components:])
+            current = constraint_scales is not None and np.abs(np.log10(fresh / constraint_scales)).max() < 2
+            self.constraint_scales = constraint_scales if current and constraint_scales is not None else fresh
+            influence += size * np.square(jacobian[n_components:] / self.constraint_scales[:, None]).mean(
+                axis=0
+            )
         self.multipliers = multipliers
         self.active = active = multipliers.nonzero()[0]
         sample = sample_hessians(working, point.x, active, multipliers[active], sample_size)
@@ -70,12 +74,12 @@ class LocalModel:
             influence += np.abs(self.hessian.diagonal())
         if not math.isfinite(influence.sum()):
             raise np.linalg.LinAlgError("the derivatives overflowed")
-        self.weights = scales.damping_weights(influence, point.x, size)
+        self.damping_weights = scales.damping_weights(influence, point.x, size)
         if sample:
-            self.curvature = Curvature(sample.estimate, least=sample.part)
+            self.curvature = ConvexHessian(sample.estimate, lower_bound=sample.part)
         else:
-            self.curvature = convex_curvature(self.hessian, lambda: self.normals(multipliers), self.weights)
-        self.rounding = expected_rounding(point.values, gradients, point.x)
+            self.curvature = convexify(self.hessian, lambda: self.normals(multipliers), self.damping_weights)
+        self.rounding = expected_rounding(point.values, jacobian, point.x)
         self._find_bounds()
         self._guess = self._first_guess(multipliers)
 
@@ -83,12 +87,12 @@ class LocalModel:
         """The directions in which x cannot move if the rows with multipliers are to stay level."""
         working, x = self.working, self.point.x
         active = multipliers.nonzero()[0]
-        count = int(np.searchsorted(active, working.split))
-        gradients = self.gradients[active]
-        parts = [gradients[1:count] - gradients[0], gradients[count:]]
+        count = int(np.searchsorted(active, working.n_components))
+        jacobian = self.jacobian[active]
+        parts = [jacobian[1:count] - jacobian[0], jacobian[count:]]
         if working.bounded:
-            slope = multipliers[active] @ gradients
-            slope[np.abs(slope) <= 1e-8 * np.sqrt(self.weights * abs(self.point.objective))] = 0.0
+            slope = multipliers[active] @ jacobian
+            slope[np.abs(slope) <= 1e-8 * np.sqrt(self.damping_weights * abs(self.point.objective))] = 0.0
             room = np.where(slope > 0, x - working.lower, working.upper - x)
             pressed = (slope != 0) & (room * np.abs(slope) <= 1e-9 * self.value_size)
             parts.append(np.eye(len(x))[pressed | (working.lower == working.upper)])
@@ -96,15 +100,17 @@ class LocalModel:
 
     def natural_sizes(self, sizes: Floats) -> Floats:
         """`sizes`, raised for variables near zero to the change that would alter the values markedly."""
-        return np.maximum(sizes, np.minimum(np.sqrt(self.value_size / self.weights), max(sizes.max(), 1.0)))
+        return np.maximum(
+            sizes, np.minimum(np.sqrt(self.value_size / self.damping_weights), max(sizes.max(), 1.0))
+        )
 
     def violation(self, values: Floats) -> float:
         """The largest scaled violation, or 0."""
         if not self.working.constrained:
             return 0.0
-        return max(float((values[self.working.split :] / self.row_sizes).max()), 0.0)
+        return max(float((values[self.working.n_components :] / self.constraint_scales).max()), 0.0)
 
-    def merit(self, point: Point, penalty: float) -> float:
+    def merit(self, point: Iterate, penalty: float) -> float:
         return point.objective + penalty * self.violation(point.values)
 
     def prepare(self, damping: Floats, penalty: float) -> None:
@@ -112,26 +118,28 @@ class LocalModel:
         self.prepare_in(Metric(self.curvature.matrix, damping), penalty)
 
     def prepare_in(self, metric: Metric, penalty: float) -> None:
-        working, n = self.working, len(self.weights)
+        working, n = self.working, len(self.damping_weights)
         self._penalty = penalty
-        slopes, groups = self.gradients, np.zeros(working.size, dtype=np.int64)
+        slopes, groups = self.jacobian, np.zeros(working.size, dtype=np.int64)
         if working.constrained:
-            self._row_factors = np.concatenate((np.ones(working.split), penalty / self.row_sizes))
+            self._row_factors = np.concatenate(
+                (np.ones(working.n_components), penalty / self.constraint_scales)
+            )
             # The last row is the 0 of max(0, ...).
             slopes = np.concatenate((slopes * self._row_factors[:, None], np.zeros((1, n))))
             groups = np.concatenate((groups, (1,)))
-            groups[working.split :] = 1
+            groups[working.n_components :] = 1
         if len(self._bound_variables):
             rows = np.zeros((len(self._bound_variables), n))
             rows[np.arange(len(rows)), self._bound_variables] = self._bound_slopes
             slopes, groups = np.concatenate((slopes, rows)), np.concatenate((groups, np.full(len(rows), -1)))
         self._program = QuadraticProgram(slopes, groups, metric, self._guess, self.value_size)
 
-    def step(self, values: Floats | None = None) -> Step:
+    def step(self, values: Floats | None = None) -> SqpStep:
         """Solve the prepared subproblem, with other `values` for a second-order correction."""
         working, point = self.working, self.point
         offsets = (point.values if values is None else values).copy()
-        offsets[: working.split] -= point.objective
+        offsets[: working.n_components] -= point.objective
         if working.constrained:
             offsets = np.concatenate((offsets * self._row_factors, (0.0,)))
         first_bound = len(offsets)
@@ -153,16 +161,18 @@ class LocalModel:
             bound_multipliers[self._bound_variables[met]] = every[first_bound + met] * self._bound_slopes[met]
             x = working.clip(x)
             move = working.clip(point.x + move) - point.x if (x != point.x + move).any() else move
-        change = self.gradients @ move
-        reached = float((point.values[: working.split] - point.objective + change[: working.split]).max())
+        change = self.jacobian @ move
+        reached = float(
+            (point.values[: working.n_components] - point.objective + change[: working.n_components]).max()
+        )
         predicted, violation = -reached - 0.5 * self.curvature.along(move), 0.0
         if working.constrained:
             predicted += self._penalty * (
                 self.violation(point.values) - self.violation(point.values + change)
             )
-            rounding = 1e-13 * np.abs(self.gradients) @ (np.abs(move) + np.abs(point.x))
+            rounding = 1e-13 * np.abs(self.jacobian) @ (np.abs(move) + np.abs(point.x))
             violation = max(self.violation(point.values + change - rounding) - 1e-13, 0.0)
-        return Step(x, move, multipliers, bound_multipliers, predicted, violation)
+        return SqpStep(x, move, multipliers, bound_multipliers, predicted, violation)
 
     def _find_bounds(self) -> None:
         working = self.working
@@ -175,13 +185,15 @@ class LocalModel:
             self._bound_variables = np.concatenate((lower, upper))
             self._bounds = np.concatenate((working.lower[lower], working.upper[upper]))
             signs = np.concatenate((-np.ones(len(lower)), np.ones(len(upper))))
-            self._bound_slopes = signs * np.sqrt(self.weights[self._bound_variables] * self.value_size)
+            self._bound_slopes = signs * np.sqrt(
+                self.damping_weights[self._bound_variables] * self.value_size
+            )
 
     def _first_guess(self, multipliers: Floats) -> Integers:
         """The rows likely to be active. Many more than can be independent are no guide."""
         working, active = self.working, self.active
-        if len(active) > len(self.weights) + 1:
-            active = np.array([self.point.values[: working.split].argmax()])
+        if len(active) > len(self.damping_weights) + 1:
+            active = np.array([self.point.values[: working.n_components].argmax()])
         else:
             active = active[np.argsort(-multipliers[active], kind="stable")]
         parts = [active]

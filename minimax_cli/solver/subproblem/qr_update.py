@@ -19,7 +19,7 @@ def _add_outer(matrix: Floats, column: Floats, row: Floats) -> None:
         matrix[top : top + height] += column[top : top + height, None] * row
 
 
-class Basis:
+class UpdatedQr:
     """Vectors P (one a row) held as `inverse.T @ P = span`, with orthonormal rows in `span`.
 
     `complement` has the remaining orthonormal rows. Each update is one Householder reflection, so
@@ -64,7 +64,7 @@ class Basis:
         self._inverse[:count, :count] = np.linalg.inv(triangle[:count])
         return kept.tolist()
 
-    def split(self, vector: Floats) -> tuple[Floats, Floats]:
+    def project(self, vector: Floats) -> tuple[Floats, Floats]:
         """The nearest combination of the vectors, and the rest in the coordinates of `complement`."""
         coordinates = self._frame @ vector
         return self.inverse @ coordinates[: self.count], coordinates[self.count :]

@@ -4,28 +4,28 @@ import math
 
 from minimax_cli.problem import Floats, Problem, Rows
 from minimax_cli.solver.diagnostics import messages
-from minimax_cli.solver.diagnostics.unattained import runaways
+from minimax_cli.solver.diagnostics.unattained import diverging_variables
 from minimax_cli.solver.diagnostics.uniqueness import free_variables
-from minimax_cli.solver.optimality.kkt import Check
+from minimax_cli.solver.optimality.kkt import KktReport
 
 # Past this, looking for a second solution would take longer than finding the first.
 _MOST_VARIABLES = 1000
 
 
-def lost_digits(check: Check) -> list[str]:
-    objective = abs(check.model.point.objective)
-    if objective == 0 or check.rounding <= max(check.tol, 1e-9) * objective:
+def lost_digits(kkt: KktReport) -> list[str]:
+    objective = abs(kkt.model.point.objective)
+    if objective == 0 or kkt.rounding <= max(kkt.tol, 1e-9) * objective:
         return []
-    digits = math.floor(math.log10(objective / check.rounding))
+    digits = math.floor(math.log10(objective / kkt.rounding))
     if digits < 1:
         return [
-            f"The objective is zero to within rounding, about {check.rounding:.0e}: its digits mean nothing."
+            f"The objective is zero to within rounding, about {kkt.rounding:.0e}: its digits mean nothing."
         ]
     return [f"Rounding leaves only {digits} digit{'s' * (digits > 1)} of the objective."]
 
 
-def kink(check: Check) -> list[str]:
-    if not check.at_kink:
+def kink(kkt: KktReport) -> list[str]:
+    if not kkt.at_kink:
         return []
     return [
         "A worst component has no derivative at the solution. It was checked with gradients from all "
@@ -33,10 +33,10 @@ def kink(check: Check) -> list[str]:
     ]
 
 
-def unattained(check: Check, start: Floats) -> list[str]:
-    if not len(grown := runaways(check, start)):
+def unattained(kkt: KktReport, start: Floats) -> list[str]:
+    if not len(grown := diverging_variables(kkt, start)):
         return []
-    names = ", ".join(check.model.working.problem.variables.label(place) for place in grown[:4].tolist())
+    names = ", ".join(kkt.model.working.problem.variables.label(place) for place in grown[:4].tolist())
     return [
         f"The objective only approaches this value as variables grow without limit ({names}). "
         "Try another start or another form of the model."
@@ -54,9 +54,9 @@ def pole_between_members(problem: Problem, x: Floats, known: Rows) -> list[str]:
     ]
 
 
-def other_solutions(check: Check, start: Floats) -> list[str]:
-    few_digits = 4 * check.rounding < abs(check.model.point.objective) < 1e4 * check.rounding
-    if few_digits or len(start) > _MOST_VARIABLES or not (free := free_variables(check, start)):
+def other_solutions(kkt: KktReport, start: Floats) -> list[str]:
+    few_digits = 4 * kkt.rounding < abs(kkt.model.point.objective) < 1e4 * kkt.rounding
+    if few_digits or len(start) > _MOST_VARIABLES or not (free := free_variables(kkt, start)):
         return []
-    names = ", ".join(check.model.working.problem.variables.label(place) for place in free)
+    names = ", ".join(kkt.model.working.problem.variables.label(place) for place in free)
     return [f"The solution is not unique: other values of {names} give the same objective."]

@@ -11,14 +11,14 @@ import numpy as np
 from minimax_cli.model.families.function_set import CompiledFunctions
 from minimax_cli.model.lowering.declarations import declare_variables
 from minimax_cli.model.lowering.scope import Scope
-from minimax_cli.model.lowering.statements import Lowered, lower_statement
+from minimax_cli.model.lowering.statements import LoweredStatement, lower_statement
 from minimax_cli.model.lowering.unused import check_unused, unused_variables
-from minimax_cli.model.variables import Variables
+from minimax_cli.model.variables import VariableSet
 from minimax_cli.problem import Evaluations
-from minimax_cli.spec.collector import collector_paused
 from minimax_cli.spec.document import RandomData, Spec, Statement
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.system.blas import keep_freed_memory
+from minimax_cli.system.memory import collector_paused
 
 _FRAMES = 3_000
 
@@ -29,7 +29,7 @@ class Model:
 
     spec: Spec
     scope: Scope
-    variables: Variables
+    variables: VariableSet
     components: CompiledFunctions
     constraints: CompiledFunctions
     sign: float
@@ -84,7 +84,7 @@ def _build(spec: Spec) -> Model:
     )
 
 
-def _lower(scope: Scope, statements: Sequence[Statement], role: str) -> list[Lowered]:
+def _lower(scope: Scope, statements: Sequence[Statement], role: str) -> list[LoweredStatement]:
     lowered = []
     for loop, sharing in groupby(statements, lambda statement: statement.loop):
         with scope.within(loop) as domain:

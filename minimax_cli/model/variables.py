@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from minimax_cli.model.lowering.arrays import describe_shape
 from minimax_cli.problem import Floats
 from minimax_cli.spec.errors import SpecError, suggestion
 
@@ -15,7 +14,7 @@ _START_HINT = 'Give a JSON result, or values by name such as {"a": 1, "x": [0, 2
 
 
 @dataclass(frozen=True)
-class Layout:
+class VariableLayout:
     """A variable's entries lie in x from `offset` on, in C order."""
 
     offset: int
@@ -31,10 +30,10 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Variables:
+class VariableSet:
     """Satisfies `problem.Variables`. `written` is the spec's start, which may break the bounds."""
 
-    layouts: dict[str, Layout]
+    layouts: dict[str, VariableLayout]
     written: Floats
     lower: Floats
     upper: Floats
@@ -109,12 +108,18 @@ class Variables:
         return in_words([self.label(position) for position in positions[:4].tolist()], len(positions))
 
 
+def describe_shape(shape: tuple[int, ...]) -> str:
+    if len(shape) == 1:
+        return "1 entry" if shape[0] == 1 else f"{shape[0]:,} entries"
+    return f"the shape {' by '.join(map(str, shape))}" if shape else "one value"
+
+
 def in_words(names: list[str], count: int) -> str:
     names = names[:3] + [f"{count - 3:,} more"] if count > 4 else names
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
-def _as_numbers(name: str, value: Any, layout: Layout) -> Floats:
+def _as_numbers(name: str, value: Any, layout: VariableLayout) -> Floats:
     try:
         entries = np.array(value, dtype=object)
         plain = all(
@@ -132,7 +137,7 @@ def _as_numbers(name: str, value: Any, layout: Layout) -> Floats:
     return array
 
 
-def _as_firsts(name: str, firsts: Any, layout: Layout) -> tuple[int, ...]:
+def _as_firsts(name: str, firsts: Any, layout: VariableLayout) -> tuple[int, ...]:
     if firsts is None:
         return layout.firsts
     if not isinstance(firsts, list | tuple) or [type(each) for each in firsts] != [int] * len(layout.shape):
@@ -140,7 +145,7 @@ def _as_firsts(name: str, firsts: Any, layout: Layout) -> tuple[int, ...]:
     return tuple(firsts)
 
 
-def _overlap(layout: Layout, shape: tuple[int, ...], firsts: tuple[int, ...]) -> tuple[Any, Any]:
+def _overlap(layout: VariableLayout, shape: tuple[int, ...], firsts: tuple[int, ...]) -> tuple[Any, Any]:
     """The subscripts that a variable and a given array share, as slices of each."""
     here, there = [], []
     for own_first, own_length, first, length in zip(layout.firsts, layout.shape, firsts, shape, strict=True):

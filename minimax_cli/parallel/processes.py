@@ -11,13 +11,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from minimax_cli.model.build import Model
-from minimax_cli.model.limits import total_memory
 from minimax_cli.parallel.child import Child, inbox, private_streams, send
 from minimax_cli.parallel.model_source import Recipe
 from minimax_cli.parallel.tasks import rebuild, solve_attempt
 from minimax_cli.solver.multistart.schedule import Attempt
 from minimax_cli.solver.result import Result
 from minimax_cli.spec.errors import SpecError
+from minimax_cli.system.memory import total_memory
 
 START_UP = 1.0  # seconds for a helper to import the package, with a margin
 

@@ -1,8 +1,8 @@
 """Refuse a problem that a method would have to hold whole, when it cannot fit in memory."""
 
-from minimax_cli.model.limits import total_memory
 from minimax_cli.problem import Problem
 from minimax_cli.spec.errors import SpecError
+from minimax_cli.system.memory import total_memory
 
 # Roughly, the doubles held for each row, each entry of the Jacobian and each entry of the Hessian.
 _DOUBLES = {"slsqp": (15, 9, 12), "ipopt": (70, 24, 10)}

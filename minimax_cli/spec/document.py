@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from minimax_cli.spec.errors import Place, Source
-from minimax_cli.spec.syntax.tree import Index, Loop, Node
+from minimax_cli.spec.syntax.tree import Loop, Node, Shorthand
 
 
 @dataclass(frozen=True)
@@ -58,16 +58,6 @@ class Statement:
     text: str
     expression: Node
     loop: Loop | None
-
-
-@dataclass(frozen=True)
-class Shorthand:
-    """A `[define]` entry on its own, with its arguments and free indices left open."""
-
-    place: Place
-    arguments: tuple[Index, ...]
-    free_indices: tuple[Index, ...]  # in alphabetical order
-    expression: Node
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from minimax_cli.spec.errors import Place, SpecError
 from minimax_cli.spec.given import data_path
 from minimax_cli.spec.item import Item
 from minimax_cli.spec.syntax.characters import quoted
-from minimax_cli.spec.syntax.names import Scope, checked_name
+from minimax_cli.spec.syntax.names import LocalScope, checked_name
 from minimax_cli.spec.syntax.parser import parse_expression, parse_loop
 from minimax_cli.spec.syntax.resolver import Resolver
 from minimax_cli.spec.syntax.roles import check_constraint, check_intervals
@@ -21,7 +21,7 @@ from minimax_cli.spec.syntax.tree import Listing, Node, Number, Range
 def scalar_syntax(item: Item) -> Node:
     if isinstance(item.value, str):
         return parse_expression(item.text())
-    return Number(item.place, item.number("a number or an expression in quotes"))
+    return Number(item.place, item.number("a number or an expression in quotes"), item.literal())
 
 
 def _array_syntax(item: Item, axes: int = 0) -> Node:
@@ -53,7 +53,7 @@ def read_variable(item: Item, resolver: Resolver) -> VariableEntry:
     keys = {"start": item}
     if isinstance(item.value, dict):
         keys = schema.known_keys(item, schema.VARIABLE_KEYS, f"the variable {item.label}")
-    loop, scope = None, Scope()
+    loop, scope = None, LocalScope()
     if "for" in keys:
         loop, scope = resolver.loop(parse_loop(keys["for"].text()), scope)
         sources = [clause.source for clause in loop.clauses if not isinstance(clause.source, Range)]
@@ -71,13 +71,13 @@ def read_variable(item: Item, resolver: Resolver) -> VariableEntry:
 
 def _zeros(place: Place, shape: tuple[int, ...]) -> Node:
     """The default start, which takes its shape from the bounds."""
-    return Listing(place, (_zeros(place, shape[1:]),) * shape[0]) if shape else Number(place, 0.0)
+    return Listing(place, (_zeros(place, shape[1:]),) * shape[0]) if shape else Number(place, 0.0, "0")
 
 
 def read_data(name: str, item: Item, resolver: Resolver, folder: Path) -> InlineData | RandomData | FileData:
     if isinstance(item.value, list):
         numbers = _plain_numbers(item.value)
-        values = resolver.constant(_array_syntax(item), Scope(), "Data") if numbers is None else numbers
+        values = resolver.constant(_array_syntax(item), LocalScope(), "Data") if numbers is None else numbers
         return InlineData(item.key_place, values)
     if not isinstance(item.value, dict):
         hint = f'A file is {name} = {{ file = "..." }}, and a single number belongs in [parameters].'
@@ -117,9 +117,9 @@ def _random_data(item: Item, keys: dict[str, Item], resolver: Resolver) -> Rando
     lengths = shape.entries() if isinstance(shape.value, list) else [shape]
     if not 1 <= len(lengths) <= limits.AXES:
         raise SpecError(f"A shape has from 1 to {limits.AXES} axes.", shape.place)
-    axes = tuple(resolver.constant(scalar_syntax(length), Scope(), "A shape") for length in lengths)
-    seed = scalar_syntax(keys["seed"]) if "seed" in keys else Number(item.place, 0.0)
-    return RandomData(item.key_place, distribution, axes, resolver.constant(seed, Scope(), "A seed"))
+    axes = tuple(resolver.constant(scalar_syntax(length), LocalScope(), "A shape") for length in lengths)
+    seed = scalar_syntax(keys["seed"]) if "seed" in keys else Number(item.place, 0.0, "0")
+    return RandomData(item.key_place, distribution, axes, resolver.constant(seed, LocalScope(), "A seed"))
 
 
 def _file_name(item: Item) -> str:
@@ -166,7 +166,7 @@ def read_statements(kind: str, item: Item, resolver: Resolver) -> tuple[Statemen
         if isinstance(entry.value, dict):
             keys = schema.known_keys(entry, schema.STATEMENT_KEYS, f"[[{kind}]]")
         name = keys["name"].string() if "name" in keys else None
-        loop, scope = None, Scope()
+        loop, scope = None, LocalScope()
         if "for" in keys:
             loop, scope = resolver.loop(parse_loop(keys["for"].text()), scope)
             check_intervals(loop)

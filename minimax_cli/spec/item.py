@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from minimax_cli.spec.errors import Place, Source, SpecError, suggestion
-from minimax_cli.spec.positions import Spot, locate_characters, locate_entries
+from minimax_cli.spec.positions import Location, locate_characters, locate_entries, scalar_text
 from minimax_cli.spec.syntax.characters import quoted
-from minimax_cli.spec.syntax.tokens import Text
+from minimax_cli.spec.syntax.tokens import SourceText
 
 _KINDS = {
     bool: "true or false",
@@ -23,17 +23,17 @@ _KINDS = {
 @dataclass(frozen=True, slots=True)
 class Item:
     source: Source
-    spot: Spot
+    location: Location
     value: Any
     label: str  # how messages refer to it
 
     @property
     def place(self) -> Place:
-        return Place(self.source, self.spot.value)
+        return Place(self.source, self.location.value)
 
     @property
     def key_place(self) -> Place:
-        return Place(self.source, self.spot.key)
+        return Place(self.source, self.location.key)
 
     def mistyped(self, wanted: str, hint: str | None = None) -> SpecError:
         found = _KINDS.get(type(self.value), "a date or time")
@@ -43,25 +43,28 @@ class Item:
     def table(self) -> dict[str, "Item"]:
         if not isinstance(self.value, dict):
             raise self.mistyped(
-                "a table", "A table's header has single brackets." if self.spot.tables else None
+                "a table", "A table's header has single brackets." if self.location.tables else None
             )
         return {
-            key: Item(self.source, self.spot.keys[key], value, quoted(key))
+            key: Item(self.source, self.location.keys[key], value, quoted(key))
             for key, value in self.value.items()
         }
 
     def entries(self) -> list["Item"]:
         label = self.label if self.label.startswith("each") else f"each entry of {self.label}"
-        spots = locate_entries(self.source.text, self.spot)
-        return [Item(self.source, spot, value, label) for spot, value in zip(spots, self.value, strict=True)]
+        locations = locate_entries(self.source.text, self.location)
+        return [
+            Item(self.source, location, value, label)
+            for location, value in zip(locations, self.value, strict=True)
+        ]
 
     def string(self) -> str:
         if not isinstance(self.value, str):
             raise self.mistyped("a string in quotes")
         return self.value
 
-    def text(self) -> Text:
-        return Text(self.string(), self.source, locate_characters(self.source.text, self.spot))
+    def text(self) -> SourceText:
+        return SourceText(self.string(), self.source, locate_characters(self.source.text, self.location))
 
     def number(self, wanted: str = "a number") -> float:
         if type(self.value) not in (int, float):
@@ -74,9 +77,17 @@ class Item:
             ) from None
         if math.isnan(number):
             raise SpecError("A spec may not hold nan.", self.place)
-        if math.isinf(number) and not self.source.text.startswith(("inf", "+inf", "-inf"), self.spot.value):
+        if math.isinf(number) and not self.source.text.startswith(
+            ("inf", "+inf", "-inf"), self.location.value
+        ):
             raise SpecError("This number is too large.", self.place, "The largest is about 1.8e308.")
         return number
+
+    def literal(self) -> str:
+        """The exact text of a number. An integer is put into decimal, as TOML has other bases."""
+        if isinstance(self.value, int):
+            return str(self.value)
+        return scalar_text(self.source.text, self.location).replace("_", "").removeprefix("+")
 
     def choice(self, choices: Collection[str]) -> Any:
         if self.string() not in choices:

@@ -9,10 +9,10 @@ from minimax_cli.spec.document import FileData, InlineData, RandomData
 from minimax_cli.spec.errors import Source, SpecError, suggestion
 from minimax_cli.spec.given import STANDARD_INPUT, SpecInput
 from minimax_cli.spec.syntax.characters import quoted
-from minimax_cli.spec.syntax.names import DESCRIPTIONS, Kind, Names, Scope
+from minimax_cli.spec.syntax.names import DESCRIPTIONS, Kind, LocalScope, Namespace
 from minimax_cli.spec.syntax.parser import parse_expression
 from minimax_cli.spec.syntax.resolver import Resolver
-from minimax_cli.spec.syntax.tokens import Text, normal_name
+from minimax_cli.spec.syntax.tokens import SourceText, normal_name
 from minimax_cli.spec.syntax.tree import Node
 
 Data = InlineData | RandomData | FileData
@@ -24,9 +24,9 @@ def set_parameters(parameters: dict[str, Node], given: SpecInput, resolver: Reso
     for key, value in given.parameters.items():
         name = _known(key, "parameter", "--set", resolver.names, given)
         source = Source(f"--set {name}", _spelled(name, value))
-        syntax = parse_expression(Text(source.text, source, range(len(source.text) + 1)))
-        node = resolver.constant(syntax, Scope(), "A parameter")
-        changed |= resolver.survey[node].meaning != resolver.survey[parameters[name]].meaning
+        syntax = parse_expression(SourceText(source.text, source, range(len(source.text) + 1)))
+        node = resolver.constant(syntax, LocalScope(), "A parameter")
+        changed |= resolver.facts[node].meaning != resolver.facts[parameters[name]].meaning
         parameters[name] = node
     return changed
 
@@ -47,7 +47,7 @@ def swap_files(data: dict[str, Data], given: SpecInput, resolver: Resolver) -> b
     return changed
 
 
-def _known(key: str, kind: Kind, option: str, names: Names, given: SpecInput) -> str:
+def _known(key: str, kind: Kind, option: str, names: Namespace, given: SpecInput) -> str:
     name = normal_name(str(key))
     found = names.kinds.get(name)
     if found == kind:

@@ -20,22 +20,22 @@ _ESCAPE = re.compile(r"\\(?:([ \t]*\n[ \t\n]*)|x..|u.{4}|U.{8}|.)")
 
 
 @dataclass(slots=True)
-class Spot:
-    """The offsets of a value and of its key, with the spots of what a table holds."""
+class Location:
+    """The offsets of a value and of its key, with the locations of what a table holds."""
 
     key: int
     value: int
-    keys: dict[str, "Spot"] = field(default_factory=dict)
-    tables: list["Spot"] = field(default_factory=list)  # of an array written as [[headers]]
+    keys: dict[str, "Location"] = field(default_factory=dict)
+    tables: list["Location"] = field(default_factory=list)  # of an array written as [[headers]]
 
 
-def locate_document(text: str) -> Spot:
-    root = table = Spot(0, 0)
+def locate_document(text: str) -> Location:
+    root = table = Location(0, 0)
     at = _end(_BLANK, text, 0)
     while at < len(text):
         if text.startswith("[[", at):
             array, end = _key(text, at + 2, root)
-            table = Spot(at + 2, at)
+            table = Location(at + 2, at)
             array.tables.append(table)
             at = end + 2
         elif text[at] == "[":
@@ -47,19 +47,19 @@ def locate_document(text: str) -> Spot:
     return root
 
 
-def locate_entries(text: str, array: Spot) -> list[Spot]:
-    """The spots of an array's entries. They are found on demand, as long arrays of numbers need none."""
+def locate_entries(text: str, array: Location) -> list[Location]:
+    """The locations of an array's entries. They are found on demand, as long arrays of numbers need none."""
     if array.tables:
         return array.tables
     entries = []
     at = _end(_BLANK, text, array.value + 1)
     while text[at] != "]":
-        entries.append(Spot(at, at))
+        entries.append(Location(at, at))
         at = _end(_BLANK, text, _value(text, entries[-1]))
     return entries
 
 
-def locate_characters(text: str, string: Spot) -> Sequence[int]:
+def locate_characters(text: str, string: Location) -> Sequence[int]:
     """The offset of each character of a string's value, and then of its closing quote."""
     quote = text[string.value]
     width = 3 if text.startswith(quote * 3, string.value) else 1
@@ -77,6 +77,11 @@ def locate_characters(text: str, string: Spot) -> Sequence[int]:
     return offsets
 
 
+def scalar_text(text: str, scalar: Location) -> str:
+    """A number as it is written."""
+    return _match(_SCALAR, text, scalar.value)[0].strip()
+
+
 def _match(pattern: re.Pattern[str], text: str, at: int) -> re.Match[str]:
     match = pattern.match(text, at)
     assert match, "the text is valid TOML"
@@ -87,30 +92,30 @@ def _end(pattern: re.Pattern[str], text: str, at: int) -> int:
     return _match(pattern, text, at).end()
 
 
-def _key(text: str, at: int, spot: Spot) -> tuple[Spot, int]:
-    """The spot that a dotted key leads to from `spot`, and the key's end."""
+def _key(text: str, at: int, location: Location) -> tuple[Location, int]:
+    """The location that a dotted key leads to from `location`, and the key's end."""
     while True:
         part = _match(_KEY_PART, text, at)
         name = tomli.loads(f"key = {part[1]}")["key"] if part[1][0] in "\"'" else part[1]
-        table = spot.tables[-1] if spot.tables else spot
-        spot, at = table.keys.setdefault(name, Spot(part.start(1), part.start(1))), part.end()
+        table = location.tables[-1] if location.tables else location
+        location, at = table.keys.setdefault(name, Location(part.start(1), part.start(1))), part.end()
         if not part[2]:
-            return spot, at
+            return location, at
 
 
-def _pair(text: str, at: int, table: Spot) -> int:
-    spot, equals = _key(text, at, table)
-    spot.value = _end(_BLANK, text, equals + 1)
-    return _value(text, spot)
+def _pair(text: str, at: int, table: Location) -> int:
+    location, equals = _key(text, at, table)
+    location.value = _end(_BLANK, text, equals + 1)
+    return _value(text, location)
 
 
-def _value(text: str, spot: Spot) -> int:
-    """The end of the value at `spot`. An inline table's keys are noted on the way."""
-    at = spot.value
+def _value(text: str, location: Location) -> int:
+    """The end of the value at `location`. An inline table's keys are noted on the way."""
+    at = location.value
     if text[at] == "{":
         at = _end(_BLANK, text, at + 1)
         while text[at] != "}":
-            at = _end(_BLANK, text, _pair(text, at, spot))
+            at = _end(_BLANK, text, _pair(text, at, location))
         return at + 1
     if text[at] != "[":
         return _end(_SCALAR, text, at)

@@ -3,18 +3,18 @@
 import math
 
 from minimax_cli.spec import limits, schema
-from minimax_cli.spec.collector import collector_paused
 from minimax_cli.spec.document import InlineData, RandomData, Reference, Setting, Spec, VariableEntry
 from minimax_cli.spec.entries import read_data, read_statements, read_variable, scalar_syntax
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.given import SpecInput
 from minimax_cli.spec.item import Item
 from minimax_cli.spec.overrides import Data, set_parameters, swap_files
-from minimax_cli.spec.syntax.names import Definition, Kind, Names, Scope, signature
+from minimax_cli.spec.syntax.names import Definition, Kind, LocalScope, Namespace, signature
 from minimax_cli.spec.syntax.resolver import Resolver
 from minimax_cli.spec.syntax.tree import Node
 from minimax_cli.spec.syntax.walk import dependency_order
 from minimax_cli.spec.toml import read_toml
+from minimax_cli.system.memory import collector_paused
 
 __all__ = ["SpecInput", "read_spec"]
 
@@ -25,7 +25,7 @@ def read_spec(given: SpecInput) -> Spec:
     document = read_toml(origin)
     top = schema.known_keys(document, schema.TOP_KEYS, "the spec")
     _check_length(document)
-    names = Names()
+    names = Namespace()
     parameter_items = _declare(top, "parameters", "parameter", names)
     variable_items = _declare(top, "variables", "variable", names)
     data_items = _declare(top, "data", "data", names)
@@ -74,12 +74,12 @@ def _check_length(document: Item) -> None:
         raise SpecError(message, hint=hint, file=document.source.name)
 
 
-def _declare(top: dict[str, Item], table: str, kind: Kind, names: Names) -> dict[str, Item]:
+def _declare(top: dict[str, Item], table: str, kind: Kind, names: Namespace) -> dict[str, Item]:
     entries = schema.named_entries(top, table)
     return {names.declare(key, kind, item.key_place): item for key, item in entries.items()}
 
 
-def _definitions(top: dict[str, Item], names: Names) -> dict[str, Definition]:
+def _definitions(top: dict[str, Item], names: Namespace) -> dict[str, Definition]:
     definitions = {}
     for key, item in schema.named_entries(top, "define").items():
         head, arguments = signature(key, item.key_place)
@@ -95,7 +95,7 @@ def _is_file(item: Item) -> bool:
 def _parameter(item: Item, resolver: Resolver) -> Node:
     if isinstance(item.value, list):
         raise item.mistyped("a number or an expression in quotes", "A list belongs in [data].")
-    return resolver.constant(scalar_syntax(item), Scope(), "A parameter")
+    return resolver.constant(scalar_syntax(item), LocalScope(), "A parameter")
 
 
 def _trees(entry: Node | Data | VariableEntry) -> list[Node]:

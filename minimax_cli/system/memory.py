@@ -1,8 +1,11 @@
 """How much memory this process is allowed, and how to stay within it."""
 
+import gc
 import math
 import os
-from contextlib import suppress
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 M_ARENA_MAX = -8  # from glibc's malloc.h
@@ -18,6 +21,22 @@ def prepare_for_arrow() -> None:
 
         if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
             ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)  # or glibc reserves 64 MiB for each thread
+
+
+def total_memory() -> float:
+    """Bytes: the least of the machine's memory, the container's cap and the process's own limits."""
+    amounts = [float(sys.maxsize), memory_allowed()]
+    with suppress(OSError, ValueError, AttributeError):
+        amounts.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    return min(amounts)
+
+
+def available_memory() -> float:
+    """The bytes that this process may still take, as far as the system tells."""
+    amounts = [total_memory()]
+    with suppress(OSError, ValueError, IndexError):
+        amounts.append(1024 * int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0]))
+    return min(amounts)
 
 
 def memory_allowed() -> float:
@@ -43,3 +62,15 @@ def _control_files() -> list[Path]:
             for folder in (group, *group.parents):
                 files += [root / folder / "memory.max", root / "memory" / folder / "memory.limit_in_bytes"]
     return files
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Pause Python's cycle collector, which otherwise takes half the time of reading a long spec."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()

@@ -7,9 +7,9 @@ import pytest
 
 import minimax_cli
 from minimax_cli import SpecError, methods
-from minimax_cli.model.limits import total_memory
 from minimax_cli.settings import choose_options
 from minimax_cli.solver.options import RULES, Options
+from minimax_cli.system.memory import total_memory
 
 SPEC = 'components = ["(a - 1)^2", "(a + 1)^2"]\nvariables.a = 3\n'
 SMOOTHING = ["assf", "ssf", "spf", "taf", "asaf", "af"]

@@ -22,7 +22,7 @@ def numbered(form, count=30):
 
 def stacked_and_apart(text, monkeypatch):
     together = from_text(text)
-    monkeypatch.setattr(stacked, "FEWEST", 10**6)
+    monkeypatch.setattr(stacked, "FEWEST_ALIKE", 10**6)
     return together, from_text(text)
 
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from minimax_cli.spec.functions import FUNCTIONS, REDUCTIONS
+from minimax_cli.spec.syntax.vocabulary import FUNCTIONS, REDUCTIONS
 
 ROOT = Path(__file__).parents[2]
 SAMPLES = [path.read_text(encoding="utf-8") for path in sorted(ROOT.glob("specs/**/*.toml"))]

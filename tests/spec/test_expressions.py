@@ -135,3 +135,34 @@ def test_faulty_constraints(marked, words):
     assert_refused_at_mark(
         around("a", f'[[constraints]]\nexpr = "{marked}"\nfor = "y in interval(0, 1)"'), words
     )
+
+
+@pytest.mark.parametrize(
+    ("written", "text"),
+    [
+        ('"1_000.250_0"', "1000.2500"),
+        ('"-0.1"', "-0.1"),
+        ('"-(-1e-400)"', "1e-400"),
+        ('"π"', "pi"),
+        ('"e"', "e"),
+        ('"∞"', "inf"),
+        ("+0.123_456_789_012_345_678_901  # a comment", "0.123456789012345678901"),
+        ("-inf", "-inf"),
+        ("0xff", "255"),
+        ("9_007_199_254_740_993", "9007199254740993"),
+    ],
+)
+def test_a_number_keeps_its_exact_text(written, text):
+    assert read(around("a", f"[parameters]\nq = {written}\n")).parameters["q"].text == text
+
+
+@pytest.mark.parametrize(("given", "text"), [(0.1, "0.1"), ("0.10000000000000000001",) * 2])
+def test_an_override_keeps_its_exact_text(given, text):
+    assert read(around("a", "[parameters]\nq = 1\n"), parameters={"q": given}).parameters["q"].text == text
+
+
+def test_uses_of_a_shorthand_are_shared_only_if_their_numbers_are_exactly_equal():
+    uses = "f(pi) + f(3.141592653589793) + f(1e2) + f(100)"
+    named, rounded, short, long = expression_of(uses, '[define]\n"f(u)" = "a*u"\n').terms
+    assert named is not rounded
+    assert short is long

@@ -6,12 +6,12 @@ import pytest
 from spec.generating import ROOT
 
 import minimax_cli
-from minimax_cli.model import limits as model_limits
-from minimax_cli.spec import functions, limits, schema
+from minimax_cli.spec import limits, schema
+from minimax_cli.spec.syntax import vocabulary
 
 PAGE = (ROOT / "docs" / "spec-format.md").read_text(encoding="utf-8")
 MAN = (ROOT / "man" / "minimax-spec.5").read_text(encoding="utf-8")
-CALLABLE = {*functions.FUNCTIONS, *functions.SYNONYMS, *functions.REDUCTIONS} - {*functions.DOMAINS}
+CALLABLE = {*vocabulary.FUNCTIONS, *vocabulary.SYNONYMS, *vocabulary.REDUCTIONS} - {*vocabulary.DOMAINS}
 
 
 def section(text, title, heading):
@@ -46,13 +46,13 @@ def test_keys_and_functions(in_page, in_man, known):
 
 
 def test_domains():
-    known = {f"{name}({', '.join(arguments)})" for name, arguments in functions.DOMAINS.items()}
+    known = {f"{name}({', '.join(arguments)})" for name, arguments in vocabulary.DOMAINS.items()}
     for terms in (page_terms("Clauses"), man_terms("CLAUSES")):
         assert set(re.findall(r"\w+\(.*?\)", terms)) == known
 
 
 def test_limits():
-    constants = (vars(model_limits) | vars(limits)).items()
+    constants = vars(limits).items()
     stated = sorted(f"{value:,}" for name, value in constants if re.fullmatch("[A-Z][A-Z_]*", name))
     assert sorted(re.findall(r"\| ([\d,]+) \|", section(PAGE, "Limits", "#+"))) == stated
     assert sorted(man_terms("LIMITS").split()) == stated
@@ -60,7 +60,7 @@ def test_limits():
 
 @pytest.mark.parametrize("name", sorted(CALLABLE - {"sum", "prod", "where", "len", "dot", "quad"}))
 def test_every_listed_function_of_numbers_computes(name):
-    count = len(functions.FUNCTIONS[functions.SYNONYMS.get(name, name)])
+    count = len(vocabulary.FUNCTIONS[vocabulary.SYNONYMS.get(name, name)])
     arguments = ", ".join(["2"] * (count - 1) + ["1.5" if name == "acosh" else "0.5"])
     text = f'components = ["abs(a - {name}({arguments}))"]\nvariables = {{ a = 0 }}'
     assert minimax_cli.solve(minimax_cli.load(text=text)).objective < 1e-9

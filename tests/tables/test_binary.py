@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from minimax_cli.spec.errors import SpecError
-from minimax_cli.spec.tables import arrays, parquet_table, table
+from minimax_cli.spec.tables import npy, parquet_table, table
 
 ROWS = 150_000
 VALUES = np.random.default_rng(0).normal(size=(ROWS, 2))
@@ -22,7 +22,7 @@ BY_POSITION = {"t": 1, "y": 2}
 
 @pytest.fixture
 def streamed(monkeypatch):
-    monkeypatch.setattr(arrays, "READ_BYTES", 100_000)
+    monkeypatch.setattr(npy, "READ_BYTES", 100_000)
     monkeypatch.setattr(table, "SMALL_TABLE_CELLS", 0)
     monkeypatch.setattr(parquet_table, "memory_allowed", lambda: 0)
     monkeypatch.setattr(parquet_table, "BLOCK_CELLS", 6000)

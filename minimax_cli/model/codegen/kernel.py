@@ -160,7 +160,7 @@ class Kernel:
             add_outer(total, results[at], results[at + 1], results[at + 2], mirrored)
 
 
-def steady_terms(root: Term) -> list[Term]:
+def invariant_terms(root: Term) -> list[Term]:
     """The largest parts of a term that depend neither on x nor on the piece, and so can be kept."""
     late = VARYING | BY_PIECE
     users = ordered([root], within=lambda term: term.flags & late)

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from minimax_cli.model.graph.terms import BY_PIECE, MEMBER, Term, ordered
-from minimax_cli.model.numeric.operations import OPERATIONS
+from minimax_cli.model.numeric.operations import CONDITIONS, OPERATIONS
 
 Program = Callable[..., tuple[Any, ...]]
 
 _BY_MEMBER = frozenset({MEMBER})
 _SYMBOLS = {"multiply": "*", "divide": "/", "weigh": "*"}
 _FRESH = frozenset({"add", "count_from", "linspace", "choose", "weigh"})  # beside ufuncs, never a view
-_BOOLEAN = frozenset({"<", "<=", ">", ">=", "==", "!=", "and", "or", "not"})
 _SCALAR_ADDENDS = 50  # in one line, as Python's compiler recurses on each
 
 
@@ -136,4 +135,6 @@ class _Writer:
 
 def _gives_own_floats(term: Term) -> bool:
     operation = term.operation
-    return operation in _FRESH or (isinstance(OPERATIONS[operation], np.ufunc) and operation not in _BOOLEAN)
+    return operation in _FRESH or (
+        isinstance(OPERATIONS[operation], np.ufunc) and operation not in CONDITIONS
+    )

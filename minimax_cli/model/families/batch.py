@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from minimax_cli.model.families.indexed import CompiledFamily, spread, stack_divisors
-from minimax_cli.model.families.scalar import ListedFamily
+from minimax_cli.model.families.indexed import IndexedFamily, spread, stack_divisors
+from minimax_cli.model.families.scalar import ScalarFamily
 from minimax_cli.model.graph.terms import MEMBER, width
 from minimax_cli.model.numeric.grids import as_run
 from minimax_cli.model.numeric.jacobians import Matrix
@@ -16,10 +16,10 @@ _KEPT_NUMBERS = 1 << 24  # of terms without variables, for one batch
 _DERIVATIVE_NUMBERS = 1 << 21  # in one array of the derivatives
 
 
-class ListedPart:
+class ScalarPart:
     """Rows of statements without a `for`."""
 
-    def __init__(self, family: ListedFamily, numbers: Integers) -> None:
+    def __init__(self, family: ScalarFamily, numbers: Integers) -> None:
         self._kernel = family.kernel
         self._numbers = numbers
         self.linear = family.kernel.linear
@@ -38,10 +38,10 @@ class ListedPart:
         return stack_divisors(self._kernel.divisors(x), 1).ravel()
 
 
-class FamilyPart:
+class IndexedPart:
     """Rows of one family. Pieces of one member that lie side by side are evaluated together."""
 
-    def __init__(self, family: CompiledFamily, numbers: Integers, points: Floats, share: float) -> None:
+    def __init__(self, family: IndexedFamily, numbers: Integers, points: Floats, share: float) -> None:
         self._family = family
         self._kernel = family.kernel
         self.linear = family.kernel.linear
@@ -49,9 +49,9 @@ class FamilyPart:
         self._group(numbers, points[:, : family.intervals])
         block, members = family.block, len(self._members)
         self._blocks = [slice(start, start + block) for start in range(0, members, block)]
-        size = sum(_numbers_kept(term) for term in family.steady) * block
+        size = sum(_numbers_kept(term) for term in family.invariants) * block
         kept = max(1, int(share * _KEPT_NUMBERS) // max(size, 1))
-        self._steady = [self._prepare(part) for part in self._blocks[:kept]]
+        self._invariants = [self._prepare(part) for part in self._blocks[:kept]]
 
     def _group(self, numbers: Integers, points: Floats) -> None:
         """Find the members to evaluate, and each row's slot among them."""
@@ -82,18 +82,20 @@ class FamilyPart:
 
     def _each_block(self) -> Iterator[tuple[slice, tuple[Any, ...]]]:
         for number, part in enumerate(self._blocks):
-            yield part, self._steady[number] if number < len(self._steady) else self._prepare(part)
+            yield part, self._invariants[number] if number < len(self._invariants) else self._prepare(part)
 
     def values(self, x: Floats) -> Floats:
         program, family = self._kernel.values, self._family
         if self._slots is None:
             values = np.empty(self._count)
-            for part, steady in self._each_block():
-                (values[part],) = program(x, None if self._pieces is None else self._pieces[part], *steady)
+            for part, invariants in self._each_block():
+                (values[part],) = program(
+                    x, None if self._pieces is None else self._pieces[part], *invariants
+                )
             return values
         values = np.empty((len(self._members), family.pieces))
-        for part, steady in self._each_block():
-            (block,) = program(x, family.all_pieces, *steady)
+        for part, invariants in self._each_block():
+            (block,) = program(x, family.all_pieces, *invariants)
             target = values[part]
             if family.pieces == 2 and len(target) > 256:  # NumPy is slow to copy along so short an axis
                 target[:, 0], target[:, 1] = spread(block, target.shape[::-1])
@@ -110,13 +112,13 @@ class FamilyPart:
             rows = part if which is None else which[part]
             slots = rows if self._slots is None else self._slots[rows]
             if len(self._blocks) > 1 or len(self._members) == 1:  # a lone member's axis cannot be told apart
-                steady: Any = self._prepare(slots)
+                invariants: Any = self._prepare(slots)
             else:
-                steady = [
+                invariants = [
                     _of_members(value, slots) if MEMBER in term.axes else value
-                    for term, value in zip(self._family.steady, self._steady[0], strict=True)
+                    for term, value in zip(self._family.invariants, self._invariants[0], strict=True)
                 ]
-            yield part, [None if self._pieces is None else self._pieces[rows], *steady]
+            yield part, [None if self._pieces is None else self._pieces[rows], *invariants]
 
     def jacobian(self, x: Floats, which: Integers | None) -> Floats:
         total = np.zeros((self._count if which is None else len(which), len(x)))
@@ -132,8 +134,8 @@ class FamilyPart:
 
     def denominators(self, x: Floats) -> Floats:
         found = []
-        for _, steady in self._each_block():
-            found += [each.ravel() for each in self._kernel.divisors(x, None, *steady)]
+        for _, invariants in self._each_block():
+            found += [each.ravel() for each in self._kernel.divisors(x, None, *invariants)]
         return np.concatenate(found) if found else np.empty(0)
 
 
@@ -151,7 +153,7 @@ def _of_members(value: Any, which: Any) -> Any:
     return value[which] if value.ndim == 1 else value[..., which]
 
 
-Part = ListedPart | FamilyPart
+Part = ScalarPart | IndexedPart
 
 
 class CompiledBatch:

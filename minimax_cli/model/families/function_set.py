@@ -6,21 +6,21 @@ from itertools import groupby
 
 import numpy as np
 
-from minimax_cli.model import limits
-from minimax_cli.model.families.batch import CompiledBatch, FamilyPart, ListedPart, Part
-from minimax_cli.model.families.indexed import CompiledFamily
-from minimax_cli.model.families.scalar import MOST_PIECES, ListedFamily
+from minimax_cli.model.families.batch import CompiledBatch, IndexedPart, Part, ScalarPart
+from minimax_cli.model.families.indexed import IndexedFamily
+from minimax_cli.model.families.scalar import MOST_PIECES, ScalarFamily
 from minimax_cli.model.families.stacked import StackedFamily, alike
 from minimax_cli.model.lowering.domain import too_many_rows
-from minimax_cli.model.lowering.statements import Lowered
+from minimax_cli.model.lowering.statements import LoweredStatement
 from minimax_cli.problem import Evaluations, Integers, Label, Rows
 from minimax_cli.search.family_search import FamilySearch
+from minimax_cli.spec import limits
 from minimax_cli.spec.errors import SpecError
 
-Group = CompiledFamily | ListedFamily
+Group = IndexedFamily | ScalarFamily
 
 
-def _is_listed(lowered: Lowered) -> bool:
+def _is_scalar(lowered: LoweredStatement) -> bool:
     return lowered.statement.loop is None and lowered.split.count <= MOST_PIECES
 
 
@@ -31,20 +31,22 @@ class CompiledFunctions:
     in it, each run of statements without a `for` is one family, and so is each long run of like ones.
     """
 
-    def __init__(self, statements: list[Lowered], n: int, evaluations: Evaluations, role: str) -> None:
-        self.families: list[CompiledFamily] = []
+    def __init__(
+        self, statements: list[LoweredStatement], n: int, evaluations: Evaluations, role: str
+    ) -> None:
+        self.families: list[IndexedFamily] = []
         self.groups: list[Group] = []
         self._evaluations = evaluations
         offset = 0
-        for listed, run in groupby(statements, _is_listed):
+        for scalar, run in groupby(statements, _is_scalar):
             members, start = list(run), len(self.families)
             for lowered in members:
-                self.families.append(CompiledFamily(lowered, offset, n))
+                self.families.append(IndexedFamily(lowered, offset, n))
                 offset += self.families[-1].size
                 if offset > limits.ROWS:
                     raise too_many_rows(offset, lowered.statement.expression.place)
-            if listed:
-                self._add(ListedFamily(members, self.families[start].offset, n), members[0])
+            if scalar:
+                self._add(ScalarFamily(members, self.families[start].offset, n), members[0])
                 continue
             for like in alike(members):
                 first, start = self.families[start], start + len(like)
@@ -60,7 +62,7 @@ class CompiledFunctions:
     def convex(self) -> bool:
         return all(group.kernel.convex for group in self.groups)
 
-    def _add(self, group: Group, first: Lowered) -> None:
+    def _add(self, group: Group, first: LoweredStatement) -> None:
         if (size := group.kernel.largest_matrix) > limits.SUM_DERIVATIVES:
             raise SpecError(
                 f"The inner sums have {size:,} derivatives, past the limit of {limits.SUM_DERIVATIVES:,}.",
@@ -104,9 +106,9 @@ class CompiledFunctions:
 @np.errstate(all="ignore")
 def _part(group: Group, rows: Rows, share: float) -> Part:
     numbers = rows.numbers - group.offset if group.offset else rows.numbers
-    if isinstance(group, ListedFamily):
-        return ListedPart(group, numbers)
-    return FamilyPart(group, numbers, rows.points, share)
+    if isinstance(group, ScalarFamily):
+        return ScalarPart(group, numbers)
+    return IndexedPart(group, numbers, rows.points, share)
 
 
 def _row_numbers(group: Group) -> Iterator[Integers]:

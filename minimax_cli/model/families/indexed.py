@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from minimax_cli.model.codegen.kernel import Kernel, steady_terms
+from minimax_cli.model.codegen.kernel import Kernel, invariant_terms
 from minimax_cli.model.codegen.program import Program, compile_terms
 from minimax_cli.model.graph import algebra
 from minimax_cli.model.graph.divisors import divisors
 from minimax_cli.model.graph.terms import BY_PIECE, MEMBER, Term, ordered, width
-from minimax_cli.model.lowering.statements import Lowered
+from minimax_cli.model.lowering.statements import LoweredStatement
 from minimax_cli.problem import Floats, Integers, Label
 from minimax_cli.search.family import Members
 
@@ -33,10 +33,10 @@ def stack_divisors(values: tuple[Any, ...], count: int) -> Floats:
     return np.concatenate(rows) if rows else np.empty((0, count))
 
 
-class CompiledFamily:
+class IndexedFamily:
     """Satisfies `family.Family`. Each program is compiled when it is first needed."""
 
-    def __init__(self, lowered: Lowered, offset: int, n: int) -> None:
+    def __init__(self, lowered: LoweredStatement, offset: int, n: int) -> None:
         self._lowered = lowered
         self._n = n
         self.domain = domain = lowered.domain
@@ -74,21 +74,21 @@ class CompiledFamily:
             return self._lowered.split.piece(self._piece)
 
     @cached_property
-    def steady(self) -> list[Term]:
-        return steady_terms(self._term)
+    def invariants(self) -> list[Term]:
+        return invariant_terms(self._term)
 
     @cached_property
     def prepare(self) -> Program:
-        """From the domain's inputs to the values of the steady terms."""
-        return compile_terms(self.domain.inputs, self.steady)
+        """From the domain's inputs to the values of the invariant terms."""
+        return compile_terms(self.domain.inputs, self.invariants)
 
     @cached_property
     def kernel(self) -> Kernel:
-        """Its inputs are the piece and the steady terms."""
+        """Its inputs are the piece and the invariant terms."""
         with np.errstate(all="ignore"):
-            # The steady terms become bare inputs, so that no derivative reaches below them.
+            # The invariant terms become bare inputs, so that no derivative reaches below them.
             changes = {
-                term: Term(self._graph, "input", (), term.axes, over=term.over) for term in self.steady
+                term: Term(self._graph, "input", (), term.axes, over=term.over) for term in self.invariants
             }
             inputs = [self._piece, *changes.values()]
             changes.update({self._graph.x: self._graph.x, self._piece: self._piece})

@@ -3,7 +3,7 @@
 import numpy as np
 
 from minimax_cli.model.codegen.kernel import Kernel
-from minimax_cli.model.lowering.statements import Lowered
+from minimax_cli.model.lowering.statements import LoweredStatement
 from minimax_cli.model.numeric.grids import as_key
 from minimax_cli.problem import Floats, Integers, Label
 from minimax_cli.search.family import Members
@@ -11,7 +11,7 @@ from minimax_cli.search.family import Members
 MOST_PIECES = 64  # of one statement, as each is written out here
 
 
-class ListedFamily:
+class ScalarFamily:
     """Satisfies `family.Family`, with each piece of each statement as a member."""
 
     pieces = 1
@@ -19,7 +19,7 @@ class ListedFamily:
     filtered = False
     intervals = 0
 
-    def __init__(self, statements: list[Lowered], offset: int, n: int) -> None:
+    def __init__(self, statements: list[LoweredStatement], offset: int, n: int) -> None:
         self._rows = [(each, piece) for each in statements for piece in range(each.split.count)]
         self.offset = offset
         self.size = self.count = self.block = len(self._rows)

@@ -9,20 +9,20 @@ from itertools import groupby
 
 import numpy as np
 
-from minimax_cli.model.families.indexed import CompiledFamily
+from minimax_cli.model.families.indexed import IndexedFamily
 from minimax_cli.model.graph import algebra
-from minimax_cli.model.graph.templates import FEWEST, Forms
+from minimax_cli.model.graph.templates import FEWEST_ALIKE, Templates
 from minimax_cli.model.graph.terms import Term, ordered
 from minimax_cli.model.lowering.pieces import Split
-from minimax_cli.model.lowering.statements import Lowered
+from minimax_cli.model.lowering.statements import LoweredStatement
 from minimax_cli.model.numeric.operations import OPERATIONS
 from minimax_cli.problem import Floats, Integers, Label
 
 _MOST_MEMBERS = 1 << 14  # of one statement: with more, it fills blocks by itself
 
 
-class StackedFamily(CompiledFamily):
-    def __init__(self, statements: Sequence[Lowered], offset: int, n: int) -> None:
+class StackedFamily(IndexedFamily):
+    def __init__(self, statements: Sequence[LoweredStatement], offset: int, n: int) -> None:
         self._statements = statements
         domain = statements[0].domain.repeated(len(statements))
         which, graph = domain.positions[0], statements[0].split.term.graph
@@ -33,12 +33,12 @@ class StackedFamily(CompiledFamily):
                 return chosen
             return algebra.call("offset", chosen, graph.zero, graph.number(values.max() + 1))
 
-        forms = _forms(statements)
-        stack = forms.stacker(numbers)
+        templates = _templates(statements)
+        stack = templates.stacker(numbers)
 
         def join(splits: Sequence[Split]) -> Split:
             term = stack(tuple(split.term for split in splits))
-            parts = zip(*(_parts(split, forms) for split in splits), strict=True)
+            parts = zip(*(_parts(split, templates) for split in splits), strict=True)
             return replace(splits[0], term=term, parts=tuple(map(join, parts)))
 
         split = join([each.split for each in statements])
@@ -50,33 +50,35 @@ class StackedFamily(CompiledFamily):
         return [self._statements[owner].label(piece, label.at) for owner, piece, label in found]
 
 
-def alike(statements: Sequence[Lowered]) -> Iterator[list[Lowered]]:
+def alike(statements: Sequence[LoweredStatement]) -> Iterator[list[LoweredStatement]]:
     """The statements in order: long runs that can be stacked, and the others one by one."""
     for domain, sharing in groupby(statements, lambda each: each.domain):
         members = list(sharing)
         # Intervals stay apart, as those of one family would share the points of a search.
         plain = not domain.points and domain.numbering.rectangular and domain.size <= _MOST_MEMBERS
-        for run in _of_one_form(members) if plain and len(members) >= FEWEST else ([m] for m in members):
-            yield from [run] if len(run) >= FEWEST else ([each] for each in run)
+        for run in (
+            _of_one_template(members) if plain and len(members) >= FEWEST_ALIKE else ([m] for m in members)
+        ):
+            yield from [run] if len(run) >= FEWEST_ALIKE else ([each] for each in run)
 
 
-def _of_one_form(statements: list[Lowered]) -> list[list[Lowered]]:
-    forms = _forms(statements)
+def _of_one_template(statements: list[LoweredStatement]) -> list[list[LoweredStatement]]:
+    templates = _templates(statements)
 
     def form(split: Split) -> Hashable:
-        return forms.of(split.term), split.count, split.names, *map(form, _parts(split, forms))
+        return templates.of(split.term), split.count, split.names, *map(form, _parts(split, templates))
 
     return [list(run) for _, run in groupby(statements, lambda each: (each.equality, form(each.split)))]
 
 
-def _forms(statements: Sequence[Lowered]) -> Forms:
+def _templates(statements: Sequence[LoweredStatement]) -> Templates:
     roots = [term for each in statements for term in _terms(each.split)]
-    return Forms(ordered(roots, within=_takes_any_numbers))
+    return Templates(ordered(roots, within=_takes_any_numbers))
 
 
-def _parts(split: Split, forms: Forms) -> Sequence[Split]:
+def _parts(split: Split, templates: Templates) -> Sequence[Split]:
     if split.term.operation == "multiply" and not split.names:
-        return sorted(split.parts, key=lambda part: forms.of(part.term))
+        return sorted(split.parts, key=lambda part: templates.of(part.term))
     return split.parts
 
 

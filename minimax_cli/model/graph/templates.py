@@ -6,21 +6,21 @@ import numpy as np
 
 from minimax_cli.model.graph.terms import Term
 
-FEWEST = 24  # like terms that are worth evaluating together
+FEWEST_ALIKE = 24  # like terms that are worth evaluating together
 
 
-class Forms:
+class Templates:
     """Looks into the given terms, each after its arguments. Any other term is like itself alone."""
 
     def __init__(self, terms: Iterable[Term]) -> None:
         self._numbers: dict[Hashable, int] = {}
-        self._forms: dict[Term, int] = {}
+        self._templates: dict[Term, int] = {}
         for term in terms:
-            self._forms[term] = self._number((term.operation, *map(self.of, self._arguments(term))))
+            self._templates[term] = self._number((term.operation, *map(self.of, self._arguments(term))))
 
     def of(self, term: Term) -> int:
-        if term in self._forms:
-            return self._forms[term]
+        if term in self._templates:
+            return self._templates[term]
         is_number = term.operation == "number" and not isinstance(term.value, np.bool_)
         return self._number(term.value.dtype if is_number else term)
 

@@ -9,11 +9,12 @@ import numpy as np
 from minimax_cli.model.graph.algebra import call, choose
 from minimax_cli.model.graph.terms import Graph, Term
 from minimax_cli.model.numeric.memmap import released_as_read
+from minimax_cli.model.variables import describe_shape
 from minimax_cli.problem import Floats
 
 
 @dataclass(frozen=True)
-class View:
+class ArrayView:
     """An array or a slice of one. `entry` takes a position, counted from 0, for each of the array's axes."""
 
     name: str
@@ -23,7 +24,7 @@ class View:
     entry: Callable[..., Term]
     fixed: tuple[Term, ...] = ()
 
-    def at(self, *positions: Term) -> "View | Term":
+    def at(self, *positions: Term) -> "ArrayView | Term":
         used = len(positions)
         if used == len(self.shape):
             return self.whole_entry(*positions)
@@ -45,34 +46,28 @@ class TableView:
     table: Any
     position: Term | None = None
 
-    def column(self, graph: Graph, column: str) -> View | Term:
+    def column(self, graph: Graph, column: str) -> ArrayView | Term:
         def entry(position: Term) -> Term:
             return call("take_column", graph.detail(self.table), graph.detail(column), position)
 
         if self.position is not None:
             return entry(self.position)
-        return View(f"'{self.name}.{column}'", (self.table.rows,), (1,), False, entry)
+        return ArrayView(f"'{self.name}.{column}'", (self.table.rows,), (1,), False, entry)
 
 
-Value = Term | View | TableView
+Value = Term | ArrayView | TableView
 
 
-def describe_shape(shape: tuple[int, ...]) -> str:
-    if len(shape) == 1:
-        return "1 entry" if shape[0] == 1 else f"{shape[0]:,} entries"
-    return f"the shape {' by '.join(map(str, shape))}" if shape else "one value"
-
-
-def view_of_data(graph: Graph, name: str, array: Floats) -> View | Term:
+def view_of_data(graph: Graph, name: str, array: Floats) -> ArrayView | Term:
     if array.ndim == 0:
         return graph.number(float(array))
     detail = graph.detail(released_as_read(array))
-    return View(name, array.shape, (1,) * array.ndim, False, lambda *at: call("take", detail, *at))
+    return ArrayView(name, array.shape, (1,) * array.ndim, False, lambda *at: call("take", detail, *at))
 
 
 def view_of_variable(
     graph: Graph, name: str, offset: int, shape: tuple[int, ...], firsts: tuple[int, ...]
-) -> View | Term:
+) -> ArrayView | Term:
     strides = _strides(shape)
 
     def entry(*positions: Term) -> Term:
@@ -82,21 +77,21 @@ def view_of_variable(
         flat = call("flat_position", graph.detail(offset), graph.detail(strides), *positions)
         return call("entry", graph.x, flat)
 
-    return View(name, shape, firsts, True, entry) if shape else entry()
+    return ArrayView(name, shape, firsts, True, entry) if shape else entry()
 
 
-def view_of_terms(graph: Graph, terms: list[Term], shape: tuple[int, ...], varying: bool) -> View:
+def view_of_terms(graph: Graph, terms: list[Term], shape: tuple[int, ...], varying: bool) -> ArrayView:
     """A list of expressions, given in C order."""
     if all(term.operation == "number" for term in terms):
         view = view_of_data(graph, "the list", np.array([term.value for term in terms], float).reshape(shape))
-        assert isinstance(view, View)
+        assert isinstance(view, ArrayView)
         return view
 
     def entry(*positions: Term) -> Term:
         flat = call("flat_position", graph.detail(0), graph.detail(_strides(shape)), *positions)
         return _pick(flat, terms, 0, len(terms))
 
-    return View("the list", shape, (1,) * len(shape), varying, entry)
+    return ArrayView("the list", shape, (1,) * len(shape), varying, entry)
 
 
 def _pick(position: Term, terms: list[Term], start: int, stop: int) -> Term:

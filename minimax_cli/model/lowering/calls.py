@@ -6,22 +6,24 @@ from collections.abc import Callable
 from functools import partial, reduce
 from typing import TYPE_CHECKING
 
-from minimax_cli.model import limits
 from minimax_cli.model.graph import algebra
 from minimax_cli.model.graph.terms import KINKED, VARYING, Term, ordered
 from minimax_cli.model.lowering import reductions
-from minimax_cli.model.lowering.arrays import TableView, View, describe_shape
-from minimax_cli.model.lowering.clauses import GRIDS, new_axis
-from minimax_cli.model.lowering.guards import Check, place_of
+from minimax_cli.model.lowering.arrays import ArrayView, TableView
+from minimax_cli.model.lowering.clauses import new_axis
+from minimax_cli.model.lowering.member_checks import MemberCheck, place_of
+from minimax_cli.model.variables import describe_shape
+from minimax_cli.spec import limits
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.syntax import tree
+from minimax_cli.spec.syntax.vocabulary import DOMAINS
 
 if TYPE_CHECKING:
     from minimax_cli.model.lowering.expressions import Lowering
 
 
 def lower_call(lowering: Lowering, node: tree.Call) -> Term:
-    if node.function in (*GRIDS, "interval"):
+    if node.function in DOMAINS:
         raise SpecError(f"{node.function}(...) can only follow 'in'.", node.place)
     if node.function in _SPECIAL:
         return _SPECIAL[node.function](lowering, node)
@@ -68,7 +70,7 @@ def _bessel(lowering: Lowering, node: tree.Call) -> Term:
 
 
 def _polynomial(lowering: Lowering, node: tree.Call) -> Term:
-    check = Check(
+    check = MemberCheck(
         place_of(node.arguments[0], node),
         lambda value: f"The degree of {node.function} is {value}",
         f"It must be a whole number from 0 to the limit of {limits.DEGREE:,}.",
@@ -82,14 +84,14 @@ def _polynomial(lowering: Lowering, node: tree.Call) -> Term:
 
 def _length(lowering: Lowering, node: tree.Call) -> Term:
     value = lowering.lower(node.arguments[0])
-    if isinstance(value, View):
+    if isinstance(value, ArrayView):
         return lowering.graph.number(value.shape[0])
     if isinstance(value, TableView) and value.position is None:
         return lowering.graph.number(value.table.rows)
     raise SpecError("len needs an array, a column or a table.", node.arguments[0].place)
 
 
-def _inner(lowering: Lowering, left: View, right: View, level: int, node: tree.Call) -> Term:
+def _inner(lowering: Lowering, left: ArrayView, right: ArrayView, level: int, node: tree.Call) -> Term:
     axis = new_axis(level, left.shape[0], node.place)
     position = lowering.graph.ramp(axis)
     body = algebra.multiply(left.whole_entry(position), right.whole_entry(position))
@@ -114,7 +116,7 @@ def _quad(lowering: Lowering, node: tree.Call) -> Term:
     axis = new_axis(lowering.level_within(node), vector.shape[0], node.place)
     position = lowering.graph.ramp(axis)
     row = matrix.at(position)
-    assert isinstance(row, View)
+    assert isinstance(row, ArrayView)
     body = algebra.multiply(vector.whole_entry(position), _inner(lowering, row, vector, axis.level + 1, node))
     return reductions.combine("sum", body, axis, node.place)
 

@@ -10,25 +10,25 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from minimax_cli.model import limits
 from minimax_cli.model.graph import algebra
 from minimax_cli.model.graph.algebra import call
 from minimax_cli.model.graph.terms import MEMBER, Axis, Term, evaluate, width
 from minimax_cli.model.lowering import reductions
-from minimax_cli.model.lowering.arrays import TableView, View
-from minimax_cli.model.lowering.guards import Check, over_sums, place_of
+from minimax_cli.model.lowering.arrays import ArrayView, TableView
+from minimax_cli.model.lowering.member_checks import MemberCheck, over_sums, place_of
+from minimax_cli.spec import limits
 from minimax_cli.spec.errors import Place, SpecError
 from minimax_cli.spec.syntax import tree
+from minimax_cli.spec.syntax.vocabulary import GRIDS
 
 if TYPE_CHECKING:
     from minimax_cli.model.lowering.expressions import Lowering
 
-GRIDS = ("linspace", "geomspace", "chebspace")
 _LOOSE = 16  # a ragged sum whose length may pass this is measured, not estimated
 
 
 @dataclass(frozen=True)
-class Source:
+class IndexSet:
     """`count` values, the one at each position given by `at`. A negative count means none."""
 
     count: Term
@@ -41,15 +41,17 @@ def is_interval(clause: tree.Clause) -> bool:
     return isinstance(clause.source, tree.Call) and clause.source.function == "interval"
 
 
-def lower_source(lowering: Lowering, node: tree.Node) -> Source:
+def lower_index_set(lowering: Lowering, node: tree.Node) -> IndexSet:
     if isinstance(node, tree.Range):
         return _range(lowering, node)
     if isinstance(node, tree.Call) and node.function in GRIDS:
         return _grid(lowering, node)
     value, number = lowering.lower(node), lowering.graph.number
     if isinstance(value, TableView) and value.position is None:
-        return Source(number(value.table.rows), lambda at: TableView(value.name, value.table, at), whole=True)
-    if not isinstance(value, View):
+        return IndexSet(
+            number(value.table.rows), lambda at: TableView(value.name, value.table, at), whole=True
+        )
+    if not isinstance(value, ArrayView):
         hint = "Write a range such as 1..n, a grid, a list, an array or a table."
         raise SpecError("An index cannot range over one value.", node.place, hint)
     if value.varying:
@@ -58,19 +60,19 @@ def lower_source(lowering: Lowering, node: tree.Node) -> Source:
     if len(value.shape) > 1:
         hint = "Range over its rows by number: j in 1..len(A)."
         raise SpecError(f"An index needs an array of one axis, but {value.describe()}.", node.place, hint)
-    return Source(number(value.shape[0]), value.whole_entry)
+    return IndexSet(number(value.shape[0]), value.whole_entry)
 
 
-def _range(lowering: Lowering, node: tree.Range) -> Source:
+def _range(lowering: Lowering, node: tree.Range) -> IndexSet:
     def end(side: tree.Node) -> Term:
-        check = Check(
+        check = MemberCheck(
             place_of(side, node), lambda value: f"The end of a range must be a whole number, but is {value}"
         )
         return lowering.whole(lowering.fixed(side, "The end of a range"), check)
 
     first, last = end(node.first), end(node.last)
     count = algebra.shift(_difference(last, first), 1)
-    return Source(count, lambda position: call("count_from", position, first), ordered=True, whole=True)
+    return IndexSet(count, lambda position: call("count_from", position, first), ordered=True, whole=True)
 
 
 def _difference(left: Term, right: Term) -> Term:
@@ -102,7 +104,7 @@ def finite_ends(lowering: Lowering, node: tree.Call) -> tuple[Term, Term]:
     ends = []
     for side in node.arguments[:2]:
         end = lowering.fixed(side, f"An end of {node.function}")
-        check = Check(
+        check = MemberCheck(
             place_of(side, node),
             lambda value: f"This end of {node.function} is {value}",
             "It must be finite.",
@@ -114,20 +116,22 @@ def finite_ends(lowering: Lowering, node: tree.Call) -> tuple[Term, Term]:
     return ends[0], ends[1]
 
 
-def _grid(lowering: Lowering, node: tree.Call) -> Source:
+def _grid(lowering: Lowering, node: tree.Call) -> IndexSet:
     first, last = finite_ends(lowering, node)
-    check = Check(
+    check = MemberCheck(
         place_of(node.arguments[2], node),
         lambda value: f"The count of {node.function} must be a whole number of at least 1, but is {value}",
     )
     count = lowering.whole(lowering.fixed(node.arguments[2], "A count"), check, 1, math.inf)
     if node.function == "geomspace":
         signs = algebra.multiply(call("sign", first), call("sign", last))
-        check = Check(node.place, lambda _: "The ends of geomspace must have one sign, and neither may be 0")
+        check = MemberCheck(
+            node.place, lambda _: "The ends of geomspace must have one sign, and neither may be 0"
+        )
         lowering.require(check, call("<=", signs, lowering.graph.zero), signs)
     if node.function == "chebspace":
         first, last = call("min", first, last), call("max", first, last)
-    return Source(count, lambda position: call(node.function, position, first, last, count), ordered=True)
+    return IndexSet(count, lambda position: call(node.function, position, first, last, count), ordered=True)
 
 
 def new_axis(level: int, length: float, place: Place) -> Axis:
@@ -161,7 +165,7 @@ def _reduce(lowering: Lowering, node: tree.Reduction, done: int, level: int, cou
         raise SpecError(
             f"An interval cannot stand inside {node.operator}.", clause.source.place, "Use linspace."
         )
-    source = lower_source(lowering, clause.source)
+    source = lower_index_set(lowering, clause.source)
     reductions.check_terms(width(source.count.axes), clause.place)
     axis = new_axis(level, max(_longest(lowering, source.count), 1), clause.place)
     position = graph.ramp(axis)
@@ -179,7 +183,7 @@ def _longest(lowering: Lowering, count: Term) -> float:
     """The most terms that a clause has. A count that is not finite is left to the clause's checks."""
     if count.constant is not None:
         return count.constant if math.isfinite(count.constant) else 1
-    bound = lowering.span(count).high
+    bound = lowering.enclosure(count).high
     if bound <= _LOOSE:
         return bound
     count = over_sums(call("choose", call("<", count, count.graph.number(math.inf)), count, count.graph.zero))

@@ -4,28 +4,28 @@ import math
 
 import numpy as np
 
-from minimax_cli.model import limits
 from minimax_cli.model.graph.terms import evaluate
-from minimax_cli.model.lowering.arrays import View, describe_shape
-from minimax_cli.model.lowering.guards import show
+from minimax_cli.model.lowering.arrays import ArrayView
+from minimax_cli.model.lowering.member_checks import show
 from minimax_cli.model.lowering.scope import Scope
-from minimax_cli.model.variables import Layout, Variables
+from minimax_cli.model.variables import VariableLayout, VariableSet, describe_shape
 from minimax_cli.problem import Floats
+from minimax_cli.spec import limits
 from minimax_cli.spec.document import VariableEntry
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.syntax import tree
 
 
-def declare_variables(scope: Scope) -> Variables:
+def declare_variables(scope: Scope) -> VariableSet:
     """Also tells the scope where each variable lies."""
     n, layouts = 0, {}
     for name, entry in scope.spec.variables.items():
-        layout = layouts[name] = Layout(n, *scope.variable_axes(name))
+        layout = layouts[name] = VariableLayout(n, *scope.variable_axes(name))
         n += layout.size
         if n > limits.VARIABLES:
             message = f"This makes {n:,} variables, past the limit of {limits.VARIABLES:,}."
             raise SpecError(message, entry.place, "The solver's matrices are dense.")
-    variables = Variables(layouts, np.empty(n), np.full(n, -np.inf), np.full(n, np.inf))
+    variables = VariableSet(layouts, np.empty(n), np.full(n, -np.inf), np.full(n, np.inf))
     for name, entry in scope.spec.variables.items():
         layout = layouts[name]
         for role, node, target in (
@@ -40,13 +40,15 @@ def declare_variables(scope: Scope) -> Variables:
     return variables
 
 
-def _values(scope: Scope, entry: VariableEntry, layout: Layout, node: tree.Node, role: str) -> Floats | float:
+def _values(
+    scope: Scope, entry: VariableEntry, layout: VariableLayout, node: tree.Node, role: str
+) -> Floats | float:
     """One value for all entries, or one each."""
     if isinstance(node, tree.Number):
         return node.value
     with scope.within(entry.loop) as domain:
         value = scope.lowering.lower(node)
-        if not isinstance(value, View):
+        if not isinstance(value, ArrayView):
             term = scope.lowering.fixed(node, role)
         elif value.shape != layout.shape:
             shapes = f"{describe_shape(value.shape)}, but the variable has {describe_shape(layout.shape)}"
@@ -64,7 +66,7 @@ def _values(scope: Scope, entry: VariableEntry, layout: Layout, node: tree.Node,
     return values.reshape(layout.shape) if entry.loop else float(values[0])
 
 
-def _check(variables: Variables, entry: VariableEntry, layout: Layout) -> None:
+def _check(variables: VariableSet, entry: VariableEntry, layout: VariableLayout) -> None:
     starts, lowers, uppers = (
         layout.of(each).ravel() for each in (variables.written, variables.lower, variables.upper)
     )

@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 
 from minimax_cli import progress
-from minimax_cli.model import limits
 from minimax_cli.model.graph import algebra
-from minimax_cli.model.graph.intervals import Span, enclose
+from minimax_cli.model.graph.intervals import Interval, enclose
 from minimax_cli.model.graph.terms import Term, evaluate, ordered, width
 from minimax_cli.model.lowering.arrays import TableView
-from minimax_cli.model.lowering.clauses import finite_ends, is_interval, lower_source
+from minimax_cli.model.lowering.clauses import finite_ends, is_interval, lower_index_set
 from minimax_cli.model.lowering.expressions import Lowering
-from minimax_cli.model.lowering.guards import Check, Checks, over_sums
-from minimax_cli.model.lowering.numbering import Numbering
-from minimax_cli.problem import Floats
+from minimax_cli.model.lowering.member_checks import MemberCheck, MemberChecks, over_sums
+from minimax_cli.model.numeric.grids import as_array
+from minimax_cli.problem import Floats, Integers
 from minimax_cli.search.family import Members
+from minimax_cli.spec import limits
 from minimax_cli.spec.errors import Place, SpecError
 from minimax_cli.spec.syntax import tree
 
@@ -39,6 +39,55 @@ class Coordinate:
     name: str
     term: Term  # a table's row is its number
     whole: bool
+
+
+class Numbering:
+    """C order. A clause whose length depends on earlier ones shares one axis with them all."""
+
+    def __init__(self) -> None:
+        self.shape: tuple[int, ...] = ()
+        self.size = 1
+        self._clauses: list[int | Integers] = []  # a length, or where each earlier member's run starts
+
+    @property
+    def rectangular(self) -> bool:
+        """Whether no clause's length depends on another."""
+        return all(isinstance(clause, int) for clause in self._clauses)
+
+    def add_fixed(self, length: int) -> None:
+        self._clauses.append(length)
+        self.shape += (length,)
+        self.size = math.prod(self.shape)
+
+    def add_dependent(self, lengths: Integers) -> None:
+        ends = np.cumsum(lengths)
+        self._clauses.append(ends - lengths)
+        self.size = int(ends[-1])
+        self.shape = (self.size,)
+
+    def positions(self, members: Members) -> list[Any]:
+        if not self._clauses:
+            return []
+        found: list[Any] = []
+        for clause in self._clauses[:0:-1]:
+            members = as_array(members)
+            if isinstance(clause, int):
+                earlier = members // clause
+                found.append(members - earlier * clause)
+            else:
+                earlier = np.searchsorted(clause, members, side="right") - 1
+                found.append(members - clause[earlier])
+            members = earlier
+        return [members, *found[::-1]]
+
+    def leading_bounds(self, members: range) -> list[tuple[int, int]]:
+        """The least and greatest positions in a run of members, up to the first clause that changes."""
+        bounds = []
+        for low, high in self.positions(np.array([members[0], members[-1]])):
+            bounds.append((int(low), int(high)))
+            if low != high:
+                break
+        return bounds
 
 
 class Domain:
@@ -80,7 +129,7 @@ class Domain:
     def repeated(self, times: int) -> "Domain":
         """These members, which must be rectangular, again and again along a new first axis."""
         position = self._lowering.graph.input()
-        self._lowering.spans[position] = Span(0, times - 1, True)
+        self._lowering.enclosures[position] = Interval(0, times - 1, True)
         domain = copy(self)
         domain.positions, domain.ordered_axes = [position, *self.positions], (False, *self.ordered_axes)
         domain.numbering = Numbering()
@@ -100,7 +149,7 @@ class Domain:
     def _add_discrete(self, clause: tree.Clause) -> None:
         lowering = self._lowering
         with lowering.apart() as checks:
-            source = lower_source(lowering, clause.source)
+            source = lower_index_set(lowering, clause.source)
         self.verify(checks)
         if source.count.constant is not None:
             longest = source.count.constant
@@ -114,7 +163,7 @@ class Domain:
                 f"'{clause.index.name}' has no values: its range is empty.", clause.source.place
             )
         position = lowering.graph.input()
-        lowering.spans[position] = Span(0, longest - 1, True)
+        lowering.enclosures[position] = Interval(0, longest - 1, True)
         self.positions.append(position)
         self._ordered.append(source.ordered)
         meaning = self.meanings[clause.index] = source.at(position)
@@ -151,7 +200,7 @@ class Domain:
             )
         with lowering.apart() as checks:
             low, high = finite_ends(lowering, source)
-            check = Check(
+            check = MemberCheck(
                 source.place, lambda value: f"This interval is empty: its end is {value} below its start"
             )
             slack = algebra.scale(1e-15, algebra.shift(algebra.call("abs", low), 1 if low.axes else 0))
@@ -159,7 +208,7 @@ class Domain:
             lowering.require(check, algebra.call(">", gap, slack), gap)
         self.verify(checks)
         point = self.meanings[clause.index] = lowering.graph.input()
-        lowering.spans[point] = Span(lowering.span(low).low, lowering.span(high).high)
+        lowering.enclosures[point] = Interval(lowering.enclosure(low).low, lowering.enclosure(high).high)
         self.points.append(point)
         self.ends.append((low, algebra.call("max", low, high)))
         self.coordinates.append(Coordinate(clause.index.name, point, False))
@@ -170,12 +219,12 @@ class Domain:
         self.verify(checks)
         if self._first_above(condition, 0) is None:
             raise EmptyDomain("No member meets this condition, so the 'for' is empty.", node.place)
-        if self._lowering.span(condition).low < 1:
+        if self._lowering.enclosure(condition).low < 1:
             self.condition = condition
 
-    def verify(self, checks: Checks) -> None:
+    def verify(self, checks: MemberChecks) -> None:
         """Raise the error of the first check that a member fails."""
-        counted = Checks()
+        counted = MemberChecks()
         counted.include(checks, self.condition)
         for check, witness in counted.items():
             if found := self._first_above(witness, -math.inf):
@@ -183,7 +232,7 @@ class Domain:
 
     def _first_above(self, term: Term, floor: float) -> tuple[float, dict[str, float | int]] | None:
         """The term's first value above the floor, and where it is."""
-        for given in self._suspects(term, lambda span: span.high > floor):
+        for given in self._suspects(term, lambda enclosure: enclosure.high > floor):
             values = np.atleast_1d(evaluate(term, given))
             if len(above := np.flatnonzero(values > floor)):
                 shown = self.coordinates if term.axes else []
@@ -196,8 +245,8 @@ class Domain:
             term = algebra.choose(self.condition, term, term.graph.zero)
         best = float(np.max(evaluate(term, self._sampled(range(self.size - 1, self.size)))))
 
-        def may_be_larger(span: Span) -> bool:
-            return span.high > best
+        def may_be_larger(enclosure: Interval) -> bool:
+            return enclosure.high > best
 
         for given in self._suspects(term, may_be_larger):
             best = max(best, float(np.max(evaluate(term, given))))
@@ -209,10 +258,10 @@ class Domain:
             return self.size
         condition, certain = self.condition, 0
 
-        def undecided(span: Span, members: range) -> bool:
+        def undecided(enclosure: Interval, members: range) -> bool:
             nonlocal certain
-            certain += len(members) * (span.low > 0)
-            return span.low <= 0 < span.high
+            certain += len(members) * (enclosure.low > 0)
+            return enclosure.low <= 0 < enclosure.high
 
         runs = self._runs(condition, undecided)
         return (
@@ -220,21 +269,23 @@ class Domain:
             + certain
         )
 
-    def _suspects(self, term: Term, suspect: Callable[[Span], bool]) -> Iterator[dict[Term, Any]]:
+    def _suspects(self, term: Term, suspect: Callable[[Interval], bool]) -> Iterator[dict[Term, Any]]:
         """Inputs for each run of members whose bounds do not clear it."""
         if not term.axes:
             yield {}
         else:
-            yield from map(self._sampled, self._runs(over_sums(term), lambda span, _: suspect(span)))
+            yield from map(
+                self._sampled, self._runs(over_sums(term), lambda enclosure, _: suspect(enclosure))
+            )
 
-    def _runs(self, term: Term, wanted: Callable[[Span, range], bool]) -> Iterator[range]:
+    def _runs(self, term: Term, wanted: Callable[[Interval, range], bool]) -> Iterator[range]:
         block = self._block([term])
         waiting = [range(self.size)]
         long = self.size > _LONG_PASS * block
         with progress.task("Checking the members", self.size) if long else nullcontext() as advance:
             while waiting:
                 members = waiting.pop()
-                if wanted(enclose(term, self._spans(members)), members):
+                if wanted(enclose(term, self._enclosures(members)), members):
                     if len(members) > block:
                         waiting += [members[len(members) // 2 :], members[: len(members) // 2]]
                         continue
@@ -242,14 +293,14 @@ class Domain:
                 if advance:
                     advance(len(members))
 
-    def _spans(self, members: range) -> dict[Term, Span]:
-        spans = {term: self._lowering.spans[term] for term in self.inputs}
+    def _enclosures(self, members: range) -> dict[Term, Interval]:
+        enclosures = {term: self._lowering.enclosures[term] for term in self.inputs}
         if len(members) < self.size:
             for term, (low, high) in zip(
                 self.positions, self.numbering.leading_bounds(members), strict=False
             ):
-                spans[term] = Span(low, high, True)
-        return spans
+                enclosures[term] = Interval(low, high, True)
+        return enclosures
 
     def _samples(self) -> int:
         """Along each interval."""

@@ -8,18 +8,17 @@ from functools import reduce
 from typing import Any
 
 from minimax_cli.model.graph import algebra
-from minimax_cli.model.graph.intervals import Span, enclose
+from minimax_cli.model.graph.intervals import Interval, enclose
 from minimax_cli.model.graph.terms import VARYING, Graph, Term, rank
 from minimax_cli.model.lowering import calls, clauses
-from minimax_cli.model.lowering.arrays import TableView, Value, View, describe_shape, view_of_terms
-from minimax_cli.model.lowering.free_indices import FreeIndices
-from minimax_cli.model.lowering.guards import Check, Checks, place_of
-from minimax_cli.model.lowering.rolling import add_rolled
-from minimax_cli.model.numeric.operations import COMPARISONS
+from minimax_cli.model.lowering.arrays import ArrayView, TableView, Value, view_of_terms
+from minimax_cli.model.lowering.member_checks import MemberCheck, MemberChecks, place_of
+from minimax_cli.model.lowering.reductions import add_rolled
+from minimax_cli.model.numeric.operations import CONDITIONS
+from minimax_cli.model.variables import describe_shape
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.syntax import tree
-
-_CONDITIONS = frozenset({*COMPARISONS, "and", "or", "not"})
+from minimax_cli.spec.syntax.walk import FreeIndices
 
 
 class Lowering:
@@ -28,18 +27,18 @@ class Lowering:
     def __init__(self, graph: Graph, look_up: Callable[[tree.Name], Value]) -> None:
         self.graph = graph
         self.bound: dict[tree.Index, Term | TableView] = {}
-        self.checks = Checks()
-        self.spans: dict[Term, Span] = {}
+        self.checks = MemberChecks()
+        self.enclosures: dict[Term, Interval] = {}
         self.free_indices = FreeIndices()
         self.largest: Callable[[Term], float] | None = None  # over the members of the family in hand
         self.data_subscripts: set[Term] = set()
-        self.seen: dict[Any, tuple[Value, Checks]] = {}
+        self.seen: dict[Any, tuple[Value, MemberChecks]] = {}
         self._look_up = look_up
 
     @contextmanager
-    def apart(self) -> Iterator[Checks]:
+    def apart(self) -> Iterator[MemberChecks]:
         """Gather checks on their own."""
-        outer, self.checks = self.checks, Checks()
+        outer, self.checks = self.checks, MemberChecks()
         try:
             yield self.checks
         finally:
@@ -56,7 +55,7 @@ class Lowering:
         key = (node, *[self.bound[index] for index in free]) if free else node
         found = self.seen.get(key)
         if found is None:
-            outer, self.checks = self.checks, Checks()
+            outer, self.checks = self.checks, MemberChecks()
             try:
                 found = self.seen[key] = _LOWERERS[type(node)](self, node), self.checks
             finally:
@@ -67,7 +66,7 @@ class Lowering:
 
     def number(self, node: tree.Node) -> Term:
         value = self.lower(node)
-        if isinstance(value, View):
+        if isinstance(value, ArrayView):
             hint = "Give a subscript for each axis, or use dot or sum."
             raise SpecError(f"One number is needed here, but {value.describe()}.", node.place, hint)
         if isinstance(value, TableView):
@@ -77,7 +76,7 @@ class Lowering:
                 node.place,
                 "Name a column after a dot, as in row.t.",
             )
-        if value.operation in _CONDITIONS:
+        if value.operation in CONDITIONS:
             return algebra.choose(value, self.graph.one, self.graph.zero)
         return self.graph.number(value.value) if value.operation == "number" else value
 
@@ -90,14 +89,14 @@ class Lowering:
 
     def condition(self, node: tree.Node) -> Term:
         value = self.lower(node)
-        if isinstance(value, Term) and value.operation in _CONDITIONS:
+        if isinstance(value, Term) and value.operation in CONDITIONS:
             return value
         return algebra.call("!=", self.fixed(node, "A condition"), self.graph.zero)
 
-    def array(self, node: tree.Node, axes: int, role: str) -> View:
+    def array(self, node: tree.Node, axes: int, role: str) -> ArrayView:
         value = self.lower(node)
-        if not isinstance(value, View) or len(value.shape) != axes:
-            found = value.describe() if isinstance(value, View) else "this is not an array"
+        if not isinstance(value, ArrayView) or len(value.shape) != axes:
+            found = value.describe() if isinstance(value, ArrayView) else "this is not an array"
             raise SpecError(
                 f"{role} must be a {'vector' if axes == 1 else 'matrix'}, but {found}.", node.place
             )
@@ -109,18 +108,18 @@ class Lowering:
         terms = [each.position if isinstance(each, TableView) else each for each in meanings]
         return max([1, *(rank(term.axes) for term in terms if term)])
 
-    def span(self, term: Term) -> Span:
-        return enclose(term, self.spans)
+    def enclosure(self, term: Term) -> Interval:
+        return enclose(term, self.enclosures)
 
-    def require(self, check: Check, failing: Term, value: Term) -> None:
-        self.checks.require(check, failing, value, self.spans)
+    def require(self, check: MemberCheck, failing: Term, value: Term) -> None:
+        self.checks.require(check, failing, value, self.enclosures)
 
-    def whole(self, term: Term, check: Check, least: float = -(2.0**53), most: float = 2.0**53) -> Term:
+    def whole(self, term: Term, check: MemberCheck, least: float = -(2.0**53), most: float = 2.0**53) -> Term:
         """The term, which must come out as a whole number within the bounds."""
         self.require(
             check, algebra.call("not_whole", term, self.graph.number(least), self.graph.number(most)), term
         )
-        return term if self.span(term).whole else algebra.call("rint", term)
+        return term if self.enclosure(term).whole else algebra.call("rint", term)
 
     def _terms(self, node: tree.Terms) -> Term:
         return add_rolled([self.number(term) for term in node.terms], node.negated, node.place)
@@ -150,7 +149,7 @@ class Lowering:
             result = (algebra.both if node.operator == "and" else algebra.either)(result, following)
         return result
 
-    def _listing(self, node: tree.Listing) -> View:
+    def _listing(self, node: tree.Listing) -> ArrayView:
         shape, entries = self._flatten(node)
         terms = [self.number(entry) for entry in entries]
         return view_of_terms(self.graph, terms, shape, any(term.flags & VARYING for term in terms))
@@ -196,9 +195,9 @@ class Lowering:
             return graph.position(int(constant) - first)
         if subscript.operation == "count_from" and subscript.arguments[1].constant == first:
             position = subscript.arguments[0]
-            if self.span(position).high < length:
+            if self.enclosure(position).high < length:
                 return position
-        check = Check(
+        check = MemberCheck(
             place_of(node, user),
             lambda value: f"This subscript of {name} is out of range or not whole: it is {value}",
             f"It must be a whole number from {first} to {last}.",
@@ -210,11 +209,11 @@ class Lowering:
         raise SpecError("A range can only follow 'in'.", node.place)
 
 
-def subscripted(base: Value, node: tree.Subscript) -> View:
+def subscripted(base: Value, node: tree.Subscript) -> ArrayView:
     """The base, once it is known to take that many subscripts."""
     if isinstance(base, TableView):
         raise SpecError(f"The table '{base.name}' is read by column.", node.place, f"Write {base.name}.t[j].")
-    if not isinstance(base, View):
+    if not isinstance(base, ArrayView):
         name = f"'{node.base.name}'" if isinstance(node.base, tree.Name | tree.Index) else "This"
         raise SpecError(f"{name} is one number, and takes no subscript.", node.place)
     if len(node.subscripts) > len(base.shape):

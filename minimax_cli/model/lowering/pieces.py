@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from minimax_cli.model import limits
 from minimax_cli.model.graph import algebra
 from minimax_cli.model.graph.algebra import call
 from minimax_cli.model.graph.terms import KINKED, VARYING, Term, ordered
 from minimax_cli.model.lowering.expressions import Lowering
-from minimax_cli.model.lowering.guards import Check
+from minimax_cli.model.lowering.member_checks import MemberCheck
 from minimax_cli.model.lowering.reductions import too_many_pieces
 from minimax_cli.problem import Floats
+from minimax_cli.spec import limits
 from minimax_cli.spec.errors import Place, SpecError
 
 _SIGNS: Floats = np.array([1.0, -1.0])
@@ -163,12 +163,12 @@ class Splitter:
             raise self.not_smooth(kinked, "times or over a variable, or to an odd power")
         if term.operation == "divide" and kinked is right:
             raise self.not_smooth(kinked, "in a denominator")
-        span = self._lowering.span(factor)
-        if span.high <= 0 and span.low < 0 and self._needs_minus(kinked, rising):
+        enclosure = self._lowering.enclosure(factor)
+        if enclosure.high <= 0 and enclosure.low < 0 and self._needs_minus(kinked, rising):
             rising = not rising
         else:
             function, place = self._origin(kinked)
-            check = Check(
+            check = MemberCheck(
                 place,
                 lambda value: f"A factor on {function} must never be negative, but this one is {value}",
                 "The result is not smooth there. Put the factor inside abs, or take abs of the factor.",

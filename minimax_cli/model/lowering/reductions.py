@@ -1,10 +1,15 @@
 """Sums and products along an axis: written out if short, and as a product with a matrix if linear."""
 
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from functools import partial
+
 import numpy as np
 
-from minimax_cli.model import limits
 from minimax_cli.model.graph import algebra
-from minimax_cli.model.graph.terms import CURVED, KINKED, VARYING, Axis, Term, ordered, width
+from minimax_cli.model.graph.templates import FEWEST_ALIKE, Templates
+from minimax_cli.model.graph.terms import CURVED, KINKED, VARYING, Axis, Graph, Term, ordered, rank, width
+from minimax_cli.spec import limits
 from minimax_cli.spec.errors import Place, SpecError
 
 _SHORT = 4
@@ -96,3 +101,34 @@ def _is_data_row(term: Term, axis: Axis) -> bool:
     array, *leading, last = term.arguments
     whole = last.value is not None and np.array_equal(last.value.ravel(), np.arange(array.value.shape[-1]))
     return whole and last.axes == {axis} and not any(axis in each.axes for each in leading)
+
+
+def add_rolled(terms: Sequence[Term], negated: Sequence[bool], place: Place) -> Term:
+    """A long addition, with its like terms gathered into sums, so that they are compiled together."""
+    if len(terms) < FEWEST_ALIKE:
+        return algebra.add(terms, negated)
+    templates = Templates(term for term in ordered(terms, within=_can_roll) if not term.flags & KINKED)
+    groups: dict[Hashable, list[Term]] = defaultdict(list)
+    for term, minus in zip(terms, negated, strict=True):
+        groups[templates.of(term), minus].append(term)
+    parts, signs = [], []
+    for term, minus in zip(terms, negated, strict=True):
+        group = groups[templates.of(term), minus]
+        if len(group) >= FEWEST_ALIKE and term.constant is None:
+            axis = Axis(max(1, rank(term.axes)), len(group))
+            body = templates.stacker(partial(_along, term.graph, axis))(tuple(group))
+            term = combine("sum", body, axis, place)
+            group.clear()
+        elif not group:
+            continue
+        parts.append(term)
+        signs.append(minus)
+    return algebra.add(parts, signs)
+
+
+def _can_roll(term: Term) -> bool:
+    return term.value is None and term.operation not in ("input", "form") and not term.over
+
+
+def _along(graph: Graph, axis: Axis, values: np.ndarray) -> Term:
+    return Term(graph, "array", axes=frozenset({axis}), value=values.reshape(-1, *[1] * axis.level))

@@ -7,20 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from minimax_cli.model import limits
 from minimax_cli.model.graph.terms import Axis, Graph, Term, evaluate
-from minimax_cli.model.lowering.arrays import TableView, Value, View, view_of_data, view_of_variable
+from minimax_cli.model.lowering.arrays import ArrayView, TableView, Value, view_of_data, view_of_variable
 from minimax_cli.model.lowering.clauses import is_interval
 from minimax_cli.model.lowering.domain import Domain, EmptyDomain
 from minimax_cli.model.lowering.expressions import Lowering
-from minimax_cli.model.lowering.guards import show
+from minimax_cli.model.lowering.member_checks import show
 from minimax_cli.model.numeric.operations import not_whole
-from minimax_cli.model.variables import Layout
+from minimax_cli.model.variables import VariableLayout
 from minimax_cli.problem import Floats
+from minimax_cli.spec import limits
 from minimax_cli.spec.document import FileData, InlineData, RandomData, Spec
 from minimax_cli.spec.errors import Place, SpecError
 from minimax_cli.spec.syntax import tree
 from minimax_cli.spec.tables import Table, open_data
+from minimax_cli.system.memory import available_memory
 
 
 class _RowNumber(float):
@@ -91,7 +92,7 @@ class Scope:
             return TableView(value.table.name, value.table.table, self.graph.position(int(value) - 1))
         return self.graph.number(value)
 
-    def lay_out(self, layouts: dict[str, Layout]) -> None:
+    def lay_out(self, layouts: dict[str, VariableLayout]) -> None:
         """Until this call a variable has its shape, for `len`, but not its place in x."""
         self._offsets = {name: layout.offset for name, layout in layouts.items()}
         self._values.clear()
@@ -108,7 +109,7 @@ class Scope:
                 return (), ()
             with self.within(None):
                 start = self.lowering.lower(entry.start)
-            shape = start.shape if isinstance(start, View) else ()
+            shape = start.shape if isinstance(start, ArrayView) else ()
             return shape, (1,) * len(shape)
         lengths, firsts = [], []
         for clause in entry.loop.clauses:
@@ -158,7 +159,7 @@ class Scope:
         """The value of a tree without variables: a number, or an array for a slice, column or list."""
         with self.within(None, bound):
             value = self.lowering.lower(node)
-            if not isinstance(value, View):
+            if not isinstance(value, ArrayView):
                 return float(evaluate(self.lowering.fixed(node, "This"), {}))
             if value.varying:
                 raise SpecError("This cannot depend on a variable.", node.place)
@@ -235,7 +236,7 @@ class Scope:
         if len(shape) > limits.AXES:
             raise SpecError(f"The array '{name}' has more than the limit of {limits.AXES} axes.", entry.place)
         needed = 8 * math.prod(map(float, shape))
-        if needed > 1e6 and needed > (available := limits.available_memory()):
+        if needed > 1e6 and needed > (available := available_memory()):
             sizes = (
                 f"{needed / 1e9:.3g} GB, past the limit of the {available / 1e9:.3g} GB of memory available"
             )

@@ -24,7 +24,7 @@ _HINTS = {
 
 
 @dataclass(frozen=True)
-class Lowered:
+class LoweredStatement:
     statement: Statement
     domain: Domain
     split: Split
@@ -36,7 +36,7 @@ class Lowered:
         return Label(self.statement.number, self.statement.name, branch, at, sign)
 
 
-def lower_statement(lowering: Lowering, statement: Statement, domain: Domain, role: str) -> Lowered:
+def lower_statement(lowering: Lowering, statement: Statement, domain: Domain, role: str) -> LoweredStatement:
     """`role` is "constraint" or the spec's goal."""
     node = statement.expression
     splitter = Splitter(lowering, node.place, _HINTS[role])
@@ -53,7 +53,7 @@ def lower_statement(lowering: Lowering, statement: Statement, domain: Domain, ro
             term = lowering.number(node)
             split = splitter.split(algebra.negative(term) if role == "maximin" else term)
     domain.verify(checks)
-    return Lowered(statement, domain, split, equality)
+    return LoweredStatement(statement, domain, split, equality)
 
 
 def _constraint(lowering: Lowering, node: tree.Comparison, splitter: Splitter) -> Split:

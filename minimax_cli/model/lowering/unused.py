@@ -1,12 +1,12 @@
 """Checks on the entries that no component or constraint uses."""
 
 from minimax_cli.model.lowering.arrays import TableView
-from minimax_cli.model.lowering.clauses import GRIDS
 from minimax_cli.model.lowering.expressions import subscripted
 from minimax_cli.model.lowering.scope import Scope
 from minimax_cli.model.variables import in_words
 from minimax_cli.spec.document import RandomData
 from minimax_cli.spec.syntax import tree
+from minimax_cli.spec.syntax.vocabulary import GRIDS
 from minimax_cli.spec.syntax.walk import children
 
 

@@ -60,6 +60,7 @@ COMPARISONS = {
     "==": np.equal,
     "!=": np.not_equal,
 }
+CONDITIONS = frozenset({*COMPARISONS, "and", "or", "not"})
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in _SAME_NAME.split()},

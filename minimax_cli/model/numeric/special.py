@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from minimax_cli.model import limits
+from minimax_cli.spec import limits
 
 
 def from_scipy(name: str) -> Callable[..., Any]:

@@ -12,9 +12,10 @@ from minimax_cli.report.export.formula import Function
 from minimax_cli.report.export.latex import LatexWriter
 from minimax_cli.report.export.polynomials import Polynomials
 from minimax_cli.report.export.python import PythonWriter
-from minimax_cli.report.export.values import Open
-from minimax_cli.spec.document import Shorthand, Spec
+from minimax_cli.report.export.values import OpenArgument
+from minimax_cli.spec.document import Spec
 from minimax_cli.spec.errors import SpecError, suggestion
+from minimax_cli.spec.syntax.tree import Shorthand
 
 WRITERS: dict[str, type[CWriter | PythonWriter | LatexWriter]] = {
     "c": CWriter,
@@ -29,7 +30,7 @@ def export(model: Model, name: str, x: Floats, language: str, note: str) -> str:
     name = name.partition("(")[0].strip()
     shorthand = _shorthand(model.spec, name)
     folding = Folding(model, x)
-    inputs = {index: Open(index.name) for index in (*shorthand.arguments, *shorthand.free_indices)}
+    inputs = {index: OpenArgument(index.name) for index in (*shorthand.arguments, *shorthand.free_indices)}
     _tell_apart(list(inputs.values()))
     folding.bound.update(inputs)
     depth = sys.getrecursionlimit()
@@ -45,7 +46,7 @@ def export(model: Model, name: str, x: Floats, language: str, note: str) -> str:
         sys.setrecursionlimit(depth)
 
 
-def _tell_apart(inputs: list[Open]) -> None:
+def _tell_apart(inputs: list[OpenArgument]) -> None:
     """An argument may have the name of an index that another shorthand uses."""
     names: set[str] = set()
     for given in inputs:

@@ -3,10 +3,11 @@
 import json
 import re
 
+from minimax_cli.model.numeric.operations import CONDITIONS
 from minimax_cli.report.export.c_library import HELPERS, is_reserved
-from minimax_cli.report.export.code import ATOM, INDENT, LOOSE, PRODUCT, SUM, CodeWriter, Text
-from minimax_cli.report.export.formula import CONDITIONS, Formula, Function
-from minimax_cli.report.export.names import Names, ascii_name
+from minimax_cli.report.export.code import ATOM, INDENT, LOOSE, PRODUCT, SUM, CodeWriter, Fragment
+from minimax_cli.report.export.formula import Formula, Function
+from minimax_cli.report.export.identifiers import Identifiers, ascii_name
 
 RENAMED = {
     "abs": "fabs",
@@ -27,7 +28,7 @@ class CWriter(CodeWriter):
     HELPERS = HELPERS
 
     def __init__(self, function: Function) -> None:
-        super().__init__(function, Names(ascii_name, is_reserved))
+        super().__init__(function, Identifiers(ascii_name, is_reserved))
 
     def source(self) -> str:
         result = self.write(self.function.body)
@@ -46,35 +47,39 @@ class CWriter(CodeWriter):
         definition = "\n".join([*heading, *(INDENT + line for line in lines), "}"])
         return "\n\n".join(["#include <math.h>", *self.helper_sources(), definition]) + "\n"
 
-    def operation(self, formula: Formula, parts: list[Text]) -> Text:
+    def operation(self, formula: Formula, parts: list[Fragment]) -> Fragment:
         kind, listed = formula.kind, ", ".join(part.text for part in parts)
         if kind == "where":
-            return Text("{} ? {} : {}".format(*(part.within(SUM) for part in parts)), LOOSE)
+            return Fragment("{} ? {} : {}".format(*(part.within(SUM) for part in parts)), LOOSE)
         if kind == "not":
-            return Text(f"!{parts[0].within(ATOM)}", LOOSE)
+            return Fragment(f"!{parts[0].within(ATOM)}", LOOSE)
         if kind in CONDITIONS:
-            return Text(f"{parts[0].within(SUM)} {OPERATORS.get(kind, kind)} {parts[1].within(SUM)}", LOOSE)
+            return Fragment(
+                f"{parts[0].within(SUM)} {OPERATORS.get(kind, kind)} {parts[1].within(SUM)}", LOOSE
+            )
         if kind == "factorial":
-            return Text(f"tgamma({parts[0].within(SUM)} + 1.0)")
+            return Fragment(f"tgamma({parts[0].within(SUM)} + 1.0)")
         if kind == "position":
             first, length = formula.detail
-            return Text(f"{self.helper(kind)}({listed}, {first}, {length})")
+            return Fragment(f"{self.helper(kind)}({listed}, {first}, {length})")
         if kind == "entry":
             flat = parts[0]
             for position, length in zip(parts[1:], formula.detail.values.shape[1:], strict=True):
-                flat = Text(f"{flat.within(PRODUCT)} * {length} + {position.within(PRODUCT)}", SUM)
-            return Text(f"{self.helper(kind)}({self.array(formula.detail)}, {flat.text})")
+                flat = Fragment(f"{flat.within(PRODUCT)} * {length} + {position.within(PRODUCT)}", SUM)
+            return Fragment(f"{self.helper(kind)}({self.array(formula.detail)}, {flat.text})")
         if kind == "element":
             whole = formula.parts[0].whole
             offset = f"lround({listed}) - 1" if whole is None else whole - 1
-            return Text(f"{self.arguments[formula.detail]}[{offset}]")
-        return Text(f"{self.helper(kind) if kind in HELPERS else RENAMED.get(kind, kind)}({listed})")
+            return Fragment(f"{self.arguments[formula.detail]}[{offset}]")
+        return Fragment(f"{self.helper(kind) if kind in HELPERS else RENAMED.get(kind, kind)}({listed})")
 
-    def series(self, helper: str, argument: Text, coefficients: list[Text], constant: bool) -> Text:
+    def series(
+        self, helper: str, argument: Fragment, coefficients: list[Fragment], constant: bool
+    ) -> Fragment:
         name = self.names.numbered("c")
         rows = self.rows_of(coefficient.text for coefficient in coefficients)
         self.lines += [f"{'static ' * constant}const double {name}[] = {{", *rows, "};"]
-        return Text(f"{helper}({name}, {len(coefficients) - 1}, {argument.text})")
+        return Fragment(f"{helper}({name}, {len(coefficients) - 1}, {argument.text})")
 
     def loop(self, counter: str, ends: tuple[Formula, ...], total: str, sign: str, body: Formula) -> None:
         first, last = (self.write(end).text if end.constant else f"rint({self.named(end)})" for end in ends)

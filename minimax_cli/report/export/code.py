@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from minimax_cli.report.export.formula import Constants, Formula, Function, count_uses, is_negative
-from minimax_cli.report.export.names import Names
+from minimax_cli.report.export.identifiers import Identifiers
 
 LOOSE, SUM, PRODUCT, ATOM = range(4)  # how tightly a piece of text binds
 WIDTH = 88  # a longer expression is split into steps
@@ -15,7 +15,7 @@ HIGHEST_PRODUCT = 64  # whole powers up to this are multiplied out
 INDENT = "    "
 
 
-class Text(NamedTuple):
+class Fragment(NamedTuple):
     text: str
     binding: int = ATOM
 
@@ -32,7 +32,7 @@ class CodeWriter(ABC):
     DECLARATION: str  # before a new local number
     HELPERS: dict[str, str]  # the source of each, with NAME for its name
 
-    def __init__(self, function: Function, names: Names) -> None:
+    def __init__(self, function: Function, names: Identifiers) -> None:
         self.function = function
         self.names = names
         self.name = names.like(function.name)
@@ -41,17 +41,19 @@ class CodeWriter(ABC):
         self.lines: list[str] = []
         self.arrays: dict[Constants, str] = {}
         self._helpers: dict[str, str] = {}
-        self._known: dict[Formula | tuple[str, int], Text] = {}
+        self._known: dict[Formula | tuple[str, int], Fragment] = {}
 
     @abstractmethod
     def source(self) -> str: ...
 
     @abstractmethod
-    def operation(self, formula: Formula, parts: list[Text]) -> Text:
+    def operation(self, formula: Formula, parts: list[Fragment]) -> Fragment:
         """Anything but arithmetic, loops and polynomials."""
 
     @abstractmethod
-    def series(self, helper: str, argument: Text, coefficients: list[Text], constant: bool) -> Text: ...
+    def series(
+        self, helper: str, argument: Fragment, coefficients: list[Fragment], constant: bool
+    ) -> Fragment: ...
 
     @abstractmethod
     def loop(self, counter: str, ends: tuple[Formula, ...], total: str, sign: str, body: Formula) -> None: ...
@@ -70,11 +72,11 @@ class CodeWriter(ABC):
             self.arrays[constants] = self.names.like(f"{self.name.rstrip('_')}_{constants.name}")
         return self.arrays[constants]
 
-    def literal(self, value: float) -> Text:
+    def literal(self, value: float) -> Fragment:
         text = repr(value) if math.isfinite(value) else self.NAN
         if math.isinf(value):
             text = "-" * (value < 0) + self.INFINITY
-        return Text(text, PRODUCT if text[0] == "-" else ATOM)
+        return Fragment(text, PRODUCT if text[0] == "-" else ATOM)
 
     def rows_of(self, entries: Iterable[str]) -> list[str]:
         """The entries of an array on indented lines."""
@@ -82,16 +84,16 @@ class CodeWriter(ABC):
         rows = textwrap.wrap(unbroken, WIDTH, break_long_words=False, break_on_hyphens=False)
         return [INDENT + row.replace("\0", " ") for row in rows]
 
-    def assign(self, name: str, text: str, new: bool = False) -> Text:
+    def assign(self, name: str, text: str, new: bool = False) -> Fragment:
         self.lines.append(f"{self.DECLARATION * new}{name} = {text}{self.ENDING}")
-        return Text(name)
+        return Fragment(name)
 
-    def stored(self, text: Text, stem: str = "t") -> Text:
+    def stored(self, text: Fragment, stem: str = "t") -> Fragment:
         return (
             text if text.text.isidentifier() else self.assign(self.names.numbered(stem), text.text, new=True)
         )
 
-    def write(self, formula: Formula) -> Text:
+    def write(self, formula: Formula) -> Fragment:
         if formula not in self._known:
             text = self._written(formula)
             if formula.parts and (self.uses[formula] > 1 or len(text.text) > WIDTH):
@@ -103,7 +105,7 @@ class CodeWriter(ABC):
         self._known[formula] = self.stored(self.write(formula))
         return self._known[formula].text
 
-    def block(self, formula: Formula) -> tuple[list[str], Text]:
+    def block(self, formula: Formula) -> tuple[list[str], Fragment]:
         """The steps of a loop's body, whose names are not known after it, and its value."""
         outer = self.lines, self._known
         self.lines, self._known = [], dict(self._known)
@@ -112,12 +114,12 @@ class CodeWriter(ABC):
         self.lines, self._known = outer
         return lines, text
 
-    def _written(self, formula: Formula) -> Text:
+    def _written(self, formula: Formula) -> Fragment:
         kind, parts = formula.kind, formula.parts
         if kind == "number":
             return self.literal(formula.detail)
         if kind == "argument":
-            return Text(self.arguments[formula.detail])
+            return Fragment(self.arguments[formula.detail])
         if kind in ("terms", "factors"):
             return self._chain(formula)
         if kind == "horner":
@@ -132,7 +134,7 @@ class CodeWriter(ABC):
             return self._loop(formula)
         return self.operation(formula, [self.write(part) for part in parts])
 
-    def _chain(self, formula: Formula) -> Text:
+    def _chain(self, formula: Formula) -> Fragment:
         binding = SUM if formula.kind == "terms" else PRODUCT
         text, total = "", None
         for part, flag in zip(formula.parts, formula.detail, strict=True):
@@ -149,25 +151,25 @@ class CodeWriter(ABC):
                 new, total = total is None, total or self.names.numbered("s")
                 text = self.assign(total, text, new).text
             text += following
-        return Text(text, binding)
+        return Fragment(text, binding)
 
-    def _added(self, term: Formula, operand: Text, negated: bool = False) -> str:
+    def _added(self, term: Formula, operand: Fragment, negated: bool = False) -> str:
         if is_negative(term) and operand.text[0] == "-":
             return f" {'-+'[negated]} {operand.text[1:]}"
         return f" {'+-'[negated]} {operand.within(PRODUCT)}"
 
-    def _power(self, base: str, degree: int) -> Text:
+    def _power(self, base: str, degree: int) -> Fragment:
         if degree <= 3:
-            return Text(" * ".join([base] * degree), ATOM if degree == 1 else PRODUCT)
+            return Fragment(" * ".join([base] * degree), ATOM if degree == 1 else PRODUCT)
         half = self._stored_power(base, degree // 2)
-        return Text(" * ".join([half, half] + [base] * (degree % 2)), PRODUCT)
+        return Fragment(" * ".join([half, half] + [base] * (degree % 2)), PRODUCT)
 
     def _stored_power(self, base: str, degree: int) -> str:
         if (base, degree) not in self._known:
             self._known[base, degree] = self.stored(self._power(base, degree))
         return self._known[base, degree].text
 
-    def _horner(self, formula: Formula) -> Text:
+    def _horner(self, formula: Formula) -> Fragment:
         base, coefficients, degrees = self.named(formula.parts[0]), formula.parts[1:], formula.detail
         steps = [
             (self._stored_power(base, higher - lower), self._added(coefficient, self.write(coefficient)))
@@ -177,13 +179,15 @@ class CodeWriter(ABC):
         for power, added in reversed(steps):
             self.assign(total, f"{total} * {power}{added}")
         return (
-            Text(f"{total} * {self._stored_power(base, degrees[0])}", PRODUCT) if degrees[0] else Text(total)
+            Fragment(f"{total} * {self._stored_power(base, degrees[0])}", PRODUCT)
+            if degrees[0]
+            else Fragment(total)
         )
 
-    def _loop(self, formula: Formula) -> Text:
+    def _loop(self, formula: Formula) -> Fragment:
         is_sum = formula.kind == "sum"
         counter = self.names.like(formula.detail.detail[0])
-        self._known[formula.detail] = Text(counter)
+        self._known[formula.detail] = Fragment(counter)
         total = self.assign(self.names.numbered("s"), "0.0" if is_sum else "1.0", new=True)
         self.loop(counter, formula.parts[:2], total.text, "+" if is_sum else "*", formula.parts[2])
         return total

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from minimax_cli.model.build import Model
-from minimax_cli.model.lowering.free_indices import FreeIndices
-from minimax_cli.model.numeric.operations import not_whole
+from minimax_cli.model.numeric.operations import CONDITIONS, not_whole
 from minimax_cli.problem import Floats
-from minimax_cli.report.export.formula import CONDITIONS, Constants, Formula, Formulas
+from minimax_cli.report.export.formula import Constants, Formula, Formulas
 from minimax_cli.report.export.sums import fold_dot, fold_quad, fold_reduction
-from minimax_cli.report.export.values import Array, Open, Rows, Value
+from minimax_cli.report.export.values import Array, OpenArgument, TableRows, Value
 from minimax_cli.spec.errors import Place, SpecError
 from minimax_cli.spec.syntax import tree
+from minimax_cli.spec.syntax.walk import FreeIndices
 
 MOST_OPERATIONS = 1_000_000
 
@@ -55,7 +55,7 @@ class Folding:
 
     def _formula(self, node: tree.Node) -> Formula:
         value = self.fold(node)
-        if isinstance(value, Open) and not value.is_vector and not value.columns:
+        if isinstance(value, OpenArgument) and not value.is_vector and not value.columns:
             value.is_number = True
             return self.make.make("argument", detail=value.name)
         if not isinstance(value, Formula):
@@ -86,14 +86,18 @@ class Folding:
             layout = self._layouts[node.name]
             return self._array(node.name, lambda: layout.of(self._x), layout.firsts)
         data = self.scope.data(node.name)
-        return self._array(node.name, lambda: data) if isinstance(data, np.ndarray) else Rows(node.name, data)
+        return (
+            self._array(node.name, lambda: data)
+            if isinstance(data, np.ndarray)
+            else TableRows(node.name, data)
+        )
 
     def _column(self, node: tree.Column) -> Value:
         base = self.fold(node.base)
-        if isinstance(base, Open) and not base.is_number and not base.is_vector:
+        if isinstance(base, OpenArgument) and not base.is_number and not base.is_vector:
             base.columns.add(node.column)
             return self.make.make("argument", detail=f"{base.name}.{node.column}")
-        if not isinstance(base, Rows):
+        if not isinstance(base, TableRows):
             raise SpecError("Only a table or its row has columns.", node.place)
         column = self._array(f"{base.name}.{node.column}", lambda: base.table.column(node.column))
         assert isinstance(column, Array)
@@ -103,8 +107,8 @@ class Folding:
         value = self.fold(node.base)
         for subscript in node.subscripts:
             given = self.number(subscript)
-            if isinstance(value, Rows) and value.position is None:
-                value = Rows(
+            if isinstance(value, TableRows) and value.position is None:
+                value = TableRows(
                     value.name, value.table, self._position(given, 1, value.table.rows, subscript.place)
                 )
             elif isinstance(value, Array):
@@ -115,7 +119,7 @@ class Folding:
         return value
 
     def element(self, vector: Value, subscript: Formula, place: Place) -> Formula:
-        if not isinstance(vector, Open) or vector.is_number or vector.columns:
+        if not isinstance(vector, OpenArgument) or vector.is_number or vector.columns:
             raise SpecError(
                 "This cannot take a subscript in exported code.",
                 place,
@@ -171,7 +175,7 @@ class Folding:
         value = self.fold(node.arguments[0])
         if isinstance(value, Array):
             return self.make.number(value.shape[0])
-        if isinstance(value, Rows) and value.position is None:
+        if isinstance(value, TableRows) and value.position is None:
             return self.make.number(value.table.rows)
         raise SpecError("The length of this is not known here.", node.place, "Name the array directly.")
 

@@ -7,10 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from minimax_cli.model.numeric.operations import COMPARISONS, OPERATIONS
+from minimax_cli.model.numeric.operations import OPERATIONS
 from minimax_cli.problem import Floats
-
-CONDITIONS = frozenset({*COMPARISONS, "and", "or", "not"})
 
 
 @dataclass(frozen=True, eq=False, slots=True)

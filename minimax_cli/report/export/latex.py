@@ -4,9 +4,9 @@ import math
 import re
 
 from minimax_cli.model.numeric.operations import COMPARISONS
-from minimax_cli.report.export.code import ATOM, LOOSE, PRODUCT, SUM, Text
+from minimax_cli.report.export.code import ATOM, LOOSE, PRODUCT, SUM, Fragment
 from minimax_cli.report.export.formula import Constants, Formula, Function, count_uses
-from minimax_cli.report.export.names import Names, ascii_name, greek_name
+from minimax_cli.report.export.identifiers import Identifiers, ascii_name, greek_name
 
 GREEK = """alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau
 upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"""
@@ -45,9 +45,9 @@ class LatexWriter:
     def __init__(self, function: Function) -> None:
         self._function = function
         self._uses = count_uses(function.body)
-        self._known: dict[Formula | Constants, Text] = {}
+        self._known: dict[Formula | Constants, Fragment] = {}
         self._definitions: list[str] = []
-        self._names = Names(str, lambda name: False)
+        self._names = Identifiers(str, lambda name: False)
         self._symbols = {
             name: _symbol(self._names.like(name)) for name in (function.name, *function.arguments)
         }
@@ -59,66 +59,68 @@ class LatexWriter:
         equation = f"{left} = {self._write(function.body).text}"
         return ",\n\\quad ".join([equation, *self._definitions]) + "\n"
 
-    def _write(self, formula: Formula, named: bool = False) -> Text:
+    def _write(self, formula: Formula, named: bool = False) -> Fragment:
         text = self._known.get(formula) or self._written(formula)
         repeated = self._uses[formula] > 1 and len(text.text) > LONGEST_REPEATED
         if (repeated or (named and text.binding < ATOM)) and not _has_counter(formula):
             symbol = _symbol(self._names.numbered("u"))
             self._definitions.append(f"{symbol} = {text.text}")
-            text = Text(symbol)
+            text = Fragment(symbol)
         self._known[formula] = text
         return text
 
-    def _written(self, formula: Formula) -> Text:
+    def _written(self, formula: Formula) -> Fragment:
         kind, parts = formula.kind, formula.parts
         if kind == "number":
             return _number(formula.detail)
         if kind == "argument":
-            return Text(self._symbols[formula.detail])
+            return Fragment(self._symbols[formula.detail])
         if kind == "counter":
-            return Text(_symbol(self._names.like(formula.detail[0])))
+            return Fragment(_symbol(self._names.like(formula.detail[0])))
         if kind == "horner":
             return self._horner(formula)
         if kind == "entry":
             return self._entry(formula)
         return self._operation(formula, [self._write(part) for part in parts])
 
-    def _operation(self, formula: Formula, parts: list[Text]) -> Text:
+    def _operation(self, formula: Formula, parts: list[Fragment]) -> Fragment:
         kind = formula.kind
         if kind == "terms":
             return _sum(parts, formula.detail)
         if kind == "factors":
             return _quotient(parts, formula.detail)
         if kind == "power":
-            return Text(f"{_base(parts[0])}^{{{parts[1].text}}}", PRODUCT)
+            return Fragment(f"{_base(parts[0])}^{{{parts[1].text}}}", PRODUCT)
         if kind == "element":
-            return Text(f"{{{self._symbols[formula.detail]}}}_{{{parts[0].text}}}")
+            return Fragment(f"{{{self._symbols[formula.detail]}}}_{{{parts[0].text}}}")
         if kind == "where":
             condition, chosen, other = (part.text for part in parts)
             rows = rf"{chosen} & \text{{if }} {condition} \\ {other} & \text{{otherwise}}"
-            return Text(rf"\begin{{cases}} {rows} \end{{cases}}", LOOSE)
+            return Fragment(rf"\begin{{cases}} {rows} \end{{cases}}", LOOSE)
         if kind in ("sum", "prod"):
             limits = f"_{{{self._write_counter(formula.detail)} = {parts[0].text}}}^{{{parts[1].text}}}"
-            return Text(rf"\{kind}{limits} {_within(parts[2], PRODUCT)}", SUM)
+            return Fragment(rf"\{kind}{limits} {_within(parts[2], PRODUCT)}", SUM)
         if kind in RELATIONS or kind in COMPARISONS:
-            return Text(f" {RELATIONS.get(kind, kind)} ".join(_within(part, SUM) for part in parts), LOOSE)
+            return Fragment(
+                f" {RELATIONS.get(kind, kind)} ".join(_within(part, SUM) for part in parts), LOOSE
+            )
         form = FORMS.get(kind) or rf"\operatorname{{{kind}}}\left({', '.join('#' * len(parts))}\right)"
         waiting = iter(parts)
         text = re.sub(
             "[#@]", lambda slot: next(waiting).text if slot[0] == "#" else _base(next(waiting)), form
         )
-        return Text(text, PRODUCT)
+        return Fragment(text, PRODUCT)
 
     def _write_counter(self, counter: Formula) -> str:
         return (self._known.get(counter) or self._written(counter)).text
 
-    def _horner(self, formula: Formula) -> Text:
+    def _horner(self, formula: Formula) -> Fragment:
         base, degrees = self._write(formula.parts[0], named=True), formula.detail
 
-        def times(degree: int, text: Text) -> Text:
-            power = base if degree == 1 else Text(f"{_base(base)}^{{{degree}}}", PRODUCT)
+        def times(degree: int, text: Fragment) -> Fragment:
+            power = base if degree == 1 else Fragment(f"{_base(base)}^{{{degree}}}", PRODUCT)
             if text.text in ("1", "-1"):
-                return Text(text.text[:-1] + power.text, PRODUCT)
+                return Fragment(text.text[:-1] + power.text, PRODUCT)
             return _product(
                 [text, power] if re.match(r"-?\d", text.text) and text.binding > SUM else [power, text]
             )
@@ -128,10 +130,10 @@ class LatexWriter:
             total = _sum([coefficient, times(high - low, total)], (False, False))
         return times(degrees[0], total) if degrees[0] else total
 
-    def _entry(self, formula: Formula) -> Text:
+    def _entry(self, formula: Formula) -> Fragment:
         constants = formula.detail
         if constants not in self._known:
-            self._known[constants] = Text(_symbol(self._names.like(constants.name)))
+            self._known[constants] = Fragment(_symbol(self._names.like(constants.name)))
             self._definitions.append(f"{self._known[constants].text} = {_nested(constants.values.tolist())}")
         subscripts = []
         for position, first in zip(formula.parts, constants.firsts, strict=True):
@@ -141,7 +143,7 @@ class LatexWriter:
                 subscripts.append(_number(position.detail + first).text)
             else:
                 subscripts.append(_sum([self._write(position), _number(float(first))], (False, False)).text)
-        return Text(f"{{{self._known[constants].text}}}_{{{', '.join(subscripts)}}}")
+        return Fragment(f"{{{self._known[constants].text}}}_{{{', '.join(subscripts)}}}")
 
 
 def _has_counter(formula: Formula) -> bool:
@@ -159,14 +161,14 @@ def _symbol(name: str) -> str:
     return (stem if len(stem) == 1 else rf"\mathrm{{{stem}}}") + subscript
 
 
-def _number(value: float) -> Text:
+def _number(value: float) -> Fragment:
     sign = "-" * (value < 0)
     if not math.isfinite(value) or abs(value) == math.pi:
         text = r"\mathrm{NaN}" if math.isnan(value) else r"\infty" if math.isinf(value) else r"\pi"
     else:
         digits, _, exponent = repr(abs(value)).partition("e")
         text = digits.removesuffix(".0") + (rf" \cdot 10^{{{int(exponent)}}}" if exponent else "")
-    return Text(sign + text, PRODUCT if sign or " " in text else ATOM)
+    return Fragment(sign + text, PRODUCT if sign or " " in text else ATOM)
 
 
 def _nested(values: list | float) -> str:
@@ -175,40 +177,40 @@ def _nested(values: list | float) -> str:
     return rf"\left({', '.join(map(_nested, values))}\right)"
 
 
-def _within(text: Text, binding: int) -> str:
+def _within(text: Fragment, binding: int) -> str:
     return text.text if text.binding >= binding else rf"\left({text.text}\right)"
 
 
-def _base(text: Text) -> str:
+def _base(text: Fragment) -> str:
     return _within(text, ATOM)
 
 
-def _sum(terms: list[Text], negated: tuple[bool, ...]) -> Text:
+def _sum(terms: list[Fragment], negated: tuple[bool, ...]) -> Fragment:
     text = ""
     for term, minus in zip(terms, negated, strict=True):
         body = _within(term, PRODUCT)
         if body[0] == "-":
             body, minus = body[1:], not minus
         text += f" {'+-'[minus]} {body}" if text else "-" * minus + body
-    return Text(text, SUM)
+    return Fragment(text, SUM)
 
 
-def _product(factors: list[Text]) -> Text:
+def _product(factors: list[Fragment]) -> Fragment:
     if len(factors) == 1:
         return factors[0]
     text = _within(factors[0], PRODUCT)
     for factor in factors[1:]:
         body = _within(factor, ATOM if factor.text[0] == "-" else PRODUCT)
         text += (r" \cdot " if body[0].isdigit() or body.startswith(r"\frac") else r"\,") + body
-    return Text(text, PRODUCT)
+    return Fragment(text, PRODUCT)
 
 
-def _quotient(factors: list[Text], inverted: tuple[bool, ...]) -> Text:
+def _quotient(factors: list[Fragment], inverted: tuple[bool, ...]) -> Fragment:
     above, below = (
         [f for f, flag in zip(factors, inverted, strict=True) if flag == side] for side in (False, True)
     )
     return (
-        Text(rf"\frac{{{_product(above).text}}}{{{_product(below).text}}}", PRODUCT)
+        Fragment(rf"\frac{{{_product(above).text}}}{{{_product(below).text}}}", PRODUCT)
         if below
         else _product(above)
     )

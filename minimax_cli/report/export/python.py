@@ -4,9 +4,10 @@ import keyword
 import math
 import unicodedata
 
-from minimax_cli.report.export.code import ATOM, HIGHEST_PRODUCT, INDENT, LOOSE, SUM, CodeWriter, Text
-from minimax_cli.report.export.formula import CONDITIONS, Formula, Function
-from minimax_cli.report.export.names import Names, ascii_name
+from minimax_cli.model.numeric.operations import CONDITIONS
+from minimax_cli.report.export.code import ATOM, HIGHEST_PRODUCT, INDENT, LOOSE, SUM, CodeWriter, Fragment
+from minimax_cli.report.export.formula import Formula, Function
+from minimax_cli.report.export.identifiers import Identifiers, ascii_name
 
 USED_NAMES = {"np", "special", "range", "len", "int", "float", "__debug__"}
 SPECIAL = {"erf": "erf", "erfc": "erfc", "gamma": "gamma", "loggamma": "gammaln", "besselj": "jv"}
@@ -77,7 +78,9 @@ class PythonWriter(CodeWriter):
     HELPERS = HELPERS
 
     def __init__(self, function: Function) -> None:
-        super().__init__(function, Names(_spell, lambda name: keyword.iskeyword(name) or name in USED_NAMES))
+        super().__init__(
+            function, Identifiers(_spell, lambda name: keyword.iskeyword(name) or name in USED_NAMES)
+        )
 
     def source(self) -> str:
         result = self.write(self.function.body)
@@ -106,33 +109,39 @@ class PythonWriter(CodeWriter):
             sources.append("\n".join([f"{name} = np.array([", *rows, f"]){shape}"]))
         return sources
 
-    def operation(self, formula: Formula, parts: list[Text]) -> Text:
+    def operation(self, formula: Formula, parts: list[Fragment]) -> Fragment:
         kind, listed = formula.kind, ", ".join(part.text for part in parts)
         if kind == "where":
-            return Text(f"np.where({listed})[()]")
+            return Fragment(f"np.where({listed})[()]")
         if kind == "not":
-            return Text(f"np.logical_not({listed})")
+            return Fragment(f"np.logical_not({listed})")
         if kind in CONDITIONS:
-            return Text(f"{parts[0].within(SUM)} {OPERATORS.get(kind, kind)} {parts[1].within(SUM)}", LOOSE)
+            return Fragment(
+                f"{parts[0].within(SUM)} {OPERATORS.get(kind, kind)} {parts[1].within(SUM)}", LOOSE
+            )
         if kind == "factorial":
-            return Text(f"special.gamma({parts[0].within(SUM)} + 1.0)")
+            return Fragment(f"special.gamma({parts[0].within(SUM)} + 1.0)")
         if kind in SPECIAL:
-            return Text(f"special.{SPECIAL[kind]}({listed})")
+            return Fragment(f"special.{SPECIAL[kind]}({listed})")
         if kind == "position":
             first, length = formula.detail
-            return Text(f"{self.helper(kind)}({listed}, {first}, {length})")
+            return Fragment(f"{self.helper(kind)}({listed}, {first}, {length})")
         if kind == "entry":
-            return Text(f"{self.helper(kind)}({self.array(formula.detail)}, {listed})")
+            return Fragment(f"{self.helper(kind)}({self.array(formula.detail)}, {listed})")
         if kind == "element":
             whole = formula.parts[0].whole
             position = f"np.rint({listed}).astype(int) - 1" if whole is None else whole - 1
-            return Text(f"{self.arguments[formula.detail]}[{position}]")
-        return Text(f"{self.helper(kind) if kind in HELPERS else 'np.' + RENAMED.get(kind, kind)}({listed})")
+            return Fragment(f"{self.arguments[formula.detail]}[{position}]")
+        return Fragment(
+            f"{self.helper(kind) if kind in HELPERS else 'np.' + RENAMED.get(kind, kind)}({listed})"
+        )
 
-    def series(self, helper: str, argument: Text, coefficients: list[Text], constant: bool) -> Text:
+    def series(
+        self, helper: str, argument: Fragment, coefficients: list[Fragment], constant: bool
+    ) -> Fragment:
         name = self.names.numbered("c")
         self.lines += [f"{name} = [", *self.rows_of(coefficient.text for coefficient in coefficients), "]"]
-        return Text(f"{helper}({name}, {argument.text})")
+        return Fragment(f"{helper}({name}, {argument.text})")
 
     def loop(self, counter: str, ends: tuple[Formula, ...], total: str, sign: str, body: Formula) -> None:
         first, last = (

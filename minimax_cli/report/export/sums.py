@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from minimax_cli.report.export.formula import Formula, Formulas
-from minimax_cli.report.export.values import Array, Rows, Value
+from minimax_cli.report.export.values import Array, TableRows, Value
 from minimax_cli.spec.errors import Place, SpecError
 from minimax_cli.spec.syntax import tree
-from minimax_cli.spec.syntax.walk import Survey
+from minimax_cli.spec.syntax.vocabulary import GRIDS
+from minimax_cli.spec.syntax.walk import TreeFacts
 
 if TYPE_CHECKING:
     from minimax_cli.report.export.folding import Folding
@@ -23,7 +24,7 @@ Member = Callable[[Formula], Value]
 
 
 def fold_reduction(folding: Folding, node: tree.Reduction) -> Formula:
-    if not folding.free_indices(node) and Survey()[node].variable is None:
+    if not folding.free_indices(node) and TreeFacts()[node].variable is None:
         return folding.make.number(folding.scope.evaluate(node))
     return _over_clauses(folding, node, 0)
 
@@ -73,13 +74,17 @@ def _source(folding: Folding, node: tree.Node) -> tuple[Formula, Formula, Member
     make = folding.make
     if isinstance(node, tree.Range):
         return folding.number(node.first), folding.number(node.last), lambda counter: counter
-    if isinstance(node, tree.Call) and node.function in ("linspace", "geomspace", "chebspace"):
+    if isinstance(node, tree.Call) and node.function in GRIDS:
         low, high, count = map(folding.number, node.arguments)
         gaps = make.terms([count, make.number(-1)])
         return make.number(0), gaps, lambda k: _grid_point(make, node.function, k, low, high, gaps)
     value = folding.fold(node)
-    if isinstance(value, Rows) and value.position is None:
-        return make.number(0), make.number(value.table.rows - 1), lambda k: Rows(value.name, value.table, k)
+    if isinstance(value, TableRows) and value.position is None:
+        return (
+            make.number(0),
+            make.number(value.table.rows - 1),
+            lambda k: TableRows(value.name, value.table, k),
+        )
     if isinstance(value, Array) and len(value.shape) == 1:
         return make.number(0), make.number(value.shape[0] - 1), lambda k: value.at(make, k, node.place)
     raise SpecError(

@@ -59,7 +59,7 @@ def _as_formula(make: Formulas, value: Any) -> Formula:
 
 
 @dataclass(frozen=True)
-class Rows:
+class TableRows:
     """A table, or its row at `position`."""
 
     name: str
@@ -68,7 +68,7 @@ class Rows:
 
 
 @dataclass(eq=False)
-class Open:
+class OpenArgument:
     """An argument or a free index. Its use shows whether it is a number, a vector or a table's row."""
 
     name: str
@@ -81,4 +81,4 @@ class Open:
         return [f"{self.name}.{column}" for column in sorted(self.columns)] or [self.name]
 
 
-Value = Formula | Array | Rows | Open
+Value = Formula | Array | TableRows | OpenArgument

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from minimax_cli.model.build import Model
-from minimax_cli.model.families.indexed import CompiledFamily
+from minimax_cli.model.families.indexed import IndexedFamily
 from minimax_cli.problem import Floats
 from minimax_cli.spec.syntax import tree
-from minimax_cli.spec.syntax.walk import Survey, children
+from minimax_cli.spec.syntax.walk import TreeFacts, children
 from minimax_cli.spec.tables import Table
 
 MOST_BANDS = 12  # more intervals than this, one for each value of an index, make a heat map
@@ -28,7 +28,7 @@ class Axis:
         return values if self.table is None else self.table.take(self.label, values.astype(np.int64) - 1)
 
 
-def choose_axes(model: Model, family: CompiledFamily) -> tuple[Axis, ...]:
+def choose_axes(model: Model, family: IndexedFamily) -> tuple[Axis, ...]:
     """None for a lone component, two for a heat map, and otherwise one."""
     loop = family.statement.loop
     if loop is None:
@@ -64,10 +64,10 @@ def _of_clause(model: Model, clause: tree.Clause) -> Axis:
 
 def _predictors(expression: tree.Node, row: tree.Index) -> list[str]:
     """The columns that go into a residual's model, and not those that it is compared with or scaled by."""
-    survey = Survey()
+    facts = TreeFacts()
 
     def varying(node: tree.Node) -> list[tree.Node]:
-        return [child for child in children(node) if survey[child].variable]
+        return [child for child in children(node) if facts[child].variable]
 
     node = expression
     while not isinstance(node, tree.Terms) and len(varying(node)) == 1:
@@ -76,7 +76,7 @@ def _predictors(expression: tree.Node, row: tree.Index) -> list[str]:
     for term in varying(node):
         if isinstance(term, tree.Factors):
             pairs = zip(term.factors, term.inverted, strict=True)
-            waiting += [factor for factor, inverted in pairs if not inverted or survey[factor].variable]
+            waiting += [factor for factor, inverted in pairs if not inverted or facts[factor].variable]
         else:
             waiting.append(term)
     waiting.reverse()

@@ -9,7 +9,7 @@ import numpy as np
 
 from minimax_cli import progress
 from minimax_cli.model.build import Model
-from minimax_cli.model.families.indexed import CompiledFamily
+from minimax_cli.model.families.indexed import IndexedFamily
 from minimax_cli.problem import Floats
 from minimax_cli.report.plot.axes import choose_axes
 from minimax_cli.search.family import Members
@@ -34,7 +34,7 @@ class Extremes:
 class Samples:
     """The signed error of an abs, a component in the user's sign, or how far a constraint is exceeded."""
 
-    def __init__(self, model: Model, family: CompiledFamily, x: Floats, result: Result, role: str) -> None:
+    def __init__(self, model: Model, family: IndexedFamily, x: Floats, result: Result, role: str) -> None:
         self.family = family
         self.axes = choose_axes(model, family)
         self.constraint = role == "constraint"

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from minimax_cli.spec.errors import Place, SpecError, suggestion
-from minimax_cli.spec.functions import CONSTANTS, ELSEWHERE, FUNCTIONS, KEYWORDS, REDUCTIONS, SYNONYMS
 from minimax_cli.spec.syntax.characters import quoted
 from minimax_cli.spec.syntax.tokens import NAME, normal_name
 from minimax_cli.spec.syntax.tree import Index, Node
+from minimax_cli.spec.syntax.vocabulary import CONSTANTS, ELSEWHERE, FUNCTIONS, KEYWORDS, REDUCTIONS, SYNONYMS
 
 Kind = Literal["parameter", "variable", "data", "shorthand"]
 DESCRIPTIONS = {
@@ -30,7 +30,7 @@ class Definition:
     body: Node
 
 
-class Names:
+class Namespace:
     """Parameters, variables, data and shorthands, each defined once."""
 
     def __init__(self) -> None:
@@ -91,12 +91,12 @@ def signature(key: str, place: Place) -> tuple[str, tuple[str, ...]]:
 
 
 @dataclass
-class Scope:
+class LocalScope:
     """The local names in one piece of text: an entry's own, or the body of a shorthand in use."""
 
     bound: dict[str, Index] = field(default_factory=dict)
     arguments: dict[str, Node] = field(default_factory=dict)
-    caller: "Scope | None" = None
+    caller: "LocalScope | None" = None
     use: Place | None = None
     borrowed: set[str] = field(default_factory=set)  # the names sought among the caller's indices
 
@@ -111,7 +111,7 @@ class Scope:
             scope = scope.caller
         return scope.bound.get(name)
 
-    def chain(self) -> list["Scope"]:
+    def chain(self) -> list["LocalScope"]:
         """This scope and its callers, from the inside out."""
         scopes = [self]
         while caller := scopes[-1].caller:

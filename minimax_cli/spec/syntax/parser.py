@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from minimax_cli.spec import limits
 from minimax_cli.spec.errors import Place, SpecError
 from minimax_cli.spec.syntax.characters import quoted
-from minimax_cli.spec.syntax.tokens import Text, Token, tokenize
+from minimax_cli.spec.syntax.tokens import SourceText, Token, tokenize
 from minimax_cli.spec.syntax.tree import (
     Clause,
     Column,
@@ -48,14 +48,14 @@ class Application(Node):
     arguments: tuple[Node, ...]
 
 
-def parse_expression(text: Text) -> Node:
+def parse_expression(text: SourceText) -> Node:
     parser = _Parser(text)
     node = parser.expression()
     parser.finish()
     return node
 
 
-def parse_loop(text: Text) -> Loop:
+def parse_loop(text: SourceText) -> Loop:
     parser = _Parser(text)
     loop = parser.loop()
     parser.finish()
@@ -65,7 +65,7 @@ def parse_loop(text: Text) -> Loop:
 class _Parser:
     """Recursive descent. Chains of one precedence are read in loops, so only nesting uses the stack."""
 
-    def __init__(self, text: Text) -> None:
+    def __init__(self, text: SourceText) -> None:
         self.text = text
         self.remaining = iter(tokenize(text))
         self.token = self.previous = next(self.remaining)
@@ -261,8 +261,10 @@ def _number(place: Place, digits: str) -> Number:
     value = float(digits)
     if math.isinf(value):
         raise SpecError(f"{quoted(digits)} is too large a number.", place, "The largest is about 1.8e308.")
-    return Number(place, value)
+    return Number(place, value, digits.replace("_", "").removeprefix("+"))
 
 
 def _negative(place: Place, node: Node) -> Node:
-    return Number(place, -node.value) if isinstance(node, Number) else Terms(place, (node,), (True,))
+    if not isinstance(node, Number):
+        return Terms(place, (node,), (True,))
+    return Number(place, -node.value, node.text[1:] if node.text.startswith("-") else f"-{node.text}")

@@ -5,23 +5,22 @@ from dataclasses import replace
 from typing import Any
 
 from minimax_cli.spec import limits
-from minimax_cli.spec.document import Shorthand
 from minimax_cli.spec.errors import Place, SpecError
-from minimax_cli.spec.functions import CONSTANTS, FUNCTIONS, REDUCTIONS, SYNONYMS
 from minimax_cli.spec.syntax import tree
 from minimax_cli.spec.syntax.characters import quoted
-from minimax_cli.spec.syntax.names import DESCRIPTIONS, Definition, Names, Scope
+from minimax_cli.spec.syntax.names import DESCRIPTIONS, Definition, LocalScope, Namespace
 from minimax_cli.spec.syntax.parser import Application, Word
 from minimax_cli.spec.syntax.roles import Role, check_role, intervals
-from minimax_cli.spec.syntax.tree import Index, Loop, Node
-from minimax_cli.spec.syntax.walk import Survey, cycle_error
+from minimax_cli.spec.syntax.tree import Index, Loop, Node, Shorthand
+from minimax_cli.spec.syntax.vocabulary import CONSTANTS, FUNCTIONS, REDUCTIONS, SYNONYMS
+from minimax_cli.spec.syntax.walk import TreeFacts, cycle_error
 
 
 class Resolver:
-    def __init__(self, names: Names, definitions: dict[str, Definition], tables: list[str]) -> None:
+    def __init__(self, names: Namespace, definitions: dict[str, Definition], tables: list[str]) -> None:
         self.names = names
         self.definitions = definitions
-        self.survey = Survey()
+        self.facts = TreeFacts()
         self.columns: dict[str, dict[str, Place]] = {table: {} for table in tables}
         self._sources: dict[Index, Node] = {}  # what each clause's index ranges over
         self._expansions: dict[Hashable, Node] = {}
@@ -32,7 +31,7 @@ class Resolver:
         self._depth = 0
         # A shorthand on its own has open arguments and indices, which stand for anything.
         self._open: dict[tuple[str, str], Index] | None = None
-        self._handlers: dict[type, Callable[[Any, Scope], Node]] = {
+        self._handlers: dict[type, Callable[[Any, LocalScope], Node]] = {
             Word: self._word,
             Application: self._application,
             tree.Number: lambda node, scope: node,
@@ -56,7 +55,7 @@ class Resolver:
             tree.Reduction: self._reduction,
         }
 
-    def resolve(self, syntax: Node, scope: Scope, role: Role = "value") -> Node:
+    def resolve(self, syntax: Node, scope: LocalScope, role: Role = "value") -> Node:
         self._depth += 1
         if self._depth > limits.DEPTH:
             raise _too_deep(syntax.place)
@@ -66,7 +65,7 @@ class Resolver:
             raise SpecError(message, syntax.place, "A 'for' or a sum states a pattern once.")
         node = self._handlers[type(syntax)](syntax, scope)
         self._depth -= 1
-        facts = self.survey[node]
+        facts = self.facts[node]
         if facts.depth > limits.DEPTH:
             raise _too_deep(syntax.place)
         if facts.size > limits.WRITTEN_OUT:
@@ -76,10 +75,10 @@ class Resolver:
             check_role(node, role, syntax.place)
         return node
 
-    def constant(self, syntax: Node, scope: Scope, what: str, role: Role = "value") -> Node:
+    def constant(self, syntax: Node, scope: LocalScope, what: str, role: Role = "value") -> Node:
         """Resolve something that may not depend on the variables. `what` names it in the error."""
         node = self.resolve(syntax, scope, role)
-        if variable := self.survey[node].variable:
+        if variable := self.facts[node].variable:
             hints = {
                 "condition": "It would not be smooth. State the cases with max, or as constraints.",
                 "source": f"To go through its entries, write 'i in 1..len({variable.name})'.",
@@ -88,7 +87,7 @@ class Resolver:
             raise SpecError(f"{what} cannot depend on the variable '{variable.name}'.", variable.place, hint)
         return node
 
-    def loop(self, syntax: Loop, scope: Scope) -> tuple[Loop, Scope]:
+    def loop(self, syntax: Loop, scope: LocalScope) -> tuple[Loop, LocalScope]:
         """The resolved clauses, and the scope in which their indices are bound."""
         clauses: dict[str, tree.Clause] = {}
         self._depth += 1
@@ -117,13 +116,13 @@ class Resolver:
             arguments = tuple(
                 self._opened("argument", each, definition.place) for each in definition.arguments
             )
-            expression = self._expand(Word(definition.place, name), arguments, Scope())
+            expression = self._expand(Word(definition.place, name), arguments, LocalScope())
             free = (self._open.get(("index", each)) for each in self._borrowed[name])
             shorthands[name] = Shorthand(definition.place, arguments, tuple(filter(None, free)), expression)
         bound = {index.name for index in self._sources}
         for (kind, name), index in self._open.items():
             if kind == "index" and name not in bound:
-                raise self._unknown(Word(index.place, name), Scope(), bound)
+                raise self._unknown(Word(index.place, name), LocalScope(), bound)
         return shorthands
 
     def _opened(self, kind: str, name: str, place: Place) -> Index:
@@ -133,13 +132,13 @@ class Resolver:
     def _is_open(self, node: Node) -> bool:
         return isinstance(node, Index) and node not in self._sources
 
-    def _all(self, nodes: tuple[Node, ...], scope: Scope, role: Role = "value") -> tuple[Node, ...]:
+    def _all(self, nodes: tuple[Node, ...], scope: LocalScope, role: Role = "value") -> tuple[Node, ...]:
         resolved = []
         for node in nodes:  # a comprehension would cost a stack frame at every level
             resolved.append(self.resolve(node, scope, role))
         return tuple(resolved)
 
-    def _word(self, word: Word, scope: Scope) -> Node:
+    def _word(self, word: Word, scope: LocalScope) -> Node:
         if local := scope.local(word.name):
             return local
         kind = self.names.kinds.get(word.name)
@@ -151,12 +150,12 @@ class Resolver:
             self._captured.add(word)
             return index
         if word.name in CONSTANTS and not (self._open is not None and word in self._captured):
-            return tree.Number(word.place, CONSTANTS[word.name])
+            return tree.Number(word.place, *CONSTANTS[word.name])
         if self._open is not None:
             return self._opened("index", word.name, word.place)
         raise self._unknown(word, scope, set())
 
-    def _unknown(self, word: Word, scope: Scope, indices: set[str]) -> SpecError:
+    def _unknown(self, word: Word, scope: LocalScope, indices: set[str]) -> SpecError:
         name, chain = word.name, scope.chain()
         if name in FUNCTIONS or name in SYNONYMS or name in REDUCTIONS:
             return SpecError(
@@ -172,7 +171,7 @@ class Resolver:
             return SpecError(message, word.place, error.hint)
         return error
 
-    def _application(self, call: Application, scope: Scope) -> Node:
+    def _application(self, call: Application, scope: LocalScope) -> Node:
         name, kind = call.name, self.names.kinds.get(call.name)
         if scope.local(name) or kind not in (None, "shorthand"):
             what = "a local name" if scope.local(name) or not kind else DESCRIPTIONS[kind]
@@ -191,14 +190,14 @@ class Resolver:
         condition = self.constant(call.arguments[0], scope, "A condition", "condition")
         return tree.Call(call.place, function, (condition, *self._all(call.arguments[1:], scope)))
 
-    def _expand(self, use: Word | Application, arguments: tuple[Node, ...], scope: Scope) -> Node:
+    def _expand(self, use: Word | Application, arguments: tuple[Node, ...], scope: LocalScope) -> Node:
         name, definition = use.name, self.definitions[use.name]
         if name in self._expanding:
             raise cycle_error([*self._expanding[self._expanding.index(name) :], name], use)
         _check_count(use, definition.arguments, len(arguments))
         if name in self._borrowed and (known := self._expansions.get(self._meaning(name, arguments, scope))):
             return known
-        inner = Scope({}, dict(zip(definition.arguments, arguments, strict=True)), scope, use.place)
+        inner = LocalScope({}, dict(zip(definition.arguments, arguments, strict=True)), scope, use.place)
         self._expanding.append(name)
         node = self.resolve(definition.body, inner, "any")
         self._expanding.pop()
@@ -206,12 +205,12 @@ class Resolver:
         self._expansions[self._meaning(name, arguments, scope)] = node
         return node
 
-    def _meaning(self, name: str, arguments: tuple[Node, ...], scope: Scope) -> Hashable:
+    def _meaning(self, name: str, arguments: tuple[Node, ...], scope: LocalScope) -> Hashable:
         """All that a shorthand's expansion depends on."""
         indices = [scope.index(each) for each in self._borrowed[name]]
-        return (name, *(self.survey[argument].meaning for argument in arguments), *indices)
+        return (name, *(self.facts[argument].meaning for argument in arguments), *indices)
 
-    def _subscript(self, syntax: tree.Subscript, scope: Scope) -> Node:
+    def _subscript(self, syntax: tree.Subscript, scope: LocalScope) -> Node:
         base = self.resolve(syntax.base, scope)
         subscripts = []
         for subscript in syntax.subscripts:
@@ -220,7 +219,7 @@ class Resolver:
             return tree.Subscript(syntax.place, base.base, (*base.subscripts, *subscripts))
         return tree.Subscript(syntax.place, base, tuple(subscripts))
 
-    def _column(self, syntax: tree.Column, scope: Scope) -> Node:
+    def _column(self, syntax: tree.Column, scope: LocalScope) -> Node:
         base = self.resolve(syntax.base, scope)
         table = self._sources.get(base) if isinstance(base, Index) else base
         if isinstance(table, tree.Name) and table.name in self.columns:
@@ -232,7 +231,7 @@ class Resolver:
             )
         return tree.Column(syntax.base.place, base, syntax.column)
 
-    def _reduction(self, syntax: tree.Reduction, scope: Scope) -> Node:
+    def _reduction(self, syntax: tree.Reduction, scope: LocalScope) -> Node:
         loop, inner = self.loop(syntax.loop, scope)
         if continuous := intervals(loop):
             message = f"A {syntax.operator} cannot range over an interval."

@@ -4,7 +4,6 @@ from typing import Literal
 
 from minimax_cli.spec import limits
 from minimax_cli.spec.errors import Place, SpecError
-from minimax_cli.spec.functions import DOMAINS
 from minimax_cli.spec.syntax.tree import (
     Call,
     Clause,
@@ -19,6 +18,7 @@ from minimax_cli.spec.syntax.tree import (
     Range,
     Subscript,
 )
+from minimax_cli.spec.syntax.vocabulary import DOMAINS
 
 Role = Literal["value", "condition", "source", "any"]
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from minimax_cli.spec.errors import Place, Source, SpecError
-from minimax_cli.spec.functions import KEYWORDS
 from minimax_cli.spec.syntax.characters import CURLY_QUOTES, PLAIN, describe
+from minimax_cli.spec.syntax.vocabulary import KEYWORDS
 
 
 @dataclass(frozen=True, slots=True)
-class Text:
+class SourceText:
     """A string, with the offset in the source of each character and of its end."""
 
     value: str
@@ -74,7 +74,7 @@ def normal_name(name: str) -> str:
     return name if name.isascii() else unicodedata.normalize("NFC", name)
 
 
-def tokenize(text: Text) -> list[Token]:
+def tokenize(text: SourceText) -> list[Token]:
     tokens = []
     for match in _TOKEN.finditer(text.value if text.value.isascii() else text.value.translate(PLAIN)):
         kind, word, position = match.lastgroup or "", match[0], match.start()

@@ -19,9 +19,14 @@ class Node:
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Number(Node):
-    """A literal, or one of `pi`, `e` and `inf`."""
+    """A literal, or one of `pi`, `e` and `inf`.
+
+    `value` is the nearest double, and `text` is exact. It is "pi", "e", "inf", or a decimal or hexadecimal
+    literal as written, without underscores. It may start with a minus sign, but never with a plus.
+    """
 
     value: float
+    text: str
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -135,3 +140,13 @@ class Reduction(Node):
     operator: Literal["sum", "prod"]
     body: Node
     loop: Loop
+
+
+@dataclass(frozen=True)
+class Shorthand:
+    """A `[define]` entry on its own, with its arguments and free indices left open."""
+
+    place: Place
+    arguments: tuple[Index, ...]
+    free_indices: tuple[Index, ...]  # in alphabetical order
+    expression: Node

@@ -1,6 +1,7 @@
 """What can be known of a resolved tree without computing a number: its parts, size and meaning."""
 
 from collections.abc import Callable, Hashable
+from decimal import Decimal, InvalidOperation
 from typing import Any, NamedTuple
 
 from minimax_cli.spec.errors import SpecError
@@ -9,7 +10,7 @@ from minimax_cli.spec.syntax.tree import Node
 
 # For each kind of node, its children and whatever else sets it apart.
 _PARTS: dict[type, Callable[[Any], tuple[tuple[Node, ...], Hashable]]] = {
-    tree.Number: lambda node: ((), node.value),
+    tree.Number: lambda node: ((), _exact(node)),
     tree.Name: lambda node: ((), node.name),
     tree.Index: lambda node: ((), node),
     tree.Column: lambda node: ((node.base,), node.column),
@@ -28,6 +29,14 @@ _PARTS: dict[type, Callable[[Any], tuple[tuple[Node, ...], Hashable]]] = {
 }
 
 
+def _exact(number: tree.Number) -> Hashable:
+    """The same for 1e4 and 10000, but not for `pi` and the decimal that rounds to the same double."""
+    try:
+        return Decimal(number.text)
+    except InvalidOperation:
+        return number.text
+
+
 def children(node: Node) -> tuple[Node, ...]:
     return _PARTS[type(node)](node)[0]
 
@@ -39,7 +48,7 @@ class Facts(NamedTuple):
     variable: tree.Name | None  # a variable on whose value it depends
 
 
-class Survey:
+class TreeFacts:
     """The facts of each node, found once. Nodes are surveyed as they are made, so the stack stays short."""
 
     def __init__(self) -> None:
@@ -62,6 +71,30 @@ class Survey:
             depth, size, variable = max(depth, facts.depth), size + facts.size, variable or facts.variable
         meaning = self._meanings.setdefault(tuple(signature), len(self._meanings))
         return Facts(meaning, depth + 1, size, None if detail == "len" and parts else variable)
+
+
+class FreeIndices:
+    """Finds the indices that a tree uses and does not bind itself, once for each node."""
+
+    def __init__(self) -> None:
+        self._known: dict[tree.Node, tuple[tree.Index, ...]] = {}
+
+    def __call__(self, node: tree.Node) -> tuple[tree.Index, ...]:
+        if isinstance(node, tree.Number | tree.Name):
+            return ()
+        if isinstance(node, tree.Index):
+            return (node,)
+        found = self._known.get(node)
+        if found is None:
+            free: dict[tree.Index, None] = {}
+            for child in children(node):
+                if inner := self(child):
+                    free.update(dict.fromkeys(inner))
+            if isinstance(node, tree.Reduction):
+                for clause in node.loop.clauses:
+                    free.pop(clause.index, None)
+            found = self._known[node] = tuple(free)
+        return found
 
 
 def dependency_order(entries: dict[str, list[Node]]) -> list[str]:

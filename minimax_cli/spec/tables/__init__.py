@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from minimax_cli.spec.document import FileData
 from minimax_cli.spec.errors import SpecError, suggestion
-from minimax_cli.spec.tables.request import Request
+from minimax_cli.spec.tables.request import TableRequest
 from minimax_cli.spec.tables.table import Table
 
 __all__ = ["Table", "open_data"]
@@ -26,7 +26,7 @@ UNREAD_KINDS = {
 
 def open_data(name: str, entry: FileData) -> Table | NDArray[Any]:
     """A table, or a memory-mapped array of any real type for a `.npy` file without named columns."""
-    request = Request.of(name, entry)
+    request = TableRequest.of(name, entry)
     path = entry.path
     try:
         if path is None:
@@ -53,7 +53,7 @@ def open_data(name: str, entry: FileData) -> Table | NDArray[Any]:
         ) from None
 
 
-def _standard_input(request: Request) -> bytes:
+def _standard_input(request: TableRequest) -> bytes:
     if sys.stdin is None or sys.stdin.isatty():
         raise SpecError(
             f"'{request.name}' is read from standard input, but nothing is piped in.",
@@ -63,13 +63,13 @@ def _standard_input(request: Request) -> bytes:
     return sys.stdin.buffer.read() if hasattr(sys.stdin, "buffer") else sys.stdin.read().encode()
 
 
-def _not_found(request: Request, path: Path) -> SpecError:
+def _not_found(request: TableRequest, path: Path) -> SpecError:
     neighbours = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
     hint = suggestion(path.name, neighbours[:5000]) or "A path in a spec is relative to the spec's folder."
     return SpecError(f"The data file {request.file} does not exist.", request.entry.place, hint)
 
 
-def _read(request: Request, stream: BinaryIO, path: Path | None) -> Table | NDArray[Any]:
+def _read(request: TableRequest, stream: BinaryIO, path: Path | None) -> Table | NDArray[Any]:
     """Each reader is imported when it is needed, to keep start-up short."""
     start = stream.read(8)
     stream.seek(0)
@@ -80,7 +80,7 @@ def _read(request: Request, stream: BinaryIO, path: Path | None) -> Table | NDAr
         if start.startswith(magic):
             raise request.fault(f"The file is {kind}.", hint)
     if start.startswith(b"\x93NUMPY") or suffix in (".npy", ".npz"):
-        from minimax_cli.spec.tables.arrays import read_array
+        from minimax_cli.spec.tables.npy import read_array
 
         return read_array(request, stream, path)
     if start.startswith(b"PAR1\x15") or suffix == ".parquet":

@@ -9,10 +9,10 @@ import numpy as np
 
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.tables.cells import BadCell, Notation, is_empty, is_number, is_value
-from minimax_cli.spec.tables.layout import Layout
 from minimax_cli.spec.tables.records import COMMENT, Record
-from minimax_cli.spec.tables.request import Request, quoted
+from minimax_cli.spec.tables.request import TableRequest, quoted
 from minimax_cli.spec.tables.table import Floats, MemoryTable
+from minimax_cli.spec.tables.table_layout import TableLayout
 
 FOOT_ROWS = 32  # kept, to look at when the table has ended
 SUMMARY_ROWS = 8
@@ -25,7 +25,7 @@ SUMMARY = re.compile(
 class Body:
     """Collects the used columns, a run of rows at a time."""
 
-    def __init__(self, request: Request, layout: Layout, notation: Notation) -> None:
+    def __init__(self, request: TableRequest, layout: TableLayout, notation: Notation) -> None:
         self.request = request
         self.layout = layout
         self.notation = notation

@@ -5,7 +5,7 @@ import unicodedata
 from difflib import get_close_matches
 
 from minimax_cli.spec.errors import SpecError
-from minimax_cli.spec.tables.request import Request, listed, quoted
+from minimax_cli.spec.tables.request import TableRequest, listed, quoted
 
 INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
 WORD_GAPS = re.compile(r"[\s_]+|(?<=\w)[-.](?=[^\W\d])")
@@ -20,12 +20,12 @@ def folded(header: str) -> str:
     return WORD_GAPS.sub("", trimmed(header).casefold())
 
 
-def count_matches(request: Request, headers: list[str]) -> int:
+def count_matches(request: TableRequest, headers: list[str]) -> int:
     present = {folded(header) for header in headers}
     return sum(folded(key) in present for key in request.headers)
 
 
-def locate(request: Request, headers: list[str] | None, width: int) -> dict[str, int]:
+def locate(request: TableRequest, headers: list[str] | None, width: int) -> dict[str, int]:
     """The position, from 0, of each used column. Those that are only declared must exist too."""
     spellings = [_positions_by([form(header) for header in headers or []]) for form in (trimmed, folded)]
     positions = {}
@@ -58,7 +58,7 @@ def _positions_by(forms: list[str]) -> dict[str, list[int]]:
     return positions
 
 
-def _refuse_shared(request: Request, positions: dict[str, int]) -> None:
+def _refuse_shared(request: TableRequest, positions: dict[str, int]) -> None:
     """`t` and `T` are two names in a spec, so one header must not answer for both."""
     first_by_position: dict[int, str] = {}
     for column, position in positions.items():
@@ -69,7 +69,7 @@ def _refuse_shared(request: Request, positions: dict[str, int]) -> None:
                 raise _about(request, column, message, "Spell them alike, or name each one in 'columns'.")
 
 
-def _missing(request: Request, column: str, key: str, headers: list[str] | None) -> SpecError:
+def _missing(request: TableRequest, column: str, key: str, headers: list[str] | None) -> SpecError:
     if headers is None:
         positions = ", ".join(f"{name} = {k}" for k, name in enumerate(list(request.wanted)[:12], 1))
         return _about(
@@ -93,7 +93,7 @@ def _missing(request: Request, column: str, key: str, headers: list[str] | None)
     return _about(request, column, message, hint)
 
 
-def _about(request: Request, column: str, message: str, hint: str | None) -> SpecError:
+def _about(request: TableRequest, column: str, message: str, hint: str | None) -> SpecError:
     """A fault that points at the place in the spec where the column is asked for."""
     entry = request.entry
     return SpecError(message, entry.place if column in entry.columns else entry.used[column], hint)

@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass
 
 from minimax_cli.spec.tables.cells import is_empty, is_number
-from minimax_cli.spec.tables.layout import SAMPLE_ROWS, named_header, usual_width
 from minimax_cli.spec.tables.records import ALIGNED, OpenQuote, Record, split_lines
-from minimax_cli.spec.tables.request import WHITESPACE, Request
+from minimax_cli.spec.tables.request import WHITESPACE, TableRequest
+from minimax_cli.spec.tables.table_layout import SAMPLE_ROWS, named_header, usual_width
 
 DECLARATION = re.compile(r'(?i)"?sep=([^\w"])"?[,;\t]*')
 ONE_COLUMN = "\0"  # no text holds it
@@ -15,7 +15,7 @@ UNMISTAKABLE = ("\t", ";", "|")
 
 
 @dataclass(frozen=True)
-class Trial:
+class DelimiterTrial:
     """What the first lines look like under one delimiter."""
 
     delimiter: str
@@ -36,7 +36,7 @@ class Trial:
         return all(len(record.cells) == self.width for record in rows)
 
 
-def choose_delimiter(request: Request, lines: list[str]) -> str:
+def choose_delimiter(request: TableRequest, lines: list[str]) -> str:
     text = "\n".join(lines)
     candidates = [mark for mark in (*UNMISTAKABLE, ",") if mark in text]
     if "\t" in text and text.count(",\t") == text.count("\t"):
@@ -55,7 +55,7 @@ def choose_delimiter(request: Request, lines: list[str]) -> str:
     return best.delimiter
 
 
-def _try(request: Request, lines: list[str], delimiter: str) -> Trial | None:
+def _try(request: TableRequest, lines: list[str], delimiter: str) -> DelimiterTrial | None:
     try:
         records = list(split_lines(lines, 1, delimiter, iter(())))
     except OpenQuote:
@@ -64,10 +64,10 @@ def _try(request: Request, lines: list[str], delimiter: str) -> Trial | None:
     start = max(request.skip, header.row if header else 0)
     rows = [record for record in records if record.row > start]
     sample = ([record for record in rows if not record.commented] or rows)[-SAMPLE_ROWS:]
-    return Trial(delimiter, header, sample, usual_width(sample))
+    return DelimiterTrial(delimiter, header, sample, usual_width(sample))
 
 
-def _rank(trial: Trial) -> tuple[bool, bool, bool, bool, float]:
+def _rank(trial: DelimiterTrial) -> tuple[bool, bool, bool, bool, float]:
     share = trial.numeric_share
     divides = trial.width > 1 and share > 0
     if trial.header is None:
@@ -79,7 +79,7 @@ def _rank(trial: Trial) -> tuple[bool, bool, bool, bool, float]:
     return True, divides, unmistakable, fits, share
 
 
-def _refuse_split_fractions(request: Request, trial: Trial) -> None:
+def _refuse_split_fractions(request: TableRequest, trial: DelimiterTrial) -> None:
     """Lines such as `1,5` are two columns, or one with decimal commas."""
     if request.decimal == "." or list(request.wanted.values()) != [1] or not trial.sample:
         return

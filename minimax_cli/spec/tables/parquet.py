@@ -8,7 +8,7 @@ from minimax_cli import progress
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.tables.columns import locate
 from minimax_cli.spec.tables.parquet_table import ParquetTable, Part, Segment, unreadable
-from minimax_cli.spec.tables.request import Request, quoted
+from minimax_cli.spec.tables.request import TableRequest, quoted
 from minimax_cli.spec.tables.table import BLOCK_ROWS, Table
 from minimax_cli.system.memory import prepare_for_arrow
 
@@ -16,11 +16,11 @@ SUFFIXES = (".parquet", ".parq", ".pq")
 MAGIC = b"PAR1"
 
 
-def read_parquet(request: Request, stream: BinaryIO, path: Path | None) -> Table:
+def read_parquet(request: TableRequest, stream: BinaryIO, path: Path | None) -> Table:
     return _open(request, {request.file: path.absolute() if path else stream.read()})
 
 
-def read_folder(request: Request, folder: Path) -> Table:
+def read_folder(request: TableRequest, folder: Path) -> Table:
     paths = sorted(_parts_in(folder), key=_natural_order)
     if not paths:
         raise request.fault("This is a folder with no Parquet files in it.", "Name a data file.")
@@ -49,7 +49,7 @@ def _natural_order(path: Path) -> tuple[list[str | int], str]:
     return [int(piece) if k % 2 else piece for k, piece in enumerate(pieces)], path.as_posix()
 
 
-def _open(request: Request, sources: dict[str, Path | bytes]) -> Table:
+def _open(request: TableRequest, sources: dict[str, Path | bytes]) -> Table:
     prepare_for_arrow()
     request.extra("pyarrow.parquet", "pyarrow", "Parquet")
     fields: dict[str, str] | None = None

@@ -6,16 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from minimax_cli.spec.tables.layout import Layout
 from minimax_cli.spec.tables.records import ALIGNED, split_lines
 from minimax_cli.spec.tables.request import WHITESPACE
 from minimax_cli.spec.tables.table import Floats
+from minimax_cli.spec.tables.table_layout import TableLayout
 
 COMMENT_LINE = re.compile(r"^[^\S\n]*(?:#|%|//)", re.MULTILINE)
 
 
 @dataclass
-class Run:
+class LineRun:
     """Whole lines, without the last line end."""
 
     first_row: int
@@ -27,7 +27,7 @@ class Run:
 
 
 class QuickReader:
-    def __init__(self, layout: Layout, delimiter: str, positions: list[int]) -> None:
+    def __init__(self, layout: TableLayout, delimiter: str, positions: list[int]) -> None:
         self._layout = layout
         self._delimiter = delimiter
         self._positions = positions
@@ -37,17 +37,17 @@ class QuickReader:
             delimiter != WHITESPACE and delimiter.isascii() and layout.width == layout.named_width
         )
 
-    def columns(self, run: Run, mark: str | None) -> list[Floats] | None:
+    def columns(self, run: LineRun, mark: str | None) -> list[Floats] | None:
         """The used columns, or None if the run needs care. `mark` is the decimal mark, if it is known."""
         if not self._positions or self._needs_care(run, mark):
             return None
         if mark != ".":
             text = run.text.replace(".", "?")  # so that NumPy refuses a point in a used cell
-            run = Run(run.first_row, text.replace(",", ".") if mark else text)
+            run = LineRun(run.first_row, text.replace(",", ".") if mark else text)
         columns = self._as_one_line(run.text) or self._by_lines(run)
         return columns if columns and all(np.isfinite(values).all() for values in columns) else None
 
-    def _needs_care(self, run: Run, mark: str | None) -> bool:
+    def _needs_care(self, run: LineRun, mark: str | None) -> bool:
         text, delimiter = run.text, self._delimiter
         if delimiter in (ALIGNED, "?") or mark == delimiter or not text or text.isspace():
             return True
@@ -75,7 +75,7 @@ class QuickReader:
         rows = cells.reshape(-1, self._layout.width)
         return [rows[:, position] for position in self._positions]
 
-    def _by_lines(self, run: Run) -> list[Floats] | None:
+    def _by_lines(self, run: LineRun) -> list[Floats] | None:
         layout, used = self._layout, set(self._positions)
         kinds = [(str(k), "f8" if k in used else "U1") for k in range(layout.width)]
         delimiter = None if self._delimiter == WHITESPACE else self._delimiter

@@ -13,7 +13,7 @@ DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, "whitespace": 
 
 
 @dataclass(frozen=True)
-class Request:
+class TableRequest:
     name: str
     entry: FileData
     file: str  # as messages show it
@@ -26,10 +26,10 @@ class Request:
     skip: int
 
     @staticmethod
-    def of(name: str, entry: FileData) -> "Request":
+    def of(name: str, entry: FileData) -> "TableRequest":
         reading: dict[str, Any] = entry.reading
         delimiter = reading.get("delimiter")
-        request = Request(
+        request = TableRequest(
             name,
             entry,
             file="standard input" if entry.path is None else str(entry.path),

@@ -3,12 +3,9 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
-from numpy.typing import NDArray
 
 from minimax_cli import progress
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+from minimax_cli.problem import Floats, Integers
 
 # A binary table with no more used cells than this is read, and so checked, when it is opened.
 SMALL_TABLE_CELLS = 1 << 20

@@ -13,11 +13,11 @@ from minimax_cli.spec.decoding import decode, detect_encoding
 from minimax_cli.spec.tables.body import FOOT_ROWS, Body
 from minimax_cli.spec.tables.cells import Notation, is_number
 from minimax_cli.spec.tables.delimiters import DECLARATION, choose_delimiter
-from minimax_cli.spec.tables.layout import HEAD_ROWS, find_layout
-from minimax_cli.spec.tables.quick import QuickReader, Run
+from minimax_cli.spec.tables.quick import LineRun, QuickReader
 from minimax_cli.spec.tables.records import COMMENT, OpenQuote, Record, split_lines
-from minimax_cli.spec.tables.request import Request
+from minimax_cli.spec.tables.request import TableRequest
 from minimax_cli.spec.tables.table import Table
+from minimax_cli.spec.tables.table_layout import HEAD_ROWS, find_layout
 
 RUN_CHARACTERS = 1 << 16  # longer runs leave the cache, and were a third slower
 HEAD_CHARACTERS = 1 << 20
@@ -25,7 +25,7 @@ LONGEST_LINE = 1 << 24
 STREAMED_BYTES = 1 << 20
 
 
-def read_text(request: Request, stream: BinaryIO) -> Table:
+def read_text(request: TableRequest, stream: BinaryIO) -> Table:
     size = stream.seek(0, io.SEEK_END)
     if size > STREAMED_BYTES:
         for encoding in _encodings(request, stream):
@@ -39,7 +39,7 @@ def read_text(request: Request, stream: BinaryIO) -> Table:
     return TextReader(request, io.StringIO(text), lambda amount: None).read()
 
 
-def _encodings(request: Request, stream: BinaryIO) -> list[str]:
+def _encodings(request: TableRequest, stream: BinaryIO) -> list[str]:
     stream.seek(0)
     detected = detect_encoding(stream.read(4096))
     if request.encoding:
@@ -47,7 +47,7 @@ def _encodings(request: Request, stream: BinaryIO) -> list[str]:
     return [detected, "cp1252"] if detected == "utf-8" else [detected]
 
 
-def _read_streamed(request: Request, stream: BinaryIO, encoding: str, size: int) -> Table:
+def _read_streamed(request: TableRequest, stream: BinaryIO, encoding: str, size: int) -> Table:
     stream.seek(0)
     text = io.TextIOWrapper(stream, encoding)
     try:
@@ -58,7 +58,7 @@ def _read_streamed(request: Request, stream: BinaryIO, encoding: str, size: int)
 
 
 class TextReader:
-    def __init__(self, request: Request, text: io.TextIOBase, advance: progress.Advance) -> None:
+    def __init__(self, request: TableRequest, text: io.TextIOBase, advance: progress.Advance) -> None:
         self._request = request
         self._text = text
         self._advance = advance
@@ -102,7 +102,7 @@ class TextReader:
                 ends.append(records[-FOOT_ROWS:])
         return body.finish(list(chain(*ends))[-FOOT_ROWS:])
 
-    def _last_records(self, run: Run) -> Iterator[Record]:
+    def _last_records(self, run: LineRun) -> Iterator[Record]:
         start = max(len(run.lines) - FOOT_ROWS, 0)
         yield from split_lines(run.lines[start:], run.first_row + start, self._delimiter, iter(()))
 
@@ -126,11 +126,11 @@ class TextReader:
             self._lines_read += 1
             yield line.rstrip("\n\x1a")
 
-    def _next_run(self, characters: int) -> Run | None:
+    def _next_run(self, characters: int) -> LineRun | None:
         text = self._checked(self._text.read(characters) + self._rest_of_line())
         if not text:
             return None
-        run = Run(self._lines_read + 1, text.rstrip("\x1a").removesuffix("\n"))
+        run = LineRun(self._lines_read + 1, text.rstrip("\x1a").removesuffix("\n"))
         # Counting in NumPy is several times quicker than str.count.
         codes = np.frombuffer(run.text.encode(errors="replace"), np.uint8)
         self._lines_read += 1 + int(np.count_nonzero(codes == ord("\n")))

@@ -12,10 +12,10 @@ from minimax_cli import progress
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.tables.body import FOOT_ROWS, Body
 from minimax_cli.spec.tables.cells import Cell, Notation
-from minimax_cli.spec.tables.layout import HEAD_ROWS, find_layout, named_header
 from minimax_cli.spec.tables.records import Record
-from minimax_cli.spec.tables.request import Request, listed, quoted
+from minimax_cli.spec.tables.request import TableRequest, listed, quoted
 from minimax_cli.spec.tables.table import Table
+from minimax_cli.spec.tables.table_layout import HEAD_ROWS, find_layout, named_header
 
 MOST_SHEET_CELLS = 50_000_000  # the library holds the whole rectangle that a sheet's cells span
 MOST_UNPACKED_BYTES = 2 << 30
@@ -30,7 +30,7 @@ UNCOMPUTED_CELL = re.compile(
 REFERENCE = re.compile(rb'\br="([A-Z]+)(\d+)"')
 
 
-def read_workbook(request: Request, stream: BinaryIO) -> Table:
+def read_workbook(request: TableRequest, stream: BinaryIO) -> Table:
     calamine = request.extra("python_calamine", "python-calamine", "a workbook")
     try:
         with zipfile.ZipFile(stream) as archive:
@@ -50,7 +50,9 @@ def read_workbook(request: Request, stream: BinaryIO) -> Table:
         ) from None
 
 
-def _choose_sheet(request: Request, workbook: Any, archive: zipfile.ZipFile) -> tuple[str, Iterator[Record]]:
+def _choose_sheet(
+    request: TableRequest, workbook: Any, archive: zipfile.ZipFile
+) -> tuple[str, Iterator[Record]]:
     names = _candidates(request, workbook)
     heads = {}
     for name in names:
@@ -72,7 +74,7 @@ def _choose_sheet(request: Request, workbook: Any, archive: zipfile.ZipFile) -> 
     return choices[0], chain(*heads[choices[0]])
 
 
-def _candidates(request: Request, workbook: Any) -> list[str]:
+def _candidates(request: TableRequest, workbook: Any) -> list[str]:
     names, sheet = workbook.sheet_names, request.sheet
     if sheet is None:
         return [
@@ -89,7 +91,7 @@ def _candidates(request: Request, workbook: Any) -> list[str]:
     return found
 
 
-def _read_sheet(request: Request, sheet: str, records: Iterator[Record]) -> Table:
+def _read_sheet(request: TableRequest, sheet: str, records: Iterator[Record]) -> Table:
     named = replace(request, file=f"{request.file} (sheet {quoted(sheet)})")
     run = list(islice(records, RUN_ROWS + min(max(request.skip, request.header or 0), 1 << 20)))
     layout = find_layout(named, run[: HEAD_ROWS + max(request.skip, request.header or 0)])
@@ -102,7 +104,7 @@ def _read_sheet(request: Request, sheet: str, records: Iterator[Record]) -> Tabl
     return body.finish(foot)
 
 
-def _records(request: Request, workbook: Any, archive: zipfile.ZipFile, name: str) -> Iterator[Record]:
+def _records(request: TableRequest, workbook: Any, archive: zipfile.ZipFile, name: str) -> Iterator[Record]:
     """Rows and columns are numbered as the sheet shows them, from A1."""
     markup = archive.read(_member(archive, name))
     _check_extent(request, markup, name)
@@ -141,7 +143,7 @@ def _position(letters: bytes) -> int:
     return number - 1
 
 
-def _check_extent(request: Request, markup: bytes, name: str) -> None:
+def _check_extent(request: TableRequest, markup: bytes, name: str) -> None:
     columns, height = set(), 0
     for cell in FILLED_CELL.finditer(markup):
         columns.add(cell[1])

@@ -25,7 +25,7 @@ def _spelled(character: str) -> str:
     return "" if unicodedata.combining(character) else greek_name(character) or f"u{ord(character):04x}"
 
 
-class Names:
+class Identifiers:
     """Gives out each name once."""
 
     def __init__(self, spell: Callable[[str], str], is_reserved: Callable[[str], bool]) -> None:

@@ -2,7 +2,8 @@
 
 import math
 
-CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e, "inf": math.inf}
+# The value of each constant, and its main name.
+CONSTANTS = {"pi": (math.pi, "pi"), "π": (math.pi, "pi"), "e": (math.e, "e"), "inf": (math.inf, "inf")}
 KEYWORDS = frozenset({"for", "in", "if", "and", "or", "not"})
 REDUCTIONS = ("sum", "prod")
 SYNONYMS = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan"}
@@ -14,12 +15,8 @@ _OF_ONE = (
 )
 
 # What a `for` ranges over, with the arguments of each.
-DOMAINS = {
-    "linspace": ("a", "b", "count"),
-    "geomspace": ("a", "b", "count"),
-    "chebspace": ("a", "b", "count"),
-    "interval": ("a", "b"),
-}
+GRIDS = ("linspace", "geomspace", "chebspace")
+DOMAINS = {**dict.fromkeys(GRIDS, ("a", "b", "count")), "interval": ("a", "b")}
 
 # Each function's arguments. A final "..." stands for any number more.
 FUNCTIONS: dict[str, tuple[str, ...]] = {

@@ -11,7 +11,7 @@ from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.tables.cells import is_empty, is_number, is_value
 from minimax_cli.spec.tables.columns import count_matches, locate
 from minimax_cli.spec.tables.records import COMMENT, Record
-from minimax_cli.spec.tables.request import Request, listed
+from minimax_cli.spec.tables.request import TableRequest, listed
 
 HEAD_ROWS = 500  # the header is looked for in this many rows, besides comments and skipped rows
 SAMPLE_ROWS = 40
@@ -19,7 +19,7 @@ UNIT = re.compile(r"\s*(?:\[[^\W\d].*\]|\([^\W\d].*\)|[\[(](?:[-%°].?|1/.+)[\])
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     headers: list[str] | None
     positions: dict[str, int]  # of the used columns, from 0
     first_row: int
@@ -29,7 +29,7 @@ class Layout:
     has_comments: bool  # false if every row starts with #, as a label such as #12 does
 
 
-def find_layout(request: Request, head: list[Record]) -> Layout:
+def find_layout(request: TableRequest, head: list[Record]) -> TableLayout:
     header = _choose_header(request, head)
     start = max(request.skip, header.row if header else 0)
     below = [record for record in head if record.row > start]
@@ -45,12 +45,14 @@ def find_layout(request: Request, head: list[Record]) -> Layout:
     width = usual_width(body)
     if header is None:
         positions = locate(request, None, width)
-        return Layout(None, positions, body[0].row, width, width, frozenset([width]), True)
+        return TableLayout(None, positions, body[0].row, width, width, frozenset([width]), True)
     headers = _headers(request, header, width)
     named = len(headers)
     widths = {named, max(width, named), replace(header, cells=list(headers)).filled_width}
     positions = locate(request, headers, named)
-    return Layout(headers, positions, start + 1, max(width, named), named, frozenset(widths), has_comments)
+    return TableLayout(
+        headers, positions, start + 1, max(width, named), named, frozenset(widths), has_comments
+    )
 
 
 def usual_width(records: list[Record]) -> int:
@@ -61,7 +63,7 @@ def usual_width(records: list[Record]) -> int:
     return max(counts, key=lambda width: (counts[width], width), default=0)
 
 
-def named_header(request: Request, head: list[Record]) -> Record | None:
+def named_header(request: TableRequest, head: list[Record]) -> Record | None:
     """The row that holds every header asked for. Comments and skipped rows are the second choice."""
     second_choice = None
     for record in head:
@@ -85,7 +87,7 @@ def _holds_units(record: Record) -> bool:
     return all(UNIT.fullmatch(text) and not is_value(text.strip(" [()]")) for text in record.texts)
 
 
-def _holds_headers(request: Request, texts: list[str]) -> bool:
+def _holds_headers(request: TableRequest, texts: list[str]) -> bool:
     return count_matches(request, texts) == len(request.headers)
 
 
@@ -94,7 +96,7 @@ def _uncommented(record: Record) -> list[str]:
     return [COMMENT.sub("", first, count=1), *others]
 
 
-def _headers(request: Request, header: Record, width: int) -> list[str]:
+def _headers(request: TableRequest, header: Record, width: int) -> list[str]:
     """`# t y` heads two columns, and `#,t,y` three."""
     if not header.commented or (len(header.cells) == width and _holds_headers(request, header.texts)):
         return header.texts
@@ -102,7 +104,7 @@ def _headers(request: Request, header: Record, width: int) -> list[str]:
     return texts[1:] if len(texts) > width and not texts[0].strip() else texts
 
 
-def _choose_header(request: Request, head: list[Record]) -> Record | None:
+def _choose_header(request: TableRequest, head: list[Record]) -> Record | None:
     if request.header is False:
         return None
     if type(request.header) is int:
@@ -122,7 +124,7 @@ def _choose_header(request: Request, head: list[Record]) -> Record | None:
     return _unnamed_header(request, rows)
 
 
-def _likeliest_header(request: Request, head: list[Record], rows: list[Record]) -> Record | None:
+def _likeliest_header(request: TableRequest, head: list[Record], rows: list[Record]) -> Record | None:
     """The row to quote in the message about a missing column."""
     best = max(head, key=lambda record: count_matches(request, _uncommented(record)), default=None)
     if best and count_matches(request, _uncommented(best)):
@@ -132,7 +134,7 @@ def _likeliest_header(request: Request, head: list[Record], rows: list[Record]) 
     return next((record for record in wordy if record.filled_width >= width), wordy[-1] if wordy else None)
 
 
-def _refuse_data_above(request: Request, header: Record, rows: list[Record]) -> None:
+def _refuse_data_above(request: TableRequest, header: Record, rows: list[Record]) -> None:
     width = header.filled_width
     for record in rows:
         above = record.row < header.row and record.filled_width == width
@@ -150,7 +152,7 @@ def _numeric_columns(rows: list[Record]) -> set[int]:
     return {position for position, count in counts.items() if 2 * count >= max(counts.values())}
 
 
-def _unnamed_header(request: Request, rows: list[Record]) -> Record | None:
+def _unnamed_header(request: TableRequest, rows: list[Record]) -> Record | None:
     """With columns given by position, the header is a row of words over all the columns of numbers."""
     numeric = _numeric_columns(rows)
     found: Record | None = None
@@ -168,7 +170,7 @@ def _unnamed_header(request: Request, rows: list[Record]) -> Record | None:
     return found
 
 
-def _below_titles(request: Request, rows: list[Record]) -> list[Record]:
+def _below_titles(request: TableRequest, rows: list[Record]) -> list[Record]:
     """The data of a table without a header. A title is words alone, in fewer cells than a row has."""
     numeric, width = _numeric_columns(rows), usual_width(rows)
     start = 0
@@ -188,7 +190,7 @@ def _is_title(record: Record, width: int) -> bool:
     return record.filled_width < width and not any(map(is_value, filled))
 
 
-def _header_or_data(request: Request, record: Record) -> SpecError:
+def _header_or_data(request: TableRequest, record: Record) -> SpecError:
     return request.fault(
         f"Row {record.row} ({listed(record.texts)}) may be a header or a row of data.",
         f"If it is data, {request.setting(f'header = false, skip = {record.row - 1}')}; "

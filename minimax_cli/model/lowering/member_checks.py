@@ -9,14 +9,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from minimax_cli.model.graph.algebra import call, choose, reduce_to, reduction
-from minimax_cli.model.graph.intervals import Span, enclose
+from minimax_cli.model.graph.intervals import Interval, enclose
 from minimax_cli.model.graph.terms import NO_AXES, Axis, Term
 from minimax_cli.spec.errors import Place, SpecError
 from minimax_cli.spec.syntax import tree
 
 
 @dataclass(frozen=True, eq=False)
-class Check:
+class MemberCheck:
     place: Place
     message: Callable[[str], str]  # from the offending value
     hint: str | None = None
@@ -37,19 +37,21 @@ def show(value: float) -> str:
     return f"{value + 0:.15g}"
 
 
-class Checks(dict[Check, Term]):
+class MemberChecks(dict[MemberCheck, Term]):
     """The checks that are still open, with their witnesses."""
 
-    def require(self, check: Check, failing: Term, value: Term, spans: dict[Term, Span]) -> None:
-        if enclose(failing, spans).high > 0:
+    def require(
+        self, check: MemberCheck, failing: Term, value: Term, enclosures: dict[Term, Interval]
+    ) -> None:
+        if enclose(failing, enclosures).high > 0:
             self._add(check, choose(failing, call("finite", value), _passed(value)))
 
-    def _add(self, check: Check, witness: Term) -> None:
+    def _add(self, check: MemberCheck, witness: Term) -> None:
         if witness is not _passed(witness):
             known = self.get(check, witness)
             self[check] = witness if known is witness else call("max", known, witness)
 
-    def include(self, others: "Checks", guard: Term | None = None, over: Axis | None = None) -> None:
+    def include(self, others: "MemberChecks", guard: Term | None = None, over: Axis | None = None) -> None:
         """Take on others, where the guard holds, and at every position of an axis."""
         for check, witness in others.items():
             if guard is not None:

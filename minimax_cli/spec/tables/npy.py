@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.tables.columns import locate
-from minimax_cli.spec.tables.request import Request, quoted
+from minimax_cli.spec.tables.request import TableRequest, quoted
 from minimax_cli.spec.tables.table import SMALL_TABLE_CELLS, Floats, Integers, StreamedTable, Table
 
 REAL_KINDS = "biuf"
@@ -40,7 +40,7 @@ class Strip:
     dtype: np.dtype[Any]
 
 
-def read_array(request: Request, stream: BinaryIO, path: Path | None) -> Table | NDArray[Any]:
+def read_array(request: TableRequest, stream: BinaryIO, path: Path | None) -> Table | NDArray[Any]:
     """`path` is None if the bytes came from a pipe."""
     header = _read_header(request, stream)
     if header.dtype.names or request.wanted:
@@ -68,7 +68,7 @@ def read_array(request: Request, stream: BinaryIO, path: Path | None) -> Table |
     return array
 
 
-def _read_header(request: Request, stream: BinaryIO) -> Header:
+def _read_header(request: TableRequest, stream: BinaryIO) -> Header:
     try:
         with warnings.catch_warnings(action="ignore"):
             version = npy.read_magic(stream)
@@ -97,12 +97,12 @@ def _read_header(request: Request, stream: BinaryIO) -> Header:
     return header
 
 
-def _require_real(request: Request, dtype: np.dtype[Any], what: str) -> None:
+def _require_real(request: TableRequest, dtype: np.dtype[Any], what: str) -> None:
     if dtype.kind not in REAL_KINDS:
         raise request.fault(f"{what} holds values of type {quoted(dtype)}, which are not real numbers.")
 
 
-def _strips(request: Request, header: Header) -> dict[str, Strip]:
+def _strips(request: TableRequest, header: Header) -> dict[str, Strip]:
     dtype, shape = header.dtype, header.shape
     if not 1 <= len(shape) <= (1 if dtype.names else 2):
         raise request.fault(f"An array of shape {shape} is not a table of rows and columns.")

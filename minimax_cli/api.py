@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 from minimax_cli.methods import find_method
 from minimax_cli.model.build import Model, build
-from minimax_cli.parallel.stamps import Stamps, stamps_of
-from minimax_cli.parallel.threads import Threads, blas_for, choose_threads
+from minimax_cli.parallel.model_source import ModelSource, Stamps, stamps_of
+from minimax_cli.parallel.threads import ThreadExecutor, blas_for, choose_threads
 from minimax_cli.problem import Floats
-from minimax_cli.search.executor import scans_by
+from minimax_cli.search.jobs import scans_by
 from minimax_cli.settings import choose_options
 from minimax_cli.solver.driver import solve_once
 from minimax_cli.solver.options import Options
@@ -22,8 +22,7 @@ from minimax_cli.spec.reader import SpecInput, read_spec
 from minimax_cli.stopwatch import timed
 
 if TYPE_CHECKING:
-    from minimax_cli.parallel.dask.cluster_executor import Remote
-    from minimax_cli.parallel.model_source import Recipe
+    from minimax_cli.parallel.dask.cluster_executor import ClusterExecutor
 
 PathName = str | os.PathLike[str]
 
@@ -37,10 +36,8 @@ class Loaded:
     seconds: float
     stamps: Stamps
 
-    def recipe(self) -> "Recipe":
-        from minimax_cli.parallel.model_source import Recipe
-
-        return Recipe.of(self.given, self.model.spec, self.stamps)
+    def source(self) -> ModelSource:
+        return ModelSource.of(self.given, self.model.spec, self.stamps)
 
 
 def load(
@@ -103,7 +100,7 @@ def solve(
     chosen = choose_options(model.spec.solver, overrides)
     solver = find_method(chosen.method, model)
     x, warnings = model.variables.starting_point(start.to_dict() if isinstance(start, Result) else start)
-    with blas_for(len(x)), spread(loaded, threads, cluster) as remote, timed() as watch:
+    with blas_for(len(x)), scan_executor(loaded, threads, cluster) as remote, timed() as watch:
         if chosen.starts == 1:
             result = solve_once(model, solver, chosen, x, callback)
         else:
@@ -120,16 +117,18 @@ def solve(
 
 
 @contextmanager
-def spread(loaded: Loaded, threads: int | None, cluster: str | None = None) -> Iterator["Remote | None"]:
+def scan_executor(
+    loaded: Loaded, threads: int | None, cluster: str | None = None
+) -> Iterator["ClusterExecutor | None"]:
     """Give the long scans inside the block to threads, or to the cluster."""
     count = choose_threads(threads)
     if cluster is None:
-        with scans_by(Threads(count)):
+        with scans_by(ThreadExecutor(count)):
             yield None
         return
-    from minimax_cli.parallel.dask.cluster_executor import joined
+    from minimax_cli.parallel.dask.cluster_executor import cluster_executor
 
-    with joined(cluster, count, loaded.recipe()) as remote, scans_by(remote.scan):
+    with cluster_executor(cluster, count, loaded.source()) as remote, scans_by(remote.scan):
         yield remote
 
 
@@ -149,14 +148,14 @@ def _solve_from_starts(
     options: Options,
     x: Floats,
     callback: Callback | None,
-    workers: "Remote | int",
+    workers: "ClusterExecutor | int",
 ) -> Result:
-    from minimax_cli.parallel.processes import Processes
+    from minimax_cli.parallel.processes import ProcessPool
     from minimax_cli.solver.multistart.schedule import Team, solve_from_starts
 
     team: Team
     if isinstance(workers, int):
-        team = Processes(loaded.model, loaded.recipe, min(workers, options.starts - 1), loaded.seconds)
+        team = ProcessPool(loaded.model, loaded.source, min(workers, options.starts - 1), loaded.seconds)
     else:
         team = workers.solve
     return solve_from_starts(loaded.model, method, options, x, callback, team)

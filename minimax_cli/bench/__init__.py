@@ -1,1 +1,1 @@
-"""Other solvers, comparison runs and performance profiles."""
+"""The work of `minimax bench`: runs in worker processes, their verdicts, and performance profiles."""

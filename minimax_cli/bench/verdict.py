@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from minimax_cli.bench.job import Fault, Outcome
 from minimax_cli.bench.plan import Case
+from minimax_cli.bench.protocol import BenchOutcome, Fault
 from minimax_cli.rivals.epigraph import FEASIBLE
 from minimax_cli.solver.result import Result, without_non_finite
 
@@ -57,7 +57,7 @@ def is_feasible(result: Result) -> bool:
     return result.status == "converged" or (result.constraint_violation or 0.0) <= FEASIBLE
 
 
-def judge(case: Case, outcomes: Mapping[str, Outcome], named: bool) -> list[Verdict]:
+def judge(case: Case, outcomes: Mapping[str, BenchOutcome], named: bool) -> list[Verdict]:
     """The verdict on each method. `named` says that the user asked for the methods one by one."""
     optimum, tolerance = _standard(case, [outcome.result for outcome in outcomes.values()])
     verdicts = []

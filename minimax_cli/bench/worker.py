@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from minimax_cli import api
-from minimax_cli.bench.job import Job, Outcome
+from minimax_cli.bench.protocol import BenchJob, BenchOutcome
 from minimax_cli.methods import refusal
 from minimax_cli.parallel.child import inbox, private_streams, send
 from minimax_cli.spec.errors import SpecError
@@ -26,22 +26,22 @@ def serve() -> None:
         send(replies, perform(jobs.get(), lambda: send(replies, None)))
 
 
-def perform(job: Job, stage_ended: Callable[[], None]) -> Outcome:
+def perform(job: BenchJob, stage_ended: Callable[[], None]) -> BenchOutcome:
     try:
         return _fastest(job, stage_ended)
     except MemoryError:
-        return Outcome.failure("The run ran out of memory.")
+        return BenchOutcome.failure("The run ran out of memory.")
     except Exception as error:
-        return Outcome.failure(f"The run raised {type(error).__name__}: {str(error)[:300]}")
+        return BenchOutcome.failure(f"The run raised {type(error).__name__}: {str(error)[:300]}")
 
 
-def _fastest(job: Job, stage_ended: Callable[[], None]) -> Outcome:
+def _fastest(job: BenchJob, stage_ended: Callable[[], None]) -> BenchOutcome:
     try:
         loaded = api.load_input(job.given)
     except SpecError as error:
-        return Outcome.of_error(error, "invalid")
+        return BenchOutcome.of_error(error, "invalid")
     if unsupported := refusal(job.method, loaded.model):
-        return Outcome.of_error(unsupported, "unsupported")
+        return BenchOutcome.of_error(unsupported, "unsupported")
     results = []
     for _ in range(job.repeat):
         gc.collect()
@@ -55,8 +55,8 @@ def _fastest(job: Job, stage_ended: Callable[[], None]) -> Outcome:
                 options=job.settings,
             )
         except SpecError as error:
-            return Outcome.of_error(error, "failed")
+            return BenchOutcome.of_error(error, "failed")
         if result.status in ("error", "time_limit"):  # repeating would only cost the same again
-            return Outcome(result, "invalid" if result.status == "error" else None)
+            return BenchOutcome(result, "invalid" if result.status == "error" else None)
         results.append(result)
-    return Outcome(min(results, key=lambda result: result.seconds["solve"]))
+    return BenchOutcome(min(results, key=lambda result: result.seconds["solve"]))

@@ -6,7 +6,7 @@ import click
 
 from minimax_cli.cli.session import BAD_INPUT, INTERRUPTED, Session
 from minimax_cli.error_results import error_result
-from minimax_cli.report.errors import print_error
+from minimax_cli.report.error_display import print_error
 from minimax_cli.solver.result import Result
 from minimax_cli.spec.errors import SpecError
 

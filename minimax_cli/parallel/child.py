@@ -18,23 +18,23 @@ _PROGRAM = "import sys; sys.path[:] = sys.argv[1:]; from {module} import {functi
 _BLAS_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
-class Child:
-    """Messages are pickles on its standard input and output."""
+class ChildProcess:
+    """A child process that runs `main`. Messages are pickles on its standard input and output."""
 
     def __init__(
         self,
         main: Callable[[], None],
         blas_threads: int | None = 1,
-        complaints: IO[bytes] | int = subprocess.DEVNULL,
+        error_stream: IO[bytes] | int = subprocess.DEVNULL,
     ) -> None:
-        """`complaints` takes its standard error. Without `blas_threads`, BLAS chooses."""
+        """`error_stream` takes its standard error. Without `blas_threads`, BLAS chooses."""
         limits = dict.fromkeys(_BLAS_THREADS, str(blas_threads)) if blas_threads else {}
         program = _PROGRAM.format(module=main.__module__, function=main.__name__)
         self.process = subprocess.Popen(
             [sys.executable, "-c", program, *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=complaints,
+            stderr=error_stream,
             env=os.environ | limits,
             start_new_session=True,  # Ctrl-C is for the owner alone
         )
@@ -49,7 +49,7 @@ class Child:
         return pickle.load(self.process.stdout)
 
     def kill(self) -> None:
-        """With any processes that it has started."""
+        """Kill it, and any processes that it has started."""
         if self.process.poll() is None:
             with suppress(OSError, AttributeError):  # Windows has no process groups
                 os.killpg(self.process.pid, signal.SIGKILL)
@@ -75,7 +75,7 @@ def send(stream: BinaryIO | Any, message: object) -> None:
 
 
 def private_streams() -> tuple[BinaryIO, BinaryIO]:
-    """In the child: take the standard streams away from libraries, whose chatter would garble messages."""
+    """In a child, take the standard streams away from libraries, whose output would garble messages."""
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     with open(os.devnull, "rb") as nothing:
         os.dup2(nothing.fileno(), 0)
@@ -84,7 +84,7 @@ def private_streams() -> tuple[BinaryIO, BinaryIO]:
 
 
 def inbox(requests: BinaryIO) -> queue.SimpleQueue[Any]:
-    """In the child: the owner's messages. The process ends when its owner goes, even in mid-work."""
+    """In a child, a queue of the owner's messages. The process ends as soon as its owner does."""
     messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def listen() -> None:

@@ -1,25 +1,49 @@
-"""How another process gets the same model: from the spec's text, and the same data files."""
+"""What another process needs to build the same model: the spec's text, and unchanged data files."""
 
-import hashlib
+import stat
 from dataclasses import dataclass
 from pathlib import Path
 
-from minimax_cli.parallel.stamps import Stamps, data_files, stamps_of
-from minimax_cli.spec.document import Spec
+from minimax_cli.spec.document import FileData, Spec
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.given import SpecInput
 
-_BYTES_READ = 32 << 20  # of one file or folder; a larger one is sampled
+_BYTES_READ = 32 << 20  # A file or folder that is larger than this is only sampled for its digest.
 _CHUNK = 32 << 10
+
+# The size and time of each data entry's file or folder, or None if it cannot be read a second time.
+Stamps = dict[str, tuple[int, int] | None]
+
+
+def data_files(spec: Spec) -> dict[str, FileData]:
+    return {name: entry for name, entry in spec.data.items() if isinstance(entry, FileData)}
+
+
+def stamps_of(spec: Spec) -> Stamps:
+    return {name: _stamp(entry.path) for name, entry in data_files(spec).items()}
+
+
+def _stamp(path: Path | None) -> tuple[int, int] | None:
+    # /dev/stdin and /dev/fd/3 may lead to a plain file, but to another in each process.
+    if path is None or path.is_relative_to("/dev/fd") or path == Path("/dev/stdin"):
+        return None
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    lasting = stat.S_ISREG(status.st_mode) or stat.S_ISDIR(status.st_mode)
+    return (status.st_size, status.st_mtime_ns) if lasting else None
 
 
 @dataclass(frozen=True)
-class Recipe:
+class ModelSource:
+    """The input of a spec, with a digest of each of its data files."""
+
     given: SpecInput
     digests: dict[Path, str]
 
     @staticmethod
-    def of(given: SpecInput, spec: Spec, stamps: Stamps) -> "Recipe":
+    def of(given: SpecInput, spec: Spec, stamps: Stamps) -> "ModelSource":
         """`stamps` are those of the data files when the spec was loaded."""
         digests, now = {}, stamps_of(spec)
         for name, entry in data_files(spec).items():
@@ -29,10 +53,10 @@ class Recipe:
                 digests[entry.path] = _digest(entry.path)
             except OSError as error:
                 raise SpecError(f"The data file {entry.path} cannot be read: {error.strerror}.") from None
-        return Recipe(given, digests)
+        return ModelSource(given, digests)
 
     def check_files(self) -> None:
-        """Called where the model is to be rebuilt. The message goes on from "The worker ..."."""
+        """Check the files where the model is to be rebuilt. A message continues "The worker ..."."""
         hint = "Every worker needs the same data at the same path, as on a shared file system."
         for path, digest in self.digests.items():
             try:
@@ -55,7 +79,9 @@ def _unshareable(name: str, path: Path | None, changed: bool) -> SpecError:
 
 
 def _digest(path: Path) -> str:
-    """Of the names, sizes and contents. Times are left out, as copies differ in those."""
+    """A hash of the names, sizes and contents. Times are left out, as copies differ in those."""
+    import hashlib  # It loads OpenSSL, which a solve in one process does not need.
+
     files = [path]
     if path.is_dir():
         files = sorted(file for file in path.rglob("*") if file.is_file() and not _is_hidden(file, path))

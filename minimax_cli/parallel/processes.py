@@ -1,4 +1,4 @@
-"""Starts on the cores of this machine: in this process, and in helpers once they would pay."""
+"""Starts on the cores of this machine: in this process, and in child processes once they would pay."""
 
 import os
 import pickle
@@ -11,69 +11,69 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from minimax_cli.model.build import Model
-from minimax_cli.parallel.child import Child, inbox, private_streams, send
-from minimax_cli.parallel.model_source import Recipe
+from minimax_cli.parallel.child import ChildProcess, inbox, private_streams, send
+from minimax_cli.parallel.model_source import ModelSource
 from minimax_cli.parallel.tasks import rebuild, solve_attempt
 from minimax_cli.solver.multistart.schedule import Attempt
 from minimax_cli.solver.result import Result
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.system.memory import total_memory
 
-START_UP = 1.0  # seconds for a helper to import the package, with a margin
+START_UP = 1.0  # A child process imports the package within this many seconds.
 
 
 @dataclass(frozen=True)
-class Processes:
-    """A `solver.starts.Team`. What a helper cannot do, for any reason, is done here."""
+class ProcessPool:
+    """Solves the starts of a multistart. Whatever a child process fails to do is done in this one."""
 
     model: Model
-    recipe: Callable[[], Recipe]
-    count: int  # with this process
+    source: Callable[[], ModelSource]
+    count: int  # including this process
     load_seconds: float
 
     def __call__(
         self, attempts: Iterator[Attempt], expected: float
     ) -> Generator[tuple[int, Result], None, None]:
-        board, began, hired = _Board(attempts), time.perf_counter(), False
+        pending, began, started = _AttemptQueue(attempts), time.perf_counter(), False
         try:
-            while board.open():
+            while pending.open():
                 # The first start may have been unusually quick, so the time spent counts as evidence too.
-                if not hired and max(expected, time.perf_counter() - began) > START_UP + self.load_seconds:
-                    hired = True
-                    self._hire(board)
-                if attempt := board.take():
-                    board.finished.put((attempt.number, solve_attempt(self.model, attempt)))
+                if not started and max(expected, time.perf_counter() - began) > START_UP + self.load_seconds:
+                    started = True
+                    self._start_children(pending)
+                if attempt := pending.take():
+                    pending.finished.put((attempt.number, solve_attempt(self.model, attempt)))
                 with suppress(queue.Empty):
                     while True:
-                        yield board.collect(0.0 if attempt else 0.05)
+                        yield pending.collect(0.0 if attempt else 0.05)
         finally:
-            board.dismiss()
+            pending.stop_children()
 
-    def _hire(self, board: "_Board") -> None:
+    def _start_children(self, pending: "_AttemptQueue") -> None:
         with suppress(SpecError, OSError, RuntimeError):
-            helpers = min(self.count, _copies_that_fit()) - 1
-            if helpers > 0:
-                recipe = self.recipe()
-                for _ in range(helpers):
-                    board.hire(recipe)
+            children = min(self.count, _copies_that_fit()) - 1
+            if children > 0:
+                source = self.source()
+                for _ in range(children):
+                    pending.start_child(source)
 
 
-class _Board:
+class _AttemptQueue:
     """The attempts that wait, and the results that have come in."""
 
     def __init__(self, attempts: Iterator[Attempt]) -> None:
         self.finished: queue.SimpleQueue[tuple[int, Result]] = queue.SimpleQueue()
         self._attempts = attempts
         self._returned: list[Attempt] = []
-        self._out = 0
+        self._in_progress = 0
         self._drained = False
         self._lock = threading.Lock()
-        self._children: list[Child] = []
+        self._children: list[ChildProcess] = []
         self._threads: list[threading.Thread] = []
 
     def open(self) -> bool:
         with self._lock:
-            return not self._drained or self._out > 0
+            return not self._drained or self._in_progress > 0
 
     def take(self) -> Attempt | None:
         with self._lock:
@@ -81,24 +81,24 @@ class _Board:
                 return self._returned.pop()
             attempt = next(self._attempts, None)
             self._drained = attempt is None
-            self._out += attempt is not None
+            self._in_progress += attempt is not None
             return attempt
 
     def collect(self, seconds: float) -> tuple[int, Result]:
         with self._lock:
-            seconds = seconds if self._out else 0.0
+            seconds = seconds if self._in_progress else 0.0
         finished = self.finished.get(timeout=seconds)
         with self._lock:
-            self._out -= 1
+            self._in_progress -= 1
         return finished
 
-    def hire(self, recipe: Recipe) -> None:
-        self._children.append(Child(serve))
-        thread = threading.Thread(target=self._feed, args=(self._children[-1], recipe), daemon=True)
+    def start_child(self, source: ModelSource) -> None:
+        self._children.append(ChildProcess(serve))
+        thread = threading.Thread(target=self._feed, args=(self._children[-1], source), daemon=True)
         thread.start()
         self._threads.append(thread)
 
-    def dismiss(self) -> None:
+    def stop_children(self) -> None:
         for child in self._children:
             child.kill()
         for thread in self._threads:
@@ -106,10 +106,10 @@ class _Board:
         for child in self._children:
             child.close()
 
-    def _feed(self, child: Child, recipe: Recipe) -> None:
+    def _feed(self, child: ChildProcess, source: ModelSource) -> None:
         attempt = None
         try:
-            child.send(recipe)
+            child.send(source)
             child.receive()
             while attempt := self.take():
                 child.send(attempt)
@@ -121,7 +121,7 @@ class _Board:
 
 
 def _copies_that_fit() -> int:
-    """How many processes as large as this one half the memory would hold."""
+    """How many processes of this one's size fit in half of the memory."""
     try:
         import resource
     except ImportError:  # Windows
@@ -131,13 +131,13 @@ def _copies_that_fit() -> int:
 
 
 def serve() -> None:
-    """A helper: a recipe comes in, and then attempts."""
+    """The main function of a child process, which receives the model's source and then attempts."""
     requests, replies = private_streams()
-    recipe: Recipe = pickle.load(requests)
+    source: ModelSource = pickle.load(requests)
     attempts = inbox(requests)
     try:
-        recipe.check_files()
-        model = rebuild(recipe)
+        source.check_files()
+        model = rebuild(source)
         send(replies, None)
         while True:
             send(replies, solve_attempt(model, attempts.get()))

@@ -5,10 +5,10 @@ from typing import cast
 
 from minimax_cli.methods import find_method
 from minimax_cli.model.build import Model, build
-from minimax_cli.parallel.model_source import Recipe
+from minimax_cli.parallel.model_source import ModelSource
 from minimax_cli.problem import Floats
 from minimax_cli.search.family_search import FamilySearch
-from minimax_cli.search.jobs import Finding, Job
+from minimax_cli.search.jobs import JobResult, ScanJob
 from minimax_cli.solver.driver import solve_once
 from minimax_cli.solver.multistart.schedule import Attempt
 from minimax_cli.solver.result import Result
@@ -16,8 +16,8 @@ from minimax_cli.spec.reader import read_spec
 from minimax_cli.system.blas import serial_blas
 
 
-def rebuild(recipe: Recipe) -> Model:
-    return build(read_spec(recipe.given))
+def rebuild(source: ModelSource) -> Model:
+    return build(read_spec(source.given))
 
 
 def solve_attempt(model: Model, attempt: Attempt) -> Result:
@@ -26,7 +26,7 @@ def solve_attempt(model: Model, attempt: Attempt) -> Result:
         return solve_once(model, method, attempt.options, attempt.start, None)
 
 
-def scan_part(model: Model, role: str, x: Floats, jobs: Sequence[Job]) -> list[Finding]:
+def scan_part(model: Model, role: str, x: Floats, jobs: Sequence[ScanJob]) -> list[JobResult]:
     search = cast(FamilySearch, getattr(model, role).search)
     with serial_blas():
         return [search.perform(job, x) for job in jobs]

@@ -9,8 +9,7 @@ from numbers import Integral
 from pathlib import Path
 
 from minimax_cli.progress import Advance
-from minimax_cli.search.executor import Scan
-from minimax_cli.search.jobs import Finding
+from minimax_cli.search.jobs import JobResult, ScanPlan
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.system.blas import serial_blas
 
@@ -51,35 +50,35 @@ def blas_for(n: int) -> AbstractContextManager[None]:
 
 
 @dataclass(frozen=True)
-class Threads:
-    """A `search.crew.Crew`. The calling thread is one of them, so Ctrl-C waits for one job at most."""
+class ThreadExecutor:
+    """A `ScanExecutor` with `count` threads. The caller is one, so Ctrl-C waits for one job at most."""
 
     count: int
 
-    def __call__(self, scan: Scan, advance: Advance) -> list[Finding]:
-        shift = _Shift(scan)
-        helpers = [threading.Thread(target=shift.work, daemon=True) for _ in scan.jobs[1 : self.count]]
+    def __call__(self, scan: ScanPlan, advance: Advance) -> list[JobResult]:
+        shared = _SharedScan(scan)
+        threads = [threading.Thread(target=shared.work, daemon=True) for _ in scan.jobs[1 : self.count]]
         with serial_blas():
             try:
                 with suppress(RuntimeError):  # the system gives no more threads
-                    for helper in helpers:
-                        helper.start()
-                shift.work(advance)
+                    for thread in threads:
+                        thread.start()
+                shared.work(advance)
             finally:
-                shift.stopped = True
-                for helper in helpers:
-                    if helper.is_alive():
-                        helper.join()
-        if shift.faults:
-            raise shift.faults[min(shift.faults)]  # the one that a single thread would meet
-        return [shift.findings[position] for position in range(len(scan.jobs))]
+                shared.stopped = True
+                for thread in threads:
+                    if thread.is_alive():
+                        thread.join()
+        if shared.faults:
+            raise shared.faults[min(shared.faults)]  # the one that a single thread would meet
+        return [shared.results[position] for position in range(len(scan.jobs))]
 
 
-class _Shift:
-    """What the threads of one scan share."""
+class _SharedScan:
+    """The jobs of one scan, and the results and faults that its threads have met so far."""
 
-    def __init__(self, scan: Scan) -> None:
-        self.findings: dict[int, Finding] = {}
+    def __init__(self, scan: ScanPlan) -> None:
+        self.results: dict[int, JobResult] = {}
         self.faults: dict[int, Exception] = {}
         self.stopped = False
         self._scan = scan
@@ -90,7 +89,7 @@ class _Shift:
         jobs, reported = self._scan.jobs, 0
         while (position := self._take()) is not None:
             try:
-                self.findings[position] = self._scan.perform(jobs[position], self._scan.x)
+                self.results[position] = self._scan.perform(jobs[position], self._scan.x)
             except Exception as fault:
                 self.faults[position], self.stopped = fault, True
             if advance is not None:

@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentF
 
 from minimax_cli.bench.profiles import PAPER_ACCURACY, performance_ratios
 from minimax_cli.bench.verdict import Verdict
-from minimax_cli.report.layout import counted
+from minimax_cli.report.formatting import counted
 
 # Dashes differ as well as colours, for print and for lines that lie on each other.
 _STYLES = {

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from minimax_cli.report.errors import warning_lines
-from minimax_cli.report.layout import counted, figure, table
+from minimax_cli.report.error_display import warning_lines
+from minimax_cli.report.formatting import counted, figure, table
 from minimax_cli.report.listings import MOST_ROWS, facts, left_out, row_lines, section, variable_lines
 from minimax_cli.report.summary import objective_lines, size
 from minimax_cli.report.terminal import Line, printable

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from minimax_cli.report.layout import figure, table
+from minimax_cli.report.formatting import figure, table
 from minimax_cli.report.terminal import Line, Span, cells, printable, text_of
 
 MOST_VARIABLES = 40

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from minimax_cli.report.errors import warning_lines
-from minimax_cli.report.layout import counted, duration, figure, paragraph, table
+from minimax_cli.report.error_display import warning_lines
+from minimax_cli.report.formatting import counted, duration, figure, paragraph, table
 from minimax_cli.report.listings import (
     MOST_ROWS,
     facts,

@@ -1,24 +1,29 @@
-"""How hard a search looks: lightly in a probe, thoroughly in a scan."""
+"""How many points a search spends on intervals: few in a local search, and many in a full scan."""
 
 import math
 from dataclasses import dataclass, replace
 
-_ORDINARY_PIECES = 4
+_ORDINARY_PIECES = 4  # The budgets below suit an expression with up to this many pieces.
+# However many pieces there are, at least this many peaks are refined.
+_LEAST_PLANE_PEAKS = 16
+_LEAST_LINE_PEAKS = 64
 
 
 @dataclass(frozen=True)
 class Effort:
-    line_points: int  # on a line that is searched alone
-    least_line_points: int  # on each of many lines
-    plane_side: int
-    least_plane_side: int
-    points: int  # shared by a family's lines or planes
-    refinements: int
-    most_points: int  # in memory at once, after refining
-    roughness: float  # the part of the heights' range that a cubic through its neighbours may miss a point by
-    summit: float  # near the top, this multiple of the depth below it stands in for that range
-    climbers: int  # peaks followed on planes
-    zooms: int  # peaks followed on lines
+    """The budget of one search of one family. A line is one interval, and a plane is a pair of them."""
+
+    line_points: int  # the first points on a line that is searched alone
+    least_line_points: int  # the first points on each of many lines
+    plane_side: int  # the first points along each side of a plane that is searched alone
+    least_plane_side: int  # the same for each of many planes
+    points: int  # the first points that all of a family's lines or planes share
+    refinements: int  # how often the grid may be refined
+    most_points: int  # the points in memory at once, after refining
+    roughness: float  # how far a point may lie from a cubic through its neighbours, over the heights' range
+    depth_factor: float  # Near the top, this multiple of the depth below the top replaces that range.
+    most_plane_peaks: int  # the peaks that are refined on planes
+    most_line_peaks: int  # the peaks that are refined on lines
 
     def for_pieces(self, pieces: int) -> "Effort":
         """Every point costs a value for each piece, so an expression with very many gets fewer points."""
@@ -29,12 +34,12 @@ class Effort:
             self,
             points=self.points // factor,
             most_points=self.most_points // factor,
-            climbers=max(self.climbers // factor, 16),
-            zooms=max(self.zooms // factor**2, 64),
+            most_plane_peaks=max(self.most_plane_peaks // factor, _LEAST_PLANE_PEAKS),
+            most_line_peaks=max(self.most_line_peaks // factor**2, _LEAST_LINE_PEAKS),
         )
 
 
-PROBE = Effort(
+LOCAL_SEARCH = Effort(
     line_points=257,
     least_line_points=65,
     plane_side=41,
@@ -43,12 +48,12 @@ PROBE = Effort(
     refinements=3,
     most_points=1 << 16,
     roughness=1e-2,
-    summit=math.inf,
-    climbers=100,
-    zooms=1 << 14,
+    depth_factor=math.inf,
+    most_plane_peaks=100,
+    most_line_peaks=1 << 14,
 )
 
-SCAN = Effort(
+FULL_SCAN = Effort(
     line_points=8193,
     least_line_points=257,
     plane_side=321,
@@ -57,7 +62,7 @@ SCAN = Effort(
     refinements=10,
     most_points=1 << 20,
     roughness=1e-4,
-    summit=100.0,
-    climbers=2000,
-    zooms=1 << 17,
+    depth_factor=100.0,
+    most_plane_peaks=2000,
+    most_line_peaks=1 << 17,
 )

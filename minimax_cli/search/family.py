@@ -23,7 +23,7 @@ class Family(Protocol):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The lengths of the discrete axes: () for one member. Clauses that depend on each other are one."""
+        """The lengths of the discrete axes, or () for one member. Dependent clauses share one axis."""
 
     @property
     def ordered(self) -> tuple[bool, ...]:
@@ -46,10 +46,10 @@ class Family(Protocol):
         """The positions in `members` that pass the filter."""
 
     def values(self, x: Floats, members: Members, points: Floats | None = None) -> Floats:
-        """Shape (pieces, m)."""
+        """The value of each piece of each member, with shape (pieces, m)."""
 
     def worst(self, x: Floats, members: Members, points: Floats | None = None) -> Floats:
-        """The largest piece of each member, or NaN if any is NaN: shape (m,). The fast path of a scan."""
+        """The largest piece of each member, or NaN if any is NaN, with shape (m,). A grid scan uses this."""
 
     def denominators(self, x: Floats, members: Members, points: Floats | None = None) -> Floats:
         """Every divisor that holds a variable: shape (divisors, m), NaN where it does not count."""

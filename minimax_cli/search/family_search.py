@@ -9,21 +9,22 @@ import numpy as np
 from minimax_cli import progress
 from minimax_cli.problem import Evaluations, Floats, Label, Peaks, Rows
 from minimax_cli.search import initial_sample, jobs
-from minimax_cli.search.effort import PROBE
-from minimax_cli.search.executor import Scan, current_crew
+from minimax_cli.search.effort import LOCAL_SEARCH
 from minimax_cli.search.family import Family
-from minimax_cli.search.landscape import View, moving_axes
+from minimax_cli.search.jobs import ScanPlan, current_executor
+from minimax_cli.search.landscape import Landscape, moving_axes
 from minimax_cli.search.peaks.neighbours import surround
 from minimax_cli.search.poles import find_pole
 from minimax_cli.search.ranking import highest, joined, no_rows
 
-_LONG_SCAN = 6  # blocks: less is over before a crew has started
-_POINTS_A_KNOWN_ROW = 8
-_FILTER_SEEDS = 32
+_LONG_SCAN = 6  # A scan of fewer blocks is over before other threads have started.
+_POINTS_A_KNOWN_ROW = 8  # There are about as many peaks as known rows, and each needs a few points.
+_FIRST_GRID_SHARE = 4  # The first grid takes at most 1 in this many of the points, so that it can be refined.
+_FILTER_SEEDS = 32  # This many points that pass a filter join each scan of its interval.
 
 
 class FamilySearch:
-    """Satisfies `solver.problem.Search`."""
+    """The implementation of `problem.Search` for a list of families."""
 
     def __init__(
         self, families: Sequence[Family], dimensions: int, evaluations: Evaluations, role: str
@@ -39,12 +40,12 @@ class FamilySearch:
         )
 
     def local_search(self, x: Floats, known: Rows) -> Peaks:
-        found = [self._probe_family(family, x, _own(family, known)) for family in self._ordered]
+        found = [self._search_locally(family, x, _own(family, known)) for family in self._ordered]
         return highest(joined(found, self._dimensions), -math.inf)
 
     def surround(self, peaks: Rows, known: Rows) -> Rows:
         parts = [
-            surround(View(family, self._dimensions, np.zeros(0)), own, _own(family, known))
+            surround(Landscape(family, self._dimensions, np.zeros(0)), own, _own(family, known))
             for family in self._ordered
             if len(own := _own(family, peaks))
         ]
@@ -54,12 +55,12 @@ class FamilySearch:
         work = self._cut(known, floor, limit)
         blocks = sum(job.blocks for job in work)
         if blocks < _LONG_SCAN or len(work) == 1:
-            findings = [self.perform(job, x) for job in work]
+            results = [self.perform(job, x) for job in work]
         else:
             with progress.task(f"Scanning the {self._role}", blocks) as advance:
-                findings = current_crew()(Scan(self._role, x, work, self.perform), advance)
-        self._evaluations.values += sum(finding.evaluations for finding in findings)
-        peaks = highest(joined([finding.peaks for finding in findings], self._dimensions), floor)
+                results = current_executor()(ScanPlan(self._role, x, work, self.perform), advance)
+        self._evaluations.values += sum(result.evaluations for result in results)
+        peaks = highest(joined([result.peaks for result in results], self._dimensions), floor)
         if len(peaks.rows):
             return peaks
         # Every value is -inf, which only the filter can tell from a dropped row.
@@ -75,7 +76,7 @@ class FamilySearch:
                         return pole
         return None
 
-    def perform(self, job: jobs.Job, x: Floats) -> jobs.Finding:
+    def perform(self, job: jobs.ScanJob, x: Floats) -> jobs.JobResult:
         """Do one job of a scan, on any thread or machine."""
         return jobs.perform(job, self._families[job.family], self._dimensions, x)
 
@@ -97,7 +98,7 @@ class FamilySearch:
         ]
         return Rows.join(no_rows(self._dimensions), *seeds)
 
-    def _cut(self, known: Rows, floor: float, limit: int) -> list[jobs.Job]:
+    def _cut(self, known: Rows, floor: float, limit: int) -> list[jobs.ScanJob]:
         sizes = [
             math.inf if family.intervals else math.prod(family.shape) * family.pieces
             for family in self._families
@@ -114,19 +115,21 @@ class FamilySearch:
             )
         ]
 
-    def _probe_family(self, family: Family, x: Floats, known: Rows) -> Peaks:
-        view, effort = View(family, self._dimensions, x), PROBE.for_pieces(family.pieces)
-        least = effort.least_line_points if view.axes == 1 else effort.least_plane_side**2
-        bases = view.bases(max(effort.points // least, 1))
-        if len(bases) < view.base_count:
-            bases = np.union1d(bases, view.locate(known)[0])
-        count = jobs.first_look(view.axes, len(bases), effort)
-        if view.axes == 1:
+    def _search_locally(self, family: Family, x: Floats, known: Rows) -> Peaks:
+        landscape, effort = Landscape(family, self._dimensions, x), LOCAL_SEARCH.for_pieces(family.pieces)
+        least = effort.least_line_points if landscape.axes == 1 else effort.least_plane_side**2
+        bases = landscape.bases(max(effort.points // least, 1))
+        if len(bases) < landscape.base_count:
+            bases = np.union1d(bases, landscape.locate(known)[0])
+        count = jobs.initial_points(landscape.axes, len(bases), effort)
+        if landscape.axes == 1:
             count = max(
-                count, min(_POINTS_A_KNOWN_ROW * len(known), effort.most_points // 4) // len(bases) | 1
+                count,
+                min(_POINTS_A_KNOWN_ROW * len(known), effort.most_points // _FIRST_GRID_SHARE) // len(bases)
+                | 1,
             )
-        peaks = jobs.find_peaks(view, bases, count, known, effort)
-        self._evaluations.values += view.evaluations
+        peaks = jobs.find_peaks(landscape, bases, count, known, effort)
+        self._evaluations.values += landscape.evaluations
         return peaks
 
 

@@ -13,8 +13,8 @@ from minimax_cli.search.family import Family
 from minimax_cli.search.lattice import spaced_members, strides
 
 LARGEST = float(np.finfo(float).max)
-VALUES_AT_ONCE = 1 << 18
-_SHORTEST_AXIS = 3
+VALUES_AT_ONCE = 1 << 18  # This bounds the memory of an expression with many pieces.
+_SHORTEST_AXIS = 3  # A shorter axis has no interior point at which a peak could lie.
 
 
 def moving_axes(family: Family) -> list[int]:
@@ -34,12 +34,14 @@ def padded(points: Floats, dimensions: int) -> Floats:
     return wide
 
 
-class View:
+class Landscape:
+    """The heights of one family at one x. It counts the values that it computes in `evaluations`."""
+
     def __init__(self, family: Family, dimensions: int, x: Floats) -> None:
         self.family = family
-        self.whole = not family.intervals  # whether coordinates are whole numbers
+        self.discrete = not family.intervals  # Without intervals, coordinates are whole numbers.
         self.evaluations = 0
-        self.blind = 0.0  # coordinates nearer to zero than this, but for zero itself, are not evaluated
+        self.excluded_radius = 0.0  # Apart from zero, no coordinate smaller than this is evaluated.
         self._x = x
         self._dimensions = dimensions
         self._moving = moving_axes(family)
@@ -60,18 +62,18 @@ class View:
 
     def ends(self, axis: int, bases: Integers, at: Floats | None = None) -> tuple[Floats, Floats]:
         """The range of one coordinate. That of the second may depend on `at[:, 0]`."""
-        if self.whole:
+        if self.discrete:
             return np.zeros(len(bases)), np.full(len(bases), self._lengths[axis] - 1.0)
         return self.family.ends(axis, bases, np.zeros((len(bases), self.axes)) if at is None else at)
 
     def snap(self, coordinates: Floats) -> Floats:
         """The nearest coordinates that may be evaluated."""
-        if self.whole:
+        if self.discrete:
             return np.rint(coordinates)
-        if not self.blind:
+        if not self.excluded_radius:
             return coordinates
-        steps = coordinates / self.blind
-        return np.where(np.abs(steps) < 1, np.rint(steps) * self.blind + 0.0, coordinates)
+        steps = coordinates / self.excluded_radius
+        return np.where(np.abs(steps) < 1, np.rint(steps) * self.excluded_radius + 0.0, coordinates)
 
     def confine(self, bases: Integers, at: Floats) -> Floats:
         """The nearest coordinates that exist."""
@@ -81,12 +83,12 @@ class View:
         return at
 
     def heights(self, bases: Integers, at: Floats) -> Floats:
-        """Shape (pieces, m), for coordinates of shape (m, axes)."""
+        """The heights, with shape (pieces, m), at coordinates of shape (m, axes)."""
         family, members = self.family, self._members(bases, at)
         heights = np.empty((family.pieces, len(members)))
         for first in range(0, len(members), family.block):
             part = slice(first, first + family.block)
-            heights[:, part] = family.values(self._x, members[part], None if self.whole else at[part])
+            heights[:, part] = family.values(self._x, members[part], None if self.discrete else at[part])
         self.evaluations += heights.size
         np.minimum(heights, LARGEST, out=heights)
         return np.fmin(heights, np.inf, out=heights)
@@ -101,12 +103,12 @@ class View:
         return heights
 
     def kept(self, bases: Integers, at: Floats) -> Integers:
-        return self.family.kept(self._members(bases, at), None if self.whole else at)
+        return self.family.kept(self._members(bases, at), None if self.discrete else at)
 
     def locate(self, rows: Rows) -> tuple[Integers, Floats, Integers]:
         """The bases, coordinates and pieces of some of this family's rows."""
         members, pieces = np.divmod(rows.numbers - self.family.offset, self.family.pieces)
-        if not self.whole:
+        if not self.discrete:
             return members, rows.points[:, : self.axes], pieces
         at = members[:, None] // self._strides % self._lengths
         return members - at @ self._strides, at.astype(float), pieces
@@ -123,7 +125,7 @@ class View:
         return Peaks(rows[distinct], values[distinct])
 
     def _members(self, bases: Integers, at: Floats) -> Integers:
-        if not self.whole:
+        if not self.discrete:
             return bases
         for axis, stride in enumerate(self._strides):
             bases = bases + at[:, axis].astype(np.int64) * stride

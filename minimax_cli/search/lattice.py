@@ -8,11 +8,12 @@ import numpy as np
 from minimax_cli.problem import Floats, Integers
 from minimax_cli.search.family import Family
 
-# Enough to keep the end cells of a fine grid clear of the rounding error at a removable singularity.
+# Chebyshev points are mixed with this part of an even grid. That keeps the end cells of a fine grid
+# clear of the rounding error at a removable singularity.
 _EVEN_PART = 0.1
 
 
-def crowded(count: int) -> Floats:
+def chebyshev_like(count: int) -> Floats:
     """Fractions from 0 to 1 that crowd towards both ends, where errors of approximation turn fastest."""
     if count < 2:
         return np.full(1, 0.5)
@@ -23,7 +24,7 @@ def crowded(count: int) -> Floats:
 
 
 def between(lower: Floats, upper: Floats, fractions: Floats) -> Floats:
-    """Exact at both ends, and never outside them."""
+    """Interpolate linearly. The result is exact at both ends, and never outside them."""
     return np.minimum(np.maximum(lower * (1 - fractions) + upper * fractions, lower), upper)
 
 
@@ -39,7 +40,7 @@ def strides(shape: Sequence[int]) -> Integers:
 
 
 def axis_lengths(family: Family) -> list[float]:
-    """Those of the discrete axes, then infinity for each interval."""
+    """The lengths of the discrete axes, followed by infinity for each interval."""
     return [*family.shape, *[math.inf] * family.intervals]
 
 
@@ -54,8 +55,8 @@ def axis_counts(lengths: Sequence[float], count: int) -> list[int]:
 
 
 def axis_fractions(family: Family, axis: int, count: int) -> Floats:
-    """Even on a discrete axis, so that a sum over a sample weighs the members as the whole grid does."""
-    return crowded(count) if axis >= len(family.shape) else np.linspace(0, 1, count)
+    """Places along one axis. On a discrete axis they are even, so that a sample weighs like the whole."""
+    return chebyshev_like(count) if axis >= len(family.shape) else np.linspace(0, 1, count)
 
 
 def product(fractions: Sequence[Floats]) -> Floats:
@@ -63,9 +64,9 @@ def product(fractions: Sequence[Floats]) -> Floats:
     return np.stack(np.meshgrid(*fractions, indexing="ij"), axis=-1).reshape(-1, len(fractions))
 
 
-def scattered(count: int, axes: int) -> Floats:
+def kronecker_points(count: int, axes: int) -> Floats:
     """Fractions that fill the unit cube evenly without lining up: a Kronecker sequence."""
-    ratio = 2.0
+    ratio = 2.0  # The iteration below converges to the generalised golden ratio.
     for _ in range(40):
         ratio = (1 + ratio) ** (1 / (axes + 1))
     steps: Floats = ratio ** -np.arange(1, axes + 1, dtype=float)

@@ -8,14 +8,17 @@ from minimax_cli.problem import Floats, Label, Rows
 from minimax_cli.search import lattice
 from minimax_cli.search.family import Family
 
-_ALONG = 2049
-_ACROSS = 32
-_SPLITS = np.linspace(0, 1, 65)
-_NARROWINGS = 3  # on an interval; the ends then still differ in the digits that a message shows
-_MOST_CHECKED = 8
+# Denominators are evaluated on about `_LINES` parallel lines, at `_POINTS_A_LINE` points on each.
+_POINTS_A_LINE = 2049
+_LINES = 32
+_SPLITS = np.linspace(0, 1, 65)  # Each narrowing splits a cell at these fractions.
+_NARROWINGS = 3  # After so many on an interval, the ends still differ in the digits that a message shows.
+_MOST_CHECKED = 8  # A divisor may jump very often, so only the first few changes of sign are examined.
+_JUMP_RATIO = 0.5  # If narrowing leaves more than this part of a change, the divisor jumps and has no root.
 
 
 def find_pole(family: Family, x: Floats, known: Rows) -> tuple[Label, Label] | None:
+    """The labels of two close points between which a denominator passes through zero, if there are any."""
     lengths = lattice.axis_lengths(family)
     ordered = [*family.ordered, *[True] * family.intervals]
     axes = [axis for axis, length in enumerate(lengths) if ordered[axis] and length > 1]
@@ -37,11 +40,11 @@ def find_pole(family: Family, x: Floats, known: Rows) -> tuple[Label, Label] | N
 def _lines(family: Family, axis: int, known: Rows) -> Floats:
     """Fractions of every axis, of shape (lines, points, axes), in which only one axis varies along a line."""
     lengths = lattice.axis_lengths(family)
-    counts = lattice.axis_counts([*lengths[:axis], 1, *lengths[axis + 1 :]], _ACROSS)
+    counts = lattice.axis_counts([*lengths[:axis], 1, *lengths[axis + 1 :]], _LINES)
     across = lattice.product([lattice.axis_fractions(family, *entry) for entry in enumerate(counts)])
-    along = lattice.axis_fractions(family, axis, int(min(lengths[axis], _ALONG)))
+    along = lattice.axis_fractions(family, axis, int(min(lengths[axis], _POINTS_A_LINE)))
     # A close pair of poles hides between those points, but makes peaks, which are known.
-    along = np.sort(np.concatenate([along, _known_fractions(family, axis, known)[:_ALONG]]))
+    along = np.sort(np.concatenate([along, _known_fractions(family, axis, known)[:_POINTS_A_LINE]]))
     lines = np.repeat(across[:, None, :], len(along), axis=1)
     lines[:, :, axis] = along
     return lines
@@ -90,4 +93,4 @@ def _narrow(family: Family, x: Floats, divisor: int, ends: Floats, length: float
             return None
         ends = fractions[cells[0] : cells[0] + 2]
         rises.append(abs(values[cells[0] + 1] - values[cells[0]]))
-    return None if length == math.inf and rises[-1] > 0.5 * rises[0] else ends
+    return None if length == math.inf and rises[-1] > _JUMP_RATIO * rises[0] else ends

@@ -9,10 +9,10 @@ from pathlib import Path
 import pytest
 
 from minimax_cli import Result, methods
-from minimax_cli.bench import comparison
-from minimax_cli.bench.job import Outcome
+from minimax_cli.bench import method_comparison
 from minimax_cli.bench.plan import Case, swept_values
 from minimax_cli.bench.profiles import performance_ratios
+from minimax_cli.bench.protocol import BenchOutcome
 from minimax_cli.bench.verdict import judge
 from minimax_cli.bench.worker import perform
 from minimax_cli.spec.document import Reference
@@ -41,7 +41,7 @@ def bench(minimax, monkeypatch):
     def in_process(jobs, at_once):
         yield from reversed([(position, perform(job, lambda: None)) for position, job in enumerate(jobs)])
 
-    monkeypatch.setattr(comparison, "on_this_machine", in_process)
+    monkeypatch.setattr(method_comparison, "on_this_machine", in_process)
     return lambda *arguments, **named: minimax("bench", *arguments, **named)
 
 
@@ -173,7 +173,7 @@ def test_an_interruption_keeps_the_finished_runs(minimax, monkeypatch):
         yield 1, perform(jobs[1], lambda: None)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(comparison, "on_this_machine", interrupted)
+    monkeypatch.setattr(method_comparison, "on_this_machine", interrupted)
     outcome = minimax("bench", "specs", "--json", "--csv", "runs.csv")
     assert (outcome.exit_code, rows(outcome, "name")) == (130, [("pair",)])
     assert len(Path("runs.csv").read_text().splitlines()) == 2
@@ -181,7 +181,9 @@ def test_an_interruption_keeps_the_finished_runs(minimax, monkeypatch):
 
 def run(objective, seconds, status="approximate", violation=0.0):
     times = {"solve": seconds}
-    return Outcome(Result(status=status, objective=objective, constraint_violation=violation, seconds=times))
+    return BenchOutcome(
+        Result(status=status, objective=objective, constraint_violation=violation, seconds=times)
+    )
 
 
 def test_without_a_reference_errors_are_from_the_best_feasible_result():
@@ -199,7 +201,7 @@ def test_profiles_go_by_the_true_objective_and_not_the_flag():
     first, second = (Case(name, reference=Reference(1.0, 1e-7, None)) for name in "ab")
     verdicts = [
         *judge(first, {"auto": run(1.0, 4), "af": run(1.001, 1), "slsqp": run(1.0, 8, "stalled")}, True),
-        *judge(second, {"auto": run(1.0, 2), "af": run(2.0, 1), "slsqp": Outcome.failure("")}, True),
+        *judge(second, {"auto": run(1.0, 2), "af": run(2.0, 1), "slsqp": BenchOutcome.failure("")}, True),
     ]
     never = math.inf
     assert performance_ratios(verdicts, 0.0) == {"auto": [1, 1], "af": [never, never], "slsqp": [2, never]}

@@ -8,8 +8,8 @@ from contextlib import closing
 import pytest
 
 from minimax_cli.bench import isolation
-from minimax_cli.bench.isolation import Workers, on_this_machine
-from minimax_cli.bench.job import Job
+from minimax_cli.bench.isolation import WorkerPool, on_this_machine
+from minimax_cli.bench.protocol import BenchJob
 from minimax_cli.parallel import child
 from minimax_cli.spec.reader import SpecInput
 
@@ -42,7 +42,7 @@ def sabotaged(monkeypatch):
 
 
 def job(act="pass", time_limit=60.0, repeat=1):
-    return Job(GIVEN, "auto", {"act": act}, time_limit, repeat)
+    return BenchJob(GIVEN, "auto", {"act": act}, time_limit, repeat)
 
 
 def test_each_breakdown_has_its_reason_and_the_rest_go_on(monkeypatch):
@@ -62,7 +62,7 @@ def test_each_breakdown_has_its_reason_and_the_rest_go_on(monkeypatch):
 
 
 def test_a_process_is_reused_gives_the_fastest_repeat_and_is_ended():
-    with closing(Workers()) as workers:
+    with closing(WorkerPool()) as workers:
         first, second = workers.perform(job(repeat=3)).result, workers.perform(job()).result
     assert first.seconds["solve"] == 1.0
     assert first.objective == second.objective != os.getpid()

@@ -5,8 +5,8 @@ import time
 
 import pytest
 
-from minimax_cli.report.errors import print_error
-from minimax_cli.report.layout import table
+from minimax_cli.report.error_display import print_error
+from minimax_cli.report.formatting import table
 from minimax_cli.report.log import Log
 from minimax_cli.report.progress_bars import ProgressBars
 from minimax_cli.report.summary import summary

@@ -13,9 +13,9 @@ TWO_WELLS = 'components = ["(a^2 - 1)^2 + a/4 + 1"]\nvariables = { a = 1.5 }\n'
 
 
 @pytest.fixture
-def helpers(monkeypatch):
-    """Hire helpers at once, and hold this process back until one has answered. Gives their processes."""
-    children, receive, solve_attempt = [], processes.Child.receive, processes.solve_attempt
+def child_processes(monkeypatch):
+    """Start child processes at once, and hold this one back until one has answered. Gives the children."""
+    children, receive, solve_attempt = [], processes.ChildProcess.receive, processes.solve_attempt
     answered = processes.threading.Event()
 
     def watched(child):
@@ -30,7 +30,7 @@ def helpers(monkeypatch):
 
     def hire():
         monkeypatch.setattr(processes, "START_UP", -1e9)
-        monkeypatch.setattr(processes.Child, "receive", watched)
+        monkeypatch.setattr(processes.ChildProcess, "receive", watched)
         monkeypatch.setattr(processes, "solve_attempt", held)
         return children
 
@@ -107,24 +107,28 @@ def test_starts_find_a_deep_minimum_of_example_10(example):
     assert solve(example(10), starts=12, max_iter=150, threads=1).objective < 0.11
 
 
-def test_helpers_change_nothing(example, timeless, helpers):
+def test_child_processes_change_nothing(example, timeless, child_processes):
     loaded, rows, shared_rows = example(20), [], []
     alone = solve(loaded, starts=10, threads=1, callback=rows.append)
-    children = helpers()
+    children = child_processes()
     assert timeless(solve(loaded, starts=10, threads=2, callback=shared_rows.append)) == timeless(alone)
     assert shared_rows == rows
     assert children and all(child.poll() is not None for child in children)
 
 
-def test_the_start_of_a_helper_that_dies_is_solved_here(example, timeless, helpers, monkeypatch):
-    alone, children, send = solve(example(20), starts=10, threads=1), helpers(), processes.Child.send
+def test_the_start_of_a_child_that_dies_is_solved_here(example, timeless, child_processes, monkeypatch):
+    alone, children, send = (
+        solve(example(20), starts=10, threads=1),
+        child_processes(),
+        processes.ChildProcess.send,
+    )
 
     def kill_and_send(child, message):
         if children:
             child.process.kill()
         send(child, message)
 
-    monkeypatch.setattr(processes.Child, "send", kill_and_send)
+    monkeypatch.setattr(processes.ChildProcess, "send", kill_and_send)
     assert timeless(solve(example(20), starts=10, threads=2)) == timeless(alone)
     assert len(children) == 1
 

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from minimax_cli import SpecError, load, solve
-from minimax_cli.parallel.threads import Threads
-from minimax_cli.search.executor import Scan
-from minimax_cli.search.jobs import Job
+from minimax_cli.parallel.threads import ThreadExecutor
+from minimax_cli.search.jobs import ScanJob, ScanPlan
 from minimax_cli.system import blas
 
 BANDS = """
@@ -18,8 +17,8 @@ for = "j in 1..4000, y in interval(0, 1)"
 
 
 def scan_with(perform, jobs=200):
-    return Scan(
-        "components", np.zeros(1), [Job(k, range(1), 0.0, 1, None, 1.0) for k in range(jobs)], perform
+    return ScanPlan(
+        "components", np.zeros(1), [ScanJob(k, range(1), 0.0, 1, None, 1.0) for k in range(jobs)], perform
     )
 
 
@@ -56,7 +55,7 @@ def test_threads_share_the_jobs_and_all_progress_is_reported():
             meeting.wait()
         return job.family
 
-    assert Threads(3)(scan_with(perform), done.append) == list(range(200))
+    assert ThreadExecutor(3)(scan_with(perform), done.append) == list(range(200))
     assert sum(done) == 200
 
 
@@ -66,7 +65,7 @@ def test_the_earliest_fault_is_raised():
             raise SpecError(f"job {job.family}")
 
     with pytest.raises(SpecError, match="job 50"):
-        Threads(4)(scan_with(perform), lambda amount: None)
+        ThreadExecutor(4)(scan_with(perform), lambda amount: None)
 
 
 def test_ctrl_c_stops_every_thread():
@@ -79,7 +78,7 @@ def test_ctrl_c_stops_every_thread():
         done.append(job)
 
     with pytest.raises(KeyboardInterrupt):
-        Threads(3)(scan_with(perform, 5000), lambda amount: None)
+        ThreadExecutor(3)(scan_with(perform, 5000), lambda amount: None)
     assert len(done) < 2500 and threading.active_count() <= before
 
 

@@ -75,7 +75,7 @@ def test_a_scan_counts_about_one_pass_and_reports_its_progress():
 
 
 @pytest.mark.parametrize("count", [50, 1000, 30_000, 1_000_000])
-def test_a_probe_finds_every_discrete_peak(count):
+def test_a_local_search_finds_every_discrete_peak(count):
     search = search_of("sin(40*y)*exp(y) - abs(y - 0.5)", f"y in linspace(0, 1, {count})")
     _, values = all_values(search)
     padded = np.concatenate([[-np.inf], values, [-np.inf]])
@@ -85,13 +85,13 @@ def test_a_probe_finds_every_discrete_peak(count):
     assert search.evaluations.values - before < 3000
 
 
-def test_a_probe_of_a_billion_members_is_cheap():
+def test_a_local_search_of_a_billion_members_is_cheap():
     search = search_of("-abs(j - 123456789)", "j in 1..1e9")
     assert search.local_search(X, NONE).rows.numbers.tolist() == [123456788]
     assert search.evaluations.values < 2000
 
 
-def test_a_probe_climbs_over_two_grids_for_each_member_of_a_list():
+def test_a_local_search_climbs_over_two_grids_for_each_member_of_a_list():
     loop = "u in linspace(0, 1, 1001), w in [0.2, 0.7], v in linspace(0, 1, 2001)"
     search = search_of("w - (u - w)^2 - 3*(v - u/2)^2", loop)
     labels = search.components.describe(search.local_search(X, NONE).rows)

@@ -58,7 +58,7 @@ def test_random_functions_agree_with_a_dense_search(seed):
     assert top(formula, "y in interval(0, 1)")[0] == pytest.approx(dense_maximum(function, 0, 1), rel=1e-11)
 
 
-def test_a_probe_finds_the_peaks_of_both_pieces():
+def test_a_local_search_finds_the_peaks_of_both_pieces():
     search = search_of("abs(a + chebyshev(12, y))", "y in interval(-1, 1)", bare=True)
     peaks = search.local_search(X, nothing(1))
     assert np.sort(peaks.rows.points[:, 0]) == pytest.approx(-np.cos(np.arange(13) * np.pi / 12), abs=1e-6)
@@ -169,13 +169,13 @@ def test_a_scan_finds_the_peak_of_a_plane(formula, loop, value):
     assert top(formula, loop)[0] == pytest.approx(value, rel=1e-11)
 
 
-def test_a_probe_keeps_peaks_that_share_a_coordinate():
+def test_a_local_search_keeps_peaks_that_share_a_coordinate():
     peaks = search_of("chebyshev(4, u)*chebyshev(6, v)", SQUARE).local_search(X, nothing(2))
     assert peaks.values == pytest.approx(np.ones(18), rel=1e-12)
 
 
 @pytest.mark.parametrize("angle", [0.0, 0.4, np.pi / 2, 2.5, np.pi, 4.5])
-def test_a_probe_reaches_the_rim_of_a_filter_in_few_evaluations(angle):
+def test_a_local_search_reaches_the_boundary_of_a_filter_in_few_evaluations(angle):
     plane = "u in interval(-2, 2), v in interval(-2, 2) if u^2 + v^2 <= 1"
     search = search_of(f"u*cos({angle}) + v*sin({angle})", plane)
     peaks = search.local_search(X, nothing(2))

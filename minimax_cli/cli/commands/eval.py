@@ -2,24 +2,24 @@
 
 import click
 
-from minimax_cli.cli import options
+from minimax_cli.cli import flags
 from minimax_cli.cli.inputs import import_solver, input_files, load_inputs
 from minimax_cli.cli.output.files import check_outputs, is_standard_output, write_json
 from minimax_cli.cli.session import SUCCESS, Session
 
 
 @click.command("eval")
-@options.spec_argument
-@options.set_option
-@options.data_option
-@options.start_option
-@options.threads_option
-@options.cluster_option
-@options.json_option
-@options.output_option
-@options.plot_option
-@options.quiet_option
-@options.verbose_option
+@flags.spec_argument
+@flags.set_option
+@flags.data_option
+@flags.start_option
+@flags.threads_option
+@flags.cluster_option
+@flags.json_option
+@flags.output_option
+@flags.plot_option
+@flags.quiet_option
+@flags.verbose_option
 @click.pass_obj
 def command(
     session: Session,
@@ -41,12 +41,12 @@ def command(
     at --start. Use it to check a fit on other data, or with rounded coefficients.
     """
     import_solver()
-    from minimax_cli.cli.output.picture import Picture
+    from minimax_cli.cli.output.recorders import PlotRecorder
     from minimax_cli.inspection.evaluation import evaluate
     from minimax_cli.report.findings import evaluation_lines
 
     session.wants_json = as_json or is_standard_output(output)
-    picture = Picture(session, plot) if plot is not None else None
+    picture = PlotRecorder(session, plot) if plot is not None else None
     with session.progress_bars(quiet):
         loaded, given = load_inputs(spec, parameters, data, start)
         check_outputs({"--output": output, "--plot": plot}, [start, *input_files(spec, loaded)])

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from minimax_cli.cli import options
+from minimax_cli.cli import flags
 from minimax_cli.cli.session import SUCCESS, Session
 from minimax_cli.spec.errors import SpecError
 
@@ -16,9 +16,9 @@ MOST_CHECKED = 20_000_000  # components; a larger problem is not scanned again j
 
 
 @click.command("export")
-@options.spec_argument
+@flags.spec_argument
 @click.argument("name")
-@options.start_option
+@flags.start_option
 @click.option(
     "--language",
     type=click.Choice(["c", "python", "latex"], case_sensitive=False),
@@ -26,9 +26,9 @@ MOST_CHECKED = 20_000_000  # components; a larger problem is not scanned again j
     show_default=True,
     help="The language to write.",
 )
-@options.set_option
-@options.data_option
-@options.quiet_option
+@flags.set_option
+@flags.data_option
+@flags.quiet_option
 @click.pass_obj
 def command(
     session: Session,
@@ -46,7 +46,7 @@ def command(
     precision, and its free indices become further arguments, in alphabetical order.
     """
     from minimax_cli.cli.inputs import load_inputs
-    from minimax_cli.report.errors import warning_lines
+    from minimax_cli.report.error_display import warning_lines
     from minimax_cli.report.export import export
 
     with session.progress_bars(quiet):

@@ -2,20 +2,20 @@
 
 import click
 
-from minimax_cli.cli import options
+from minimax_cli.cli import flags
 from minimax_cli.cli.inputs import check_one_standard_input, find_specs, import_solver, load_inputs
 from minimax_cli.cli.session import BAD_INPUT, SUCCESS, Session
 
 
 @click.command("validate")
-@click.argument("paths", nargs=-1, required=True, type=options.FILE, metavar="SPEC...")
-@options.set_option
-@options.data_option
-@options.start_option
-@options.threads_option
-@options.json_option
+@click.argument("paths", nargs=-1, required=True, type=flags.FILE, metavar="SPEC...")
+@flags.set_option
+@flags.data_option
+@flags.start_option
+@flags.threads_option
+@flags.json_option
 @click.option("-q", "--quiet", is_flag=True, help="Show only the errors.")
-@options.verbose_option
+@flags.verbose_option
 @click.pass_obj
 def command(
     session: Session,
@@ -37,9 +37,9 @@ def command(
     from minimax_cli.cli.failures import explained
     from minimax_cli.error_results import error_result
     from minimax_cli.inspection.validation import validate
-    from minimax_cli.report.errors import print_error
+    from minimax_cli.report.error_display import print_error
     from minimax_cli.report.findings import validation_lines
-    from minimax_cli.report.layout import counted
+    from minimax_cli.report.formatting import counted
 
     specs = find_specs(paths)
     if len(specs) > 1:

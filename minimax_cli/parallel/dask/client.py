@@ -14,7 +14,7 @@ from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from minimax_cli import __version__
-from minimax_cli.parallel.dask.dask_worker import Unfit
+from minimax_cli.parallel.dask.dask_worker import WorkerError
 from minimax_cli.parallel.dask.local_cluster import local_cluster
 from minimax_cli.parallel.threads import available_cores
 from minimax_cli.spec.errors import SpecError
@@ -64,10 +64,10 @@ def slots(client: "Client") -> int:
 
 
 def on_every_worker(client: "Client", function: Callable[[Any], object], job: object) -> None:
-    """For something quick. A worker that has just died is passed over."""
+    """Run a quick function on every worker. A worker that has just died is passed over."""
     with _scheduler_needed():
         answers = client.run(
-            _messenger(),
+            _envelope(),
             __version__,
             pickle.dumps((function, job)),
             on_error="return",
@@ -78,7 +78,7 @@ def on_every_worker(client: "Client", function: Callable[[Any], object], job: ob
             continue
         if isinstance(answer, Exception):
             raise SpecError(f"The worker {address} failed: {answer!r}.", hint=_SAME_VERSION)
-        if isinstance(outcome := _opened(answer), Exception):
+        if isinstance(outcome := _unpacked(answer), Exception):
             raise outcome
 
 
@@ -89,13 +89,13 @@ def completed(
 
     Jobs are drawn only as there is room. Unless `queued`, that is when a worker is free.
     """
-    waiting, running, messenger = enumerate(jobs), dict["Future", int](), _messenger()
+    waiting, running, envelope = enumerate(jobs), dict["Future", int](), _envelope()
     room, last_worker, news = slots(client), time.monotonic(), threading.Event()
     try:
         while True:
             for position, job in islice(waiting, max(max(room, 1) * (1 + queued) - len(running), 0)):
                 with _scheduler_needed():
-                    future = client.submit(messenger, __version__, pickle.dumps((function, job)), pure=False)
+                    future = client.submit(envelope, __version__, pickle.dumps((function, job)), pure=False)
                     future.add_done_callback(lambda _: news.set())
                 running[future] = position
             if not running:
@@ -112,7 +112,7 @@ def completed(
             future.release()
 
 
-def _messenger() -> Callable[[str, bytes], tuple[str, str, Any]]:
+def _envelope() -> Callable[[str, bytes], tuple[str, str, Any]]:
     """A function that travels as code, and takes and gives only bytes and text.
 
     So the scheduler does not need the package, and a worker without it, or with another version,
@@ -141,7 +141,7 @@ def _messenger() -> Callable[[str, bytes], tuple[str, str, Any]]:
     return minimax
 
 
-def _opened(answer: tuple[str, str, Any]) -> Any:
+def _unpacked(answer: tuple[str, str, Any]) -> Any:
     address, kind, content = answer
     if kind == "missing":
         raise SpecError(f"The worker {address} does not have minimax installed.", hint=_SAME_VERSION)
@@ -149,7 +149,7 @@ def _opened(answer: tuple[str, str, Any]) -> Any:
         message = f"The worker {address} has version {content} of minimax, but this is version {__version__}."
         raise SpecError(message, hint=_SAME_VERSION)
     outcome = pickle.loads(content)
-    if isinstance(outcome, Unfit):
+    if isinstance(outcome, WorkerError):
         raise SpecError(f"The worker {address} {outcome.message}", hint=outcome.hint)
     return outcome
 
@@ -165,7 +165,7 @@ def _outcome(future: "Future") -> Any:
         if future.status == "error":
             return future.exception()
         answer = future.result(_ANSWER_SECONDS)
-    return _opened(answer)
+    return _unpacked(answer)
 
 
 def _connect(address: str, patience: float) -> "Client":
@@ -174,7 +174,7 @@ def _connect(address: str, patience: float) -> "Client":
 
     try:
         with ThreadPoolExecutor(1) as thread:  # the caller's may have an event loop already
-            thread.submit(asyncio.run, _knock(address, patience)).result()
+            thread.submit(asyncio.run, _try_connection(address, patience)).result()
         with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):
             return Client(address, timeout=patience, set_as_default=False)
     except Exception as error:  # Dask's faults have no common base
@@ -183,7 +183,7 @@ def _connect(address: str, patience: float) -> "Client":
         raise SpecError(f"Cannot reach a Dask scheduler at {address}: {cause}.", hint=hint) from None
 
 
-async def _knock(address: str, patience: float) -> None:
+async def _try_connection(address: str, patience: float) -> None:
     """A `Client` would wait for ever at a port that accepts the connection and then says nothing."""
     from distributed import Security
     from distributed.comm import connect

@@ -6,55 +6,55 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from minimax_cli.parallel.model_source import Recipe
+from minimax_cli.parallel.model_source import ModelSource
 from minimax_cli.spec.errors import SpecError
 
 if TYPE_CHECKING:
     from minimax_cli.model.build import Model
 
-_MOST_KEPT = 4  # a client that is killed never says that it has finished
+_MOST_KEPT = 4  # Old models are dropped, as a client that is killed never says that it has finished.
 
 
-class Unprepared(Exception):
-    """The worker has started, or started again, since the recipe went round."""
+class ModelMissing(Exception):
+    """The worker has started, or started again, since the model's source was sent."""
 
 
-class Unfit(SpecError):
-    """A fault of one worker. The message goes on from "The worker ..."."""
+class WorkerError(SpecError):
+    """A fault of one worker. The message continues "The worker ..."."""
 
 
 @dataclass(frozen=True)
-class Order:
-    """Asks for `function(model, *arguments)`."""
+class ModelTask:
+    """A request to run `function(model, *arguments)`."""
 
     key: str
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
-    recipe: Recipe | None = None  # only for a worker that was unprepared
-    exclusive: bool = False  # a whole solve counts its evaluations in the model, so it cannot share one
+    source: ModelSource | None = None  # only for a worker that lacked it
+    exclusive: bool = False  # A whole solve counts its evaluations in the model, so it needs its own.
 
 
 @dataclass
-class _Entry:
-    recipe: Recipe
+class _CachedModels:
+    source: ModelSource
     shared: "Model | None" = None
     idle: "list[Model]" = field(default_factory=list)
     lock: threading.Lock = field(default_factory=threading.Lock)
 
 
-_entries: OrderedDict[str, _Entry] = OrderedDict()
+_entries: OrderedDict[str, _CachedModels] = OrderedDict()
 _lock = threading.Lock()
 
 
-def prepare(keyed: tuple[str, Recipe]) -> None:
-    """Check the data files and keep the recipe. The model waits for a task, as it may be slow to build."""
-    key, recipe = keyed
+def prepare(keyed: tuple[str, ModelSource]) -> None:
+    """Check the data files and keep the source. The model is built by the first task, as that is slow."""
+    key, source = keyed
     try:
-        recipe.check_files()
+        source.check_files()
     except SpecError as error:
-        raise Unfit(error.message, hint=error.hint) from None
+        raise WorkerError(error.message, hint=error.hint) from None
     with _lock:
-        _entries.setdefault(key, _Entry(recipe))
+        _entries.setdefault(key, _CachedModels(source))
         while len(_entries) > _MOST_KEPT:
             _entries.popitem(last=False)
 
@@ -64,23 +64,23 @@ def forget(key: str) -> None:
         _entries.pop(key, None)
 
 
-def fill(order: Order) -> Any:
+def run_task(task: ModelTask) -> Any:
     from minimax_cli.parallel.tasks import rebuild
 
-    if order.key not in _entries and order.recipe is not None:
-        prepare((order.key, order.recipe))
-    entry = _entries.get(order.key)
+    if task.key not in _entries and task.source is not None:
+        prepare((task.key, task.source))
+    entry = _entries.get(task.key)
     if entry is None:
-        raise Unprepared
+        raise ModelMissing
     with entry.lock:
         if entry.shared is None:
-            entry.shared = rebuild(entry.recipe)
+            entry.shared = rebuild(entry.source)
             entry.idle.append(entry.shared)
         model = entry.shared
-        if order.exclusive:
-            model = entry.idle.pop() if entry.idle else rebuild(entry.recipe)
+        if task.exclusive:
+            model = entry.idle.pop() if entry.idle else rebuild(entry.source)
     try:
-        return order.function(model, *order.arguments)
+        return task.function(model, *task.arguments)
     finally:
-        if order.exclusive:
+        if task.exclusive:
             entry.idle.append(model)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from minimax_cli.parallel.child import Child, private_streams, send
+from minimax_cli.parallel.child import ChildProcess, private_streams, send
 from minimax_cli.spec.errors import SpecError
 
 _LOOPBACK = "127.0.0.1"
@@ -25,8 +25,8 @@ _SETTINGS = {
 
 @contextmanager
 def local_cluster(workers: int, security_settings: dict[str, Any]) -> Iterator[str]:
-    """Gives the scheduler's address."""
-    child = Child(serve)
+    """Start the cluster, and yield its scheduler's address."""
+    child = ChildProcess(serve)
     try:
         try:
             child.send((workers, security_settings))

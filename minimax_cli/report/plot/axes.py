@@ -16,7 +16,7 @@ MOST_BANDS = 12  # more intervals than this, one for each value of an index, mak
 
 
 @dataclass(frozen=True)
-class Axis:
+class PlotAxis:
     label: str
     index: str
     logarithmic: bool = False
@@ -28,7 +28,7 @@ class Axis:
         return values if self.table is None else self.table.take(self.label, values.astype(np.int64) - 1)
 
 
-def choose_axes(model: Model, family: IndexedFamily) -> tuple[Axis, ...]:
+def choose_axes(model: Model, family: IndexedFamily) -> tuple[PlotAxis, ...]:
     """None for a lone component, two for a heat map, and otherwise one."""
     loop = family.statement.loop
     if loop is None:
@@ -39,7 +39,7 @@ def choose_axes(model: Model, family: IndexedFamily) -> tuple[Axis, ...]:
     if len(clauses) == 1 and (table := _table(model, clauses[0])):
         columns = _predictors(family.statement.expression, clauses[0].index)
         if 1 <= len(columns) <= 2:
-            return tuple(Axis(column, axes[0].index, table=table) for column in columns)
+            return tuple(PlotAxis(column, axes[0].index, table=table) for column in columns)
     if len(intervals) == 2 or (intervals and family.count <= MOST_BANDS):
         return tuple(intervals)
     return tuple(axes) if len(axes) == 2 else ((intervals or axes)[-1],)
@@ -55,11 +55,11 @@ def _table(model: Model, clause: tree.Clause) -> Table | None:
     return data if isinstance(data, Table) else None
 
 
-def _of_clause(model: Model, clause: tree.Clause) -> Axis:
+def _of_clause(model: Model, clause: tree.Clause) -> PlotAxis:
     name, kind, source = clause.index.name, _kind(clause), clause.source
     if isinstance(source, tree.Name) and _table(model, clause):
-        return Axis(f"row of {source.name}", name)
-    return Axis(name, name, logarithmic=kind == "geomspace", real=kind is not None)
+        return PlotAxis(f"row of {source.name}", name)
+    return PlotAxis(name, name, logarithmic=kind == "geomspace", real=kind is not None)
 
 
 def _predictors(expression: tree.Node, row: tree.Index) -> list[str]:

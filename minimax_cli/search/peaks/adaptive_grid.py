@@ -7,21 +7,25 @@ import numpy as np
 
 from minimax_cli.problem import Floats, Integers
 from minimax_cli.search.effort import Effort
-from minimax_cli.search.landscape import View
-from minimax_cli.search.lattice import between, crowded
-from minimax_cli.search.peaks.cancellation import blind_radius
-from minimax_cli.search.peaks.noise import highest_places, huddles, measure_noise, scatter
+from minimax_cli.search.landscape import Landscape
+from minimax_cli.search.lattice import between, chebyshev_like
+from minimax_cli.search.peaks.cancellation import cancellation_radius
+from minimax_cli.search.peaks.noise import fourth_differences, highest_places, measure_noise, stencils
 
-_QUARTERS = np.array([0.229, 0.514, 0.773])  # uneven, like the first points
-_HALVINGS = 0.5 ** np.arange(3.0, 27.0)
-_FEW_WINDOWS = 48
-_MOST_HUDDLES = 4096
-_MANY_DECADES = 1e3
-_WHOLE_LINE = 4  # a grid with at most this many times the points asked for is evaluated whole
+_JITTER = 0.1  # A first point moves by at most this part of the distance between its neighbours.
+_QUARTERS = np.array([0.229, 0.514, 0.773])  # A cell is split unevenly, which avoids aliasing as jitter does.
+_HALVINGS = 0.5 ** np.arange(3.0, 27.0)  # An end cell is split geometrically, for functions such as sqrt(y).
+_WINDOW = 5  # A window is this many neighbours: one more than a cubic can always pass through.
+_RELATIVE_ROUGHNESS = 1e-10  # Roughness below this part of the highest value is never refined.
+_FEW_WINDOWS = 48  # So few rough windows are cheaper to split than to test for rounding.
+_MOST_STENCILS = 4096  # With more rough windows than this, neighbours share one test for rounding.
+_STENCIL_SPACING = 2e-3  # The points of that test are this part of a cell apart.
+_MANY_DECADES = 1e3  # An interval whose ends have a larger ratio also gets logarithmic steps.
+_WHOLE_LINE = 4  # A grid with at most this many times the points asked for is evaluated whole.
 
 
 @dataclass(frozen=True)
-class Survey:
+class LineSamples:
     """Distinct points, ordered by base and then by coordinate."""
 
     bases: Integers
@@ -30,27 +34,29 @@ class Survey:
     noise: float
 
 
-def survey(view: View, bases: Integers, count: int, known: tuple[Integers, Floats], effort: Effort) -> Survey:
-    """Look at about `count` points on the line of each base, at the known points, and then closer."""
-    lower, upper = view.ends(0, bases)
-    if view.whole and upper[0] < _WHOLE_LINE * count:
+def sample_lines(
+    landscape: Landscape, bases: Integers, count: int, known: tuple[Integers, Floats], effort: Effort
+) -> LineSamples:
+    """Evaluate about `count` points on the line of each base and the known points, then refine the grid."""
+    lower, upper = landscape.ends(0, bases)
+    if landscape.discrete and upper[0] < _WHOLE_LINE * count:
         line = np.arange(upper[0] + 1)
         bases, at = np.repeat(bases, len(line)), np.tile(line, len(bases))
-        return Survey(bases, at, view.heights(bases, at[:, None]), 0.0)
-    view.blind = blind_radius(view, bases, lower, upper)
-    parts = [*_first_points(view, bases, lower, upper, count), known]
+        return LineSamples(bases, at, landscape.heights(bases, at[:, None]), 0.0)
+    landscape.excluded_radius = cancellation_radius(landscape, bases, lower, upper)
+    parts = [*_first_points(landscape, bases, lower, upper, count), known]
     bases, at = np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
-    at = view.snap(at)
+    at = landscape.snap(at)
     order = _distinct_order(bases, at)
     bases, at = bases[order], at[order]
-    heights = view.heights(bases, at[:, None])
-    found = Survey(bases, at, heights, _noise(view, bases, at, heights))
+    heights = landscape.heights(bases, at[:, None])
+    samples = LineSamples(bases, at, heights, _noise(landscape, bases, at, heights))
     for _ in range(effort.refinements):
-        bases, at = _closer_points(view, found, effort)
+        bases, at = _closer_points(landscape, samples, effort)
         if not len(at):
             break
-        found = _joined(found, bases, at, view.heights(bases, at[:, None]))
-    return found
+        samples = _joined(samples, bases, at, landscape.heights(bases, at[:, None]))
+    return samples
 
 
 def line_starts(bases: Integers) -> np.ndarray:
@@ -61,21 +67,21 @@ def line_starts(bases: Integers) -> np.ndarray:
 
 
 @lru_cache(maxsize=16)
-def _uneven(count: int) -> Floats:
-    """Crowded fractions, shaken: a regular grid in step with a fast wave would see a slow, smooth one."""
-    fractions = crowded(count)
-    shake = np.sin(np.arange(1.0, count - 1) ** 2)
-    shake[len(shake) // 2] = 0.0
-    fractions[1:-1] += 0.1 * shake * (fractions[2:] - fractions[:-2])
+def _jittered(count: int) -> Floats:
+    """Fractions with jitter. On a regular grid, aliasing could make a fast wave look slow and smooth."""
+    fractions = chebyshev_like(count)
+    jitter = np.sin(np.arange(1.0, count - 1) ** 2)
+    jitter[len(jitter) // 2] = 0.0
+    fractions[1:-1] += _JITTER * jitter * (fractions[2:] - fractions[:-2])
     return fractions
 
 
 def _first_points(
-    view: View, bases: Integers, lower: Floats, upper: Floats, count: int
+    landscape: Landscape, bases: Integers, lower: Floats, upper: Floats, count: int
 ) -> list[tuple[Integers, Floats]]:
-    at = between(lower[:, None], upper[:, None], _uneven(count))
+    at = between(lower[:, None], upper[:, None], _jittered(count))
     parts = [(np.repeat(bases, count), at.ravel())]
-    if view.whole:
+    if landscape.discrete:
         return parts
     # Formulas are singular at zero more often than anywhere else.
     through_zero = bases[(lower < 0) & (upper > 0)]
@@ -96,63 +102,73 @@ def _distinct_order(bases: Integers, at: Floats) -> Integers:
     return order[fresh]
 
 
-def _joined(found: Survey, bases: Integers, at: Floats, heights: Floats) -> Survey:
-    bases, at = np.concatenate([found.bases, bases]), np.concatenate([found.at, at])
+def _joined(samples: LineSamples, bases: Integers, at: Floats, heights: Floats) -> LineSamples:
+    bases, at = np.concatenate([samples.bases, bases]), np.concatenate([samples.at, at])
     order = _distinct_order(bases, at)
-    heights = np.concatenate([found.heights, heights], axis=1)
-    return Survey(bases[order], at[order], heights[:, order], found.noise)
+    heights = np.concatenate([samples.heights, heights], axis=1)
+    return LineSamples(bases[order], at[order], heights[:, order], samples.noise)
 
 
-def _noise(view: View, bases: Integers, at: Floats, heights: Floats) -> float:
+def _noise(landscape: Landscape, bases: Integers, at: Floats, heights: Floats) -> float:
     places = highest_places(heights)
     after, before = np.minimum(places + 1, len(at) - 1), np.maximum(places - 1, 0)
     right = np.where(bases[after] == bases[places], at[after] - at[places], 0.0)
     left = np.where(bases[before] == bases[places], at[before] - at[places], 0.0)
     towards = at[places] + np.where(right > -left, right, left)
-    return measure_noise(view, bases[places], at[places, None], towards[:, None])
+    return measure_noise(landscape, bases[places], at[places, None], towards[:, None])
 
 
-def _roughness(found: Survey) -> Floats:
+def _roughness(samples: LineSamples) -> Floats:
     """How far each five neighbours are from lying on a cubic, in a measure that rounding cannot inflate."""
-    zigzag = np.ones(len(found.at))
+    zigzag = np.ones(len(samples.at))
     zigzag[::2] = -1
-    differences = np.vstack([found.heights, zigzag])
-    for order in range(1, 5):
-        differences = (differences[:, 1:] - differences[:, :-1]) / (found.at[order:] - found.at[:-order])
+    differences = np.vstack([samples.heights, zigzag])
+    for order in range(1, _WINDOW):
+        differences = (differences[:, 1:] - differences[:, :-1]) / (samples.at[order:] - samples.at[:-order])
     return np.abs(differences[:-1] / differences[-1])
 
 
-def _allowed_roughness(found: Survey, starts: np.ndarray, effort: Effort) -> Floats:
+def _allowed_roughness(samples: LineSamples, starts: np.ndarray, effort: Effort) -> Floats:
     first, line = np.flatnonzero(starts), np.cumsum(starts) - 1
-    finite = np.isfinite(found.heights)
-    tops = np.maximum.reduceat(found.heights, first, axis=1)
-    sums = np.add.reduceat(np.where(finite, found.heights, 0.0), first, axis=1)
+    finite = np.isfinite(samples.heights)
+    tops = np.maximum.reduceat(samples.heights, first, axis=1)
+    sums = np.add.reduceat(np.where(finite, samples.heights, 0.0), first, axis=1)
     ranges = tops - sums / np.add.reduceat(finite, first, axis=1, dtype=float)
     tops = tops[:, line]
-    scale = np.fmin(ranges[:, line], effort.summit * (tops - found.heights))
-    return effort.roughness * scale + 1e-10 * np.abs(tops) + found.noise
+    scale = np.fmin(ranges[:, line], effort.depth_factor * (tops - samples.heights))
+    return effort.roughness * scale + _RELATIVE_ROUGHNESS * np.abs(tops) + samples.noise
 
 
-def _beyond_rounding(view: View, found: Survey, windows: Integers, roughness: Floats) -> Integers:
-    """The rough windows that are smooth from close by. Rounding, which may vary along a line, is not."""
-    stride = -(-len(windows) // _MOST_HUDDLES)
+def _beyond_rounding(
+    landscape: Landscape, samples: LineSamples, windows: Integers, roughness: Floats
+) -> Integers:
+    """The windows whose roughness exceeds the rounding error there, which may vary along a line."""
+    stride = -(-len(windows) // _MOST_STENCILS)
     cells = windows[::stride] + 2
-    close = huddles(view, found.bases[cells], found.at[cells, None], found.at[cells + 1, None], 2e-3)
-    noise = np.repeat(scatter(close), stride, axis=1)[:, : len(windows)]
+    close = stencils(
+        landscape,
+        samples.bases[cells],
+        samples.at[cells, None],
+        samples.at[cells + 1, None],
+        _STENCIL_SPACING,
+    )
+    noise = np.repeat(fourth_differences(close), stride, axis=1)[:, : len(windows)]
     return windows[((roughness > 0) & ~(roughness < noise)).any(axis=0)]
 
 
-def _closer_points(view: View, found: Survey, effort: Effort) -> tuple[Integers, Floats]:
+def _closer_points(landscape: Landscape, samples: LineSamples, effort: Effort) -> tuple[Integers, Floats]:
     """Points that split each rough cell in four, and a rough end cell over many decades."""
-    bases, at = found.bases, found.at
-    if len(at) < 5:
+    bases, at = samples.bases, samples.at
+    if len(at) < _WINDOW:
         return bases[:0], at[:0]
     starts = line_starts(bases)
-    roughness = _roughness(found)
-    too_rough = (roughness > _allowed_roughness(found, starts, effort)[:, 2:-2]) & (roughness < np.inf)
+    roughness = _roughness(samples)
+    too_rough = (roughness > _allowed_roughness(samples, starts, effort)[:, 2:-2]) & (roughness < np.inf)
     windows = np.flatnonzero(too_rough.any(axis=0) & (bases[:-4] == bases[4:]))
-    if len(windows) > _FEW_WINDOWS and not view.whole:
-        windows = _beyond_rounding(view, found, windows, np.where(too_rough, roughness, 0.0)[:, windows])
+    if len(windows) > _FEW_WINDOWS and not landscape.discrete:
+        windows = _beyond_rounding(
+            landscape, samples, windows, np.where(too_rough, roughness, 0.0)[:, windows]
+        )
     if not len(windows):
         return bases[:0], at[:0]
     first_cells = windows[starts[windows]]
@@ -162,10 +178,10 @@ def _closer_points(view: View, found: Survey, effort: Effort) -> tuple[Integers,
     cells = np.flatnonzero(rough)
     room = max(effort.most_points - len(at), 0) // len(_QUARTERS)
     if len(cells) > room:
-        cells = cells[np.argsort(-found.heights[:, cells].max(axis=0), kind="stable")[:room]]
+        cells = cells[np.argsort(-samples.heights[:, cells].max(axis=0), kind="stable")[:room]]
     splits = [(cells, _QUARTERS), (first_cells, _HALVINGS), (last_cells, 1 - _HALVINGS)]
     owners = np.concatenate([np.repeat(which, len(fractions)) for which, fractions in splits])
     fractions = np.concatenate([np.tile(fractions, len(which)) for which, fractions in splits])
-    closer = view.snap(between(at[owners], at[owners + 1], fractions))
+    closer = landscape.snap(between(at[owners], at[owners + 1], fractions))
     inside = (closer > at[owners]) & (closer < at[owners + 1])
     return bases[owners[inside]], closer[inside]

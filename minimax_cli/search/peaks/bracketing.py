@@ -1,7 +1,8 @@
-"""Close in on many one-dimensional peaks at once, in few rounds of many points.
+"""Bracketing searches for many one-dimensional peaks at once, in few rounds of many points.
 
-Each round puts a ladder of points round the vertex of a parabola. Its short rungs finish a smooth
-peak in two or three rounds. Its even rungs shrink any bracket, so a kink, a cusp or the edge of a
+This is successive parabolic interpolation with a safeguard. Each round tries the vertex of a parabola,
+some points very near it, and some spread evenly over the bracket. The near points finish a smooth peak
+in two or three rounds. The even points shrink any bracket, so a kink, a cusp or the boundary of a
 filter is followed down to the last float.
 """
 
@@ -11,46 +12,57 @@ from functools import cache
 import numpy as np
 
 from minimax_cli.problem import Floats, Integers
-from minimax_cli.search.peaks.rim import Passes, last_inside
 
 # Given which peaks are meant and a row of coordinates for each, their heights in the same shape.
 Measure = Callable[[Integers, Floats], Floats]
+# Given which lines are meant and a row of coordinates for each, whether each passes the filter.
+Passes = Callable[[Integers, Floats], np.ndarray]
 
-RELATIVE_ACCURACY = 1e-13
-_SMOOTH_ROUNDS = 4
-_MOST_ROUNDS = 80
-_POINTS_A_ROUND = 256  # so few cost little more than one
-_STRIDES = np.array([0.0, -0.5, 0.5, -1.0, 1.0])
+RELATIVE_ACCURACY = 1e-13  # Heights that are closer than this, relatively, count as equal.
+_SMOOTH_ROUNDS = 4  # A smooth peak is finished within this many rounds.
+_MOST_ROUNDS = 80  # This only stops a bracket that never settles, as one on a cusp at zero.
+_POINTS_A_ROUND = 256  # So few points cost little more than one.
+_LEAST_EVEN_CELLS, _MOST_EVEN_CELLS = 4, 48  # Each side of a bracket is divided into this many even cells.
+_NEAR_FRACTIONS = (2.0**-13, 2.0**-10, 2.0**-7, 2.0**-4)  # These are parts of the way from vertex to side.
+_NEAR_LIMIT = 0.6  # A near point that lies beyond this part of the first even cell adds nothing.
+_INSIDE_FRACTIONS = [0.01, 0.5]  # Beside a filter's boundary, these test the side that faces away from it.
+_STRIDES = np.array([0.0, -0.5, 0.5, -1.0, 1.0])  # An uphill walk tries these multiples of its step.
+# A filter costs far less than the heights, so the search for its boundary takes more points.
+_FILTER_POINTS_A_ROUND = 2048
+_LEAST_FILTER_CELLS, _MOST_FILTER_CELLS = 4, 128
+_MOST_HALVINGS = 120  # Floats are too dense at zero to reach the last one.
 
 
-def zoom(
+def refine_brackets(
     measure: Measure,
     at: Floats,
     heights: Floats,
     noise: float,
-    whole: bool,
+    discrete: bool,
     most: int | None = None,
     points: int = _POINTS_A_ROUND,
 ) -> tuple[Floats, Floats]:
     """The place and height of the peak in each bracket. The columns are best, left and right.
 
     Of the brackets that outlast a smooth peak, only the `most` most promising are followed. A round
-    has about `points` points in all, but at least a short ladder for each bracket.
+    has about `points` points in all, but at least a few for each bracket.
     """
     best, highest = at[:, 0].copy(), heights[:, 0].copy()
     alive = np.arange(len(at))
     going = np.isfinite(highest) & (heights[:, 1:].min(axis=1) < highest - _margin(highest, noise))
     for rounds in range(_MOST_ROUNDS):
-        going &= at[:, 2] - at[:, 1] > _settled_width(at, whole)
+        going &= at[:, 2] - at[:, 1] > _settled_width(at, discrete)
         if most is not None and rounds >= _SMOOTH_ROUNDS and np.count_nonzero(going) > most:
-            going[np.argsort(-np.where(going, promise(heights), -np.inf), kind="stable")[most:]] = False
+            going[np.argsort(-np.where(going, height_estimates(heights), -np.inf), kind="stable")[most:]] = (
+                False
+            )
         if not going.any():
             break
         alive, at, heights = alive[going], at[going], heights[going]
-        trial = _ladder(at, heights, points)
-        if whole:
+        trial = _trial_points(at, heights, points)
+        if discrete:
             trial = np.rint(trial)
-        at, heights, going = _narrow(at, heights, trial, measure(alive, trial), noise, whole)
+        at, heights, going = _narrow(at, heights, trial, measure(alive, trial), noise, discrete)
         best[alive], highest[alive] = at[:, 0], heights[:, 0]
     return best, highest
 
@@ -61,16 +73,16 @@ def climb(
     step: Floats,
     ends: tuple[Floats, Floats],
     noise: float,
-    whole: bool,
+    discrete: bool,
     points: int = _POINTS_A_ROUND,
     passes: Passes | None = None,
 ) -> tuple[Floats, Floats]:
-    """Walk uphill from each start, with growing steps, until a peak is bracketed; then zoom in on it."""
+    """Walk uphill from each start, with growing steps, until a peak is bracketed; then refine it."""
     at, heights = np.empty((len(start), 3)), np.empty((len(start), 3))
     alive, (lower, upper) = np.arange(len(start)), ends
     for _ in range(_MOST_ROUNDS):
         trial = np.clip(start[:, None] + step[:, None] * _STRIDES, lower[alive, None], upper[alive, None])
-        if whole:
+        if discrete:
             trial = np.rint(trial)
         found = measure(alive, trial)
         columns, _ = _bracket(trial, found, noise, 3, 4)
@@ -85,22 +97,22 @@ def climb(
             break
         alive, start, step = alive[going], best[going], 2 * step[going]
     if passes is not None:
-        _end_at_rim(measure, passes, at, heights)
-    return zoom(measure, at, heights, noise, whole, points=points)
+        _end_at_filter(measure, passes, at, heights)
+    return refine_brackets(measure, at, heights, noise, discrete, points=points)
 
 
-def _end_at_rim(measure: Measure, passes: Passes, at: Floats, heights: Floats) -> None:
+def _end_at_filter(measure: Measure, passes: Passes, at: Floats, heights: Floats) -> None:
     """Move each side that a filter drops onto the filter's edge, which is then like an interval's end."""
     lines, sides = np.nonzero((heights == -np.inf) & np.isfinite(heights[:, :1]))
     if len(lines):
-        at[lines, sides] = last_inside(passes, lines, at[lines, 0], at[lines, sides])
+        at[lines, sides] = _last_inside(passes, lines, at[lines, 0], at[lines, sides])
         heights[lines, sides] = measure(lines, at[lines, sides][:, None])[:, 0]
         best = heights[lines].argmax(axis=1)
         at[lines, 0], heights[lines, 0] = at[lines, best], heights[lines, best]
 
 
-def promise(heights: Floats) -> Floats:
-    """How high the peak in each bracket might be: as far above its best point as a side is below."""
+def height_estimates(heights: Floats) -> Floats:
+    """How high each peak might be: as far above its bracket's best point as the lower side is below it."""
     drops = heights[:, :1] - heights[:, 1:]
     return heights[:, 0] + np.where(np.isfinite(drops), drops, 0.0).max(axis=1)
 
@@ -110,18 +122,20 @@ def _margin(heights: Floats, noise: float) -> Floats:
     return noise + RELATIVE_ACCURACY * np.abs(heights)
 
 
-def _settled_width(at: Floats, whole: bool) -> Floats | float:
+def _settled_width(at: Floats, discrete: bool) -> Floats | float:
     """The width of a bracket that has no untried point inside."""
-    return 1.0 * (at[:, 1] < at[:, 0]) + (at[:, 0] < at[:, 2]) if whole else 0.0
+    return 1.0 * (at[:, 1] < at[:, 0]) + (at[:, 0] < at[:, 2]) if discrete else 0.0
 
 
 @cache
-def _rungs(even: int) -> Floats:
-    short = [rung for rung in (2.0**-13, 2.0**-10, 2.0**-7, 2.0**-4) if rung < 0.6 / even]
-    return np.concatenate([short, np.arange(1, even) / even])
+def _trial_fractions(even: int) -> Floats:
+    """The parts of the way from the vertex to a side at which points are tried."""
+    near = [fraction for fraction in _NEAR_FRACTIONS if fraction < _NEAR_LIMIT / even]
+    return np.concatenate([near, np.arange(1, even) / even])
 
 
-def _ladder(at: Floats, heights: Floats, points: int) -> Floats:
+def _trial_points(at: Floats, heights: Floats, points: int) -> Floats:
+    """The points of one round, with a row for each bracket."""
     best, left, right = at.T
     before, after = best - left, right - best
     pull_right = (heights[:, 0] - heights[:, 1]) * after
@@ -130,20 +144,21 @@ def _ladder(at: Floats, heights: Floats, points: int) -> Floats:
     centre = np.where((left < vertex) & (vertex < right), vertex, best)
     # Floats are too dense at zero to reach it by narrowing, and kinks often lie there.
     centre[(left < 0) & (right > 0) & (best != 0)] = 0.0
-    rungs = _rungs(min(max(points // (2 * len(at)), 4), 48))
+    fractions = _trial_fractions(min(max(points // (2 * len(at)), _LEAST_EVEN_CELLS), _MOST_EVEN_CELLS))
     centre = centre[:, None]
-    ladder = np.concatenate(
-        [centre, centre + (at[:, 1:2] - centre) * rungs, centre + (at[:, 2:3] - centre) * rungs], axis=1
+    trial = np.concatenate(
+        [centre, centre + (at[:, 1:2] - centre) * fractions, centre + (at[:, 2:3] - centre) * fractions],
+        axis=1,
     )
     # Beside a filter's edge, the peak is most likely that edge, which may be anywhere in the gap.
-    void = heights[:, 1:] == -np.inf
-    edge = np.flatnonzero(void[:, 0] != void[:, 1])
+    dropped = heights[:, 1:] == -np.inf
+    edge = np.flatnonzero(dropped[:, 0] != dropped[:, 1])
     if len(edge):
-        outside, inside = np.where(void[edge, 0], [left[edge], right[edge]], [right[edge], left[edge]])
-        across = np.linspace(0, 1, ladder.shape[1])[1:-1]
-        ladder[edge, :-2] = best[edge, None] + (outside - best[edge])[:, None] * across
-        ladder[edge, -2:] = best[edge, None] + (inside - best[edge])[:, None] * [0.01, 0.5]
-    return ladder
+        outside, inside = np.where(dropped[edge, 0], [left[edge], right[edge]], [right[edge], left[edge]])
+        across = np.linspace(0, 1, trial.shape[1])[1:-1]
+        trial[edge, :-2] = best[edge, None] + (outside - best[edge])[:, None] * across
+        trial[edge, -2:] = best[edge, None] + (inside - best[edge])[:, None] * _INSIDE_FRACTIONS
+    return trial
 
 
 def _bracket(at: Floats, heights: Floats, noise: float, first: int, last: int) -> tuple[Integers, Floats]:
@@ -167,7 +182,7 @@ def _bracket(at: Floats, heights: Floats, noise: float, first: int, last: int) -
 
 
 def _narrow(
-    at: Floats, heights: Floats, trial: Floats, found: Floats, noise: float, whole: bool
+    at: Floats, heights: Floats, trial: Floats, found: Floats, noise: float, discrete: bool
 ) -> tuple[Floats, Floats, np.ndarray]:
     """The new brackets, and which of them may still hide a higher point."""
     every_at, every_height = np.concatenate([at, trial], axis=1), np.concatenate([heights, found], axis=1)
@@ -180,10 +195,28 @@ def _narrow(
     level_right = ((offsets > 0) & (offsets < spans[:, 2:3])).any(axis=1) | (spans[:, 2] == 0)
     width, new_width = at[:, 2] - at[:, 1], new_at[:, 2] - new_at[:, 1]
     going = ~(level_left & level_right) & (new_width < width) & (new_heights[:, 0] < np.inf)
-    if not whole:
+    if not discrete:
         # An end from which the height falls with a steady slope is the peak.
         at_end = ((at[:, 0] == at[:, 1]) | (at[:, 0] == at[:, 2])) & (columns[:, 0] == 0)
         steady_drop = (heights[:, 0] - heights.min(axis=1)) * new_width / width
         drop = new_heights[:, 0] - new_heights.min(axis=1)
         going &= ~(at_end & (np.abs(steady_drop - drop) < _margin(heights[:, 0], noise)))
     return new_at, new_heights, going
+
+
+def _last_inside(passes: Passes, lines: Integers, inside: Floats, outside: Floats) -> Floats:
+    """On each line, the last float that passes on the way from `inside` to `outside`."""
+    inside, outside = inside.copy(), outside.copy()
+    alive, halvings = np.arange(len(lines)), 0.0
+    while halvings < _MOST_HALVINGS:
+        alive = alive[np.nextafter(inside[alive], outside[alive]) != outside[alive]]
+        if not len(alive):
+            break
+        cells = min(max(_FILTER_POINTS_A_ROUND // len(alive), _LEAST_FILTER_CELLS), _MOST_FILTER_CELLS)
+        trial = inside[alive, None] + (outside - inside)[alive, None] * (np.arange(cells + 1) / cells)
+        trial[:, -1] = outside[alive]
+        passed = passes(lines[alive], trial[:, :-1])
+        last, each = cells - 1 - passed[:, ::-1].argmax(axis=1), np.arange(len(alive))
+        inside[alive], outside[alive] = trial[each, last], trial[each, last + 1]
+        halvings += np.log2(cells)
+    return inside

@@ -4,49 +4,59 @@ import numpy as np
 
 from minimax_cli.problem import Floats, Integers, Peaks, Rows
 from minimax_cli.search.effort import Effort
-from minimax_cli.search.landscape import View
-from minimax_cli.search.peaks.adaptive_grid import Survey, line_starts, survey
-from minimax_cli.search.peaks.bracketing import RELATIVE_ACCURACY, promise, zoom
+from minimax_cli.search.landscape import Landscape
+from minimax_cli.search.peaks.adaptive_grid import LineSamples, line_starts, sample_lines
+from minimax_cli.search.peaks.bracketing import RELATIVE_ACCURACY, height_estimates, refine_brackets
 
-_STUBBORN_PEAKS = 256  # more than this that never settle are rounding
-_SECTION = 64  # a level stretch gives at most one peak for this many points
+# Peaks that outlast a smooth one are kinks, or else rounding error if there are more than these.
+_MOST_KINKS = 256
+_MOST_KINKS_A_LINE = 8
+_MOST_KINKS_A_KNOWN_ROW = 2
+_SECTION = 64  # A level stretch gives at most one peak for this many points.
 
 
-def line_peaks(view: View, bases: Integers, count: int, known: Rows, effort: Effort) -> Peaks:
+def line_peaks(landscape: Landscape, bases: Integers, count: int, known: Rows, effort: Effort) -> Peaks:
     """Search the line of each base from about `count` points. The known rows lie on those lines."""
-    known_bases, known_at, _ = view.locate(known)
-    found = survey(view, bases, count, (known_bases, known_at[:, 0]), effort)
-    pieces, columns = _brackets(found)
-    if len(pieces) > effort.zooms:
-        heights = found.heights[pieces[:, None], columns]
-        chosen = np.sort(np.argsort(-promise(heights), kind="stable")[: effort.zooms])
+    known_bases, known_at, _ = landscape.locate(known)
+    samples = sample_lines(landscape, bases, count, (known_bases, known_at[:, 0]), effort)
+    pieces, columns = _brackets(samples)
+    if len(pieces) > effort.most_line_peaks:
+        heights = samples.heights[pieces[:, None], columns]
+        chosen = np.sort(np.argsort(-height_estimates(heights), kind="stable")[: effort.most_line_peaks])
         pieces, columns = pieces[chosen], columns[chosen]
-    owners = found.bases[columns[:, 0]]
+    owners = samples.bases[columns[:, 0]]
 
     def measure(which: Integers, at: Floats) -> Floats:
         each = np.repeat(which, at.shape[1])
-        return view.piece_heights(owners[each], view.snap(at).reshape(-1, 1), pieces[each]).reshape(at.shape)
+        return landscape.piece_heights(owners[each], landscape.snap(at).reshape(-1, 1), pieces[each]).reshape(
+            at.shape
+        )
 
     # On a grid the measured noise includes curvature, and there are few rounds to save.
-    noise = 0.0 if view.whole else found.noise
-    most = max(_STUBBORN_PEAKS, 8 * len(bases), 2 * len(known))
-    at, heights = zoom(
-        measure, found.at[columns], found.heights[pieces[:, None], columns], noise, view.whole, most
+    noise = 0.0 if landscape.discrete else samples.noise
+    most = max(_MOST_KINKS, _MOST_KINKS_A_LINE * len(bases), _MOST_KINKS_A_KNOWN_ROW * len(known))
+    at, heights = refine_brackets(
+        measure,
+        samples.at[columns],
+        samples.heights[pieces[:, None], columns],
+        noise,
+        landscape.discrete,
+        most,
     )
-    return view.peaks(owners, view.snap(at)[:, None], pieces, heights)
+    return landscape.peaks(owners, landscape.snap(at)[:, None], pieces, heights)
 
 
-def _brackets(found: Survey) -> tuple[Integers, Integers]:
+def _brackets(samples: LineSamples) -> tuple[Integers, Integers]:
     """Each peak's piece, and the positions of its best, left and right points.
 
     Neighbours that differ by no more than rounding form a *level*, which counts as one point.
     """
-    heights = found.heights.ravel()
-    starts = np.tile(line_starts(found.bases), len(found.heights))
+    heights = samples.heights.ravel()
+    starts = np.tile(line_starts(samples.bases), len(samples.heights))
     ends = np.append(starts[1:], True)
     rise = np.zeros(len(heights))
     rise[1:] = heights[1:] - heights[:-1]
-    margin = found.noise + RELATIVE_ACCURACY * np.abs(np.where(np.isfinite(heights), heights, 0.0))
+    margin = samples.noise + RELATIVE_ACCURACY * np.abs(np.where(np.isfinite(heights), heights, 0.0))
     from_below, to_below = starts | (rise > 0), ends | np.append(~(rise[1:] > 0), True)
     tops = np.flatnonzero(from_below & to_below & (heights > -np.inf))
 
@@ -65,7 +75,7 @@ def _brackets(found: Survey) -> tuple[Integers, Integers]:
     chosen = (
         np.union1d(chosen, _highest_of_lines(heights, tops, starts)) if len(chosen) < len(tops) else chosen
     )
-    pieces, columns = np.divmod(columns[chosen], len(found.at))
+    pieces, columns = np.divmod(columns[chosen], len(samples.at))
     return pieces[:, 0], columns
 
 

@@ -3,41 +3,45 @@
 import numpy as np
 
 from minimax_cli.problem import Floats, Integers, Rows
-from minimax_cli.search.landscape import View
+from minimax_cli.search.landscape import Landscape
 
+# The new rows lie at these parts of the way from a peak to the nearest known row.
 _ALONG_A_LINE = np.array([1 / 32, 1 / 8, 0.3, 0.6])
 _COMPASS = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-1, 1), (-1, -1)])
 _OVER_A_PLANE = np.concatenate([0.15 * _COMPASS, 0.5 * _COMPASS])
-_WIDEST = 0.25  # of a coordinate's range, where no known row is nearer
-_CLEAR_OF_ZERO = 1e-3
-_PAIRS_AT_ONCE = 1 << 20
+_WIDEST = 0.25  # That way is at most this part of a coordinate's range.
+_CLEAR_OF_ZERO = 1e-3  # Round a peak at zero, no row is nearer than this part of the range.
+_PAIRS_AT_ONCE = 1 << 20  # This bounds the memory for distances.
 
 
-def surround(view: View, peaks: Rows, known: Rows) -> Rows:
-    bases, at, pieces = view.locate(peaks)
-    known_bases, known_at, known_pieces = view.locate(known)
-    tracks = bases * view.family.pieces + pieces
-    known_tracks = known_bases * view.family.pieces + known_pieces
-    ranges = np.stack([np.subtract(*view.ends(axis, bases, at)[::-1]) for axis in range(view.axes)], axis=1)
-    if view.axes == 1:
+def surround(landscape: Landscape, peaks: Rows, known: Rows) -> Rows:
+    """Rows on every side of each peak. Only known rows of the same base and piece limit their distance."""
+    bases, at, pieces = landscape.locate(peaks)
+    known_bases, known_at, known_pieces = landscape.locate(known)
+    tracks = bases * landscape.family.pieces + pieces
+    known_tracks = known_bases * landscape.family.pieces + known_pieces
+    ranges = np.stack(
+        [np.subtract(*landscape.ends(axis, bases, at)[::-1]) for axis in range(landscape.axes)], axis=1
+    )
+    if landscape.axes == 1:
         gaps = _gaps(tracks, at[:, 0], known_tracks, known_at[:, 0])
         offsets = np.clip(gaps, -_WIDEST * ranges, _WIDEST * ranges)[:, :, None] * _ALONG_A_LINE
         offsets = offsets.reshape(len(at), -1, 1)
     else:
         reach = _distances(tracks, at, ranges, known_tracks, known_at)
         offsets = (reach[:, None] * ranges)[:, None, :] * _OVER_A_PLANE
-    if view.whole:
+    if landscape.discrete:
         offsets = np.sign(offsets) * np.ceil(np.abs(offsets))
     each = np.repeat(np.arange(len(at)), offsets.shape[1])
-    around = view.confine(bases[each], at[each] + offsets.reshape(len(each), -1))
+    around = landscape.confine(bases[each], at[each] + offsets.reshape(len(each), -1))
     wanted = np.flatnonzero((around != at[each]).any(axis=1))
-    if not view.whole:
+    if not landscape.discrete:
         # Close beside zero, a formula that has a `where` for zero itself may be only rounding error.
-        blind = (at[each] == 0) & (around != 0) & (np.abs(around) < _CLEAR_OF_ZERO * ranges[each])
-        wanted = wanted[~blind[wanted].any(axis=1)]
-    if view.family.filtered:
-        wanted = wanted[view.kept(bases[each[wanted]], around[wanted])]
-    rows = view.rows(bases[each[wanted]], around[wanted], pieces[each[wanted]])
+        near_zero = (at[each] == 0) & (around != 0) & (np.abs(around) < _CLEAR_OF_ZERO * ranges[each])
+        wanted = wanted[~near_zero[wanted].any(axis=1)]
+    if landscape.family.filtered:
+        wanted = wanted[landscape.kept(bases[each[wanted]], around[wanted])]
+    rows = landscape.rows(bases[each[wanted]], around[wanted], pieces[each[wanted]])
     return rows[rows.first_copies()]
 
 

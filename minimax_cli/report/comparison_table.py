@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from statistics import geometric_mean
 
 from minimax_cli.bench.verdict import Verdict
-from minimax_cli.report.layout import duration, figure, paragraph, table
+from minimax_cli.report.formatting import duration, figure, paragraph, table
 from minimax_cli.report.terminal import Line, Span, printable
 
 _HEADINGS = (

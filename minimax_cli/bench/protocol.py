@@ -13,7 +13,7 @@ Fault = Literal["invalid", "unsupported", "failed"]
 
 
 @dataclass(frozen=True)
-class Job:
+class BenchJob:
     """One method on one case. The time limit is that of each repetition."""
 
     given: SpecInput
@@ -25,14 +25,14 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class BenchOutcome:
     result: Result
     fault: Fault | None = None
 
     @staticmethod
-    def of_error(error: SpecError, fault: Fault) -> "Outcome":
-        return Outcome(error_result(error), fault)
+    def of_error(error: SpecError, fault: Fault) -> "BenchOutcome":
+        return BenchOutcome(error_result(error), fault)
 
     @staticmethod
-    def failure(reason: str) -> "Outcome":
-        return Outcome.of_error(SpecError(reason), "failed")
+    def failure(reason: str) -> "BenchOutcome":
+        return BenchOutcome.of_error(SpecError(reason), "failed")

@@ -7,8 +7,8 @@ from typing import Any
 
 from minimax_cli import progress
 from minimax_cli.bench.isolation import on_cluster, on_this_machine
-from minimax_cli.bench.job import Job, Outcome
 from minimax_cli.bench.plan import Case
+from minimax_cli.bench.protocol import BenchJob, BenchOutcome
 from minimax_cli.bench.verdict import Verdict, judge
 from minimax_cli.methods import METHOD_NAMES, missing_extra
 from minimax_cli.parallel.threads import available_cores
@@ -18,7 +18,7 @@ DEFAULT_TIME_LIMIT = 300.0  # seconds; without one, a hang could not be told fro
 
 
 @dataclass(frozen=True)
-class Comparison:
+class MethodComparison:
     methods: Sequence[str] = ("auto",)
     named: bool = True  # False for `all`, which skips a method where it does not apply
     settings: dict[str, Any] = field(default_factory=dict)
@@ -50,10 +50,10 @@ class Comparison:
             raise
         yield from self._judge_all(cases[given:], outcomes[given:])
 
-    def _outcomes_known(self, case: Case) -> dict[str, Outcome]:
-        return dict.fromkeys(self.methods, Outcome.of_error(case.error, "invalid")) if case.error else {}
+    def _outcomes_known(self, case: Case) -> dict[str, BenchOutcome]:
+        return dict.fromkeys(self.methods, BenchOutcome.of_error(case.error, "invalid")) if case.error else {}
 
-    def _job(self, case: Case, method: str) -> Job:
+    def _job(self, case: Case, method: str) -> BenchJob:
         assert case.given is not None
         time_limit = choose_options({}, self.settings).time_limit or case.time_limit or DEFAULT_TIME_LIMIT
         threads = self.threads
@@ -61,13 +61,13 @@ class Comparison:
             threads = 1  # Dask gives each task one core
         elif threads is None and self.jobs > 1:
             threads = max(1, available_cores() // self.jobs)
-        return Job(case.given, method, self.settings, time_limit, self.repeat, threads)
+        return BenchJob(case.given, method, self.settings, time_limit, self.repeat, threads)
 
-    def _judge(self, case: Case, outcomes: dict[str, Outcome]) -> list[Verdict]:
+    def _judge(self, case: Case, outcomes: dict[str, BenchOutcome]) -> list[Verdict]:
         ordered = {method: outcomes[method] for method in self.methods if method in outcomes}
         return judge(case, ordered, self.named)
 
-    def _judge_all(self, cases: Sequence[Case], outcomes: Sequence[dict[str, Outcome]]) -> list[Verdict]:
+    def _judge_all(self, cases: Sequence[Case], outcomes: Sequence[dict[str, BenchOutcome]]) -> list[Verdict]:
         return [verdict for pair in zip(cases, outcomes, strict=True) for verdict in self._judge(*pair)]
 
 

@@ -1,6 +1,6 @@
 """An error as a reader sees it, with a caret under its place."""
 
-from minimax_cli.report.layout import paragraph
+from minimax_cli.report.formatting import paragraph
 from minimax_cli.report.terminal import Line, Terminal, cells
 from minimax_cli.spec.errors import SpecError
 

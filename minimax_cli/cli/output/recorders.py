@@ -1,16 +1,20 @@
-"""The file of `--trace`: one JSON object a line, written as the iterations end."""
+"""The files that record the iterations of a solve: those of `--trace` and `--plot`."""
 
 from contextlib import suppress
 from dataclasses import fields
-from typing import TextIO
+from typing import TYPE_CHECKING, TextIO
 
-from minimax_cli.cli.output.files import is_standard_output, is_stream, write_error
+from minimax_cli.cli.output.files import is_standard_output, is_stream, write_error, write_output
 from minimax_cli.cli.session import Session, json_line
-from minimax_cli.solver.result import Iteration, without_non_finite
+from minimax_cli.report import plot
+from minimax_cli.solver.result import Iteration, Result, without_non_finite
+
+if TYPE_CHECKING:
+    from minimax_cli.model.build import Model
 
 
-class Trace:
-    """A callback for a solve. A failure to write ends the trace, never the solve."""
+class TraceRecorder:
+    """A callback that writes a line of JSON for each iteration. A failure to write does not end the solve."""
 
     def __init__(self, session: Session, path: str) -> None:
         self._path = path
@@ -23,7 +27,7 @@ class Trace:
         self._write(json_line(without_non_finite(values)))
 
     def finish(self) -> None:
-        """After a solve: leave no older trace in the file, and raise `SpecError` if rows were lost."""
+        """Leave no older trace in the file after a solve, and raise `SpecError` if rows were lost."""
         if self._file is None:
             self._write("")
             self.close()
@@ -49,3 +53,21 @@ class Trace:
 
     def _open(self) -> TextIO:
         return open(self._path, "a" if is_stream(self._path) else "w", encoding="ascii", newline="\n")
+
+
+class PlotRecorder:
+    """A callback that gathers the iterations for a plot. The format is checked before the solve begins."""
+
+    def __init__(self, session: Session, path: str) -> None:
+        self._session = session
+        self._path = path
+        self._format = plot.choose_format(path)
+        self._history: list[Iteration] = []
+
+    def __call__(self, row: Iteration) -> None:
+        self._history.append(row)
+
+    def draw(self, model: "Model", result: Result, quiet: bool) -> None:
+        with self._session.progress_bars(quiet):
+            content = plot.draw(model, result, self._history, self._format)
+        write_output(self._session, self._path, content)

@@ -2,6 +2,8 @@
 
     minimise max_j f_j(x)   subject to   g_i(x) <= 0,   lower <= x <= upper
 
+Where j or i ranges over an interval, this is a semi-infinite program.
+
 A *row* is one smooth f_j or g_i: one piece of one member of a family. Under `maximin` the f_j are
 already negated. An equality h = 0 is the two rows h and -h. Evaluation never raises or warns
 about arithmetic: an undefined value is NaN.
@@ -103,7 +105,7 @@ class Search(Protocol):
     def local_search(self, x: Floats, known: Rows) -> Peaks:
         """The local maxima along ordered grids and intervals that a cheap search finds.
 
-        It climbs from `known` and from a coarse look. Families without an order give nothing.
+        It climbs from `known` and from a coarse sample. Families without an order give nothing.
         """
 
     def surround(self, peaks: Rows, known: Rows) -> Rows:

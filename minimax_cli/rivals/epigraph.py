@@ -7,8 +7,10 @@ import numpy as np
 from minimax_cli.problem import Floats, Functions, Integers, Rows
 from minimax_cli.solver.run import Ending, Run, Stop
 
-FEASIBLE = 1e-7  # the largest violation of a constraint at which results are compared by objective
-_UNBOUNDED_FALL = 1e15  # a fall of this many times the starting value counts as one without end
+# Results that violate no constraint by more than this are compared by their objective.
+FEASIBLE = 1e-7
+# A fall of this many times the starting value counts as one without end.
+_UNBOUNDED_FALL = 1e15
 
 
 class Epigraph:
@@ -47,7 +49,7 @@ class Epigraph:
         return values
 
     def jacobian(self, z: Floats) -> Floats:
-        """In column order, which both solvers want."""
+        """The Jacobian in column order, which both solvers want."""
         x = self._inside(z)
         matrix = np.zeros((self.rows, len(z)), order="F")
         matrix[: self._q, :-1] = self._components.jacobian(x)
@@ -57,7 +59,7 @@ class Epigraph:
         return matrix
 
     def hessian(self, z: Floats, multipliers: Floats) -> Floats:
-        """Of the Lagrangian, by x alone: nothing is curved in α."""
+        """The Hessian of the Lagrangian by x alone, as nothing is curved in α."""
         x, q = self._inside(z), self._q
         matrix = self._components.hessian(x, np.arange(q), multipliers[:q])
         if self._constraints is not None:
@@ -79,7 +81,7 @@ class Epigraph:
             )
 
     def ending(self, z: Floats, report: str, *, succeeded: bool, contradictory: bool) -> Ending:
-        """What the solver's own verdict comes to, given the true values where it ended."""
+        """The solver's own verdict, corrected by the true values where it ended."""
         objective, violation = self._offer(z)
         if succeeded and math.isfinite(objective) and violation <= FEASIBLE:
             return Ending(self._x, "approximate", report)
@@ -90,7 +92,7 @@ class Epigraph:
 
     def _offer(self, z: Floats) -> tuple[float, float]:
         self._move_to(z)
-        objective, violation = self._standing()
+        objective, violation = self._objective_and_violation()
         self._run.offer(self._x, objective, violation)
         self._ever_feasible |= violation <= FEASIBLE
         return objective, violation
@@ -108,7 +110,7 @@ class Epigraph:
         values = self._components.values(x)
         return values if self._constraints is None else np.append(values, self._constraints.values(x))
 
-    def _standing(self) -> tuple[float, float]:
+    def _objective_and_violation(self) -> tuple[float, float]:
         """The objective and the violation at the point last evaluated."""
         components, inequalities, equalities = np.split(self._values, [self._q, self.inequalities])
         violation = float(np.append(inequalities, np.abs(equalities)).max(initial=0.0))

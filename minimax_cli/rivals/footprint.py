@@ -11,8 +11,8 @@ _SMOOTHING_DOUBLES = (10, 0, 5)
 
 def require_memory(method: str, problem: Problem) -> None:
     rows, columns = problem.components.count + problem.constraints.count, len(problem.variables.start) + 1
-    per_row, per_slope, per_curvature = _DOUBLES.get(method, _SMOOTHING_DOUBLES)
-    needed = 8 * (rows * (per_row + per_slope * columns) + per_curvature * columns**2)
+    per_row, per_jacobian_entry, per_hessian_entry = _DOUBLES.get(method, _SMOOTHING_DOUBLES)
+    needed = 8 * (rows * (per_row + per_jacobian_entry * columns) + per_hessian_entry * columns**2)
     allowed = total_memory()
     if needed > allowed:
         raise SpecError(

@@ -80,12 +80,17 @@ def _after_interruption(run: Run) -> Result:
 
 
 def _conclude(run: Run, ending: Ending) -> Result:
-    if ending.scan is not None and ending.kkt is not None:
-        if ending.status == "infeasible":
-            conflict = certificate(ending.kkt)[1]
-            return replace(_report(run, ending, ending.scan, None), active_constraints=conflict)
-        better = _best_scan(run, ending.scan) if ending.status == "stalled" else ending.scan
-        return _report(run, ending, better, ending.kkt if better is ending.scan else None)
+    if ending.scan is None or ending.kkt is None:
+        return _conclude_unchecked(run, ending)
+    if ending.status == "infeasible":
+        conflict = certificate(ending.kkt)[1]
+        return replace(_report(run, ending, ending.scan, None), active_constraints=conflict)
+    best = _best_scan(run, ending.scan) if ending.status == "stalled" else ending.scan
+    return _report(run, ending, best, ending.kkt if best is ending.scan else None)
+
+
+def _conclude_unchecked(run: Run, ending: Ending) -> Result:
+    """Scan the point, and call it converged only if it passes the KKT check."""
     scan = full_scan(run.problem, ending.x)
     verified = None
     if ending.status in ("approximate", "stalled") and scan.defined and not run.checks_optimality:

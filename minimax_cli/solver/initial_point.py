@@ -6,6 +6,9 @@ from minimax_cli.problem import Floats, Label, Problem
 from minimax_cli.solver.diagnostics import messages
 from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
 
+# The start moves by the first of these shares that helps. The longer move gets clear of a steep slope.
+_MOVES = (1e-4, -1e-4, 1e-8, -1e-8)
+
 
 class UndefinedStart(Exception):
     def __init__(self, role: str, label: Label, *, derivative: bool = False) -> None:
@@ -20,14 +23,14 @@ def refuse_undefined(working: WorkingSet, point: Iterate) -> None:
 
 
 def usable_start(problem: Problem, x: Floats) -> tuple[Floats, list[str]]:
-    """x, or with a warning a point close by if only a derivative is undefined at x."""
+    """Return x. If only a derivative is undefined there, return a point close by and a warning."""
     working = WorkingSet.first(problem, small=True)
     refuse_undefined(working, working.evaluate(x))
     smooth = np.isfinite(working.jacobian(x, exact=True)).all(axis=1)
     if smooth.all():
         return x, []
     role, label = working.describe(int(smooth.argmin()))
-    for distance in (1e-4, -1e-4, 1e-8, -1e-8):
+    for distance in _MOVES:
         point = working.evaluate(x + distance * working.inward(x))
         if point.defined and np.isfinite(working.jacobian(point.x, exact=True)).all():
             return point.x, [messages.moved_start(role, label)]

@@ -69,7 +69,7 @@ class Options:
     t_stop: float = _setting(1e-3, _POSITIVE)
     min_step: float = _setting(1e-10, _FRACTION)
 
-    # The rivals: the factor in (107) and (108) for asaf, and the constants of (109) for taf.
+    # Two other smoothings: the factor in (107) and (108) for asaf, and the constants of (109) for taf.
     epsilon_factor: float | None = _setting(None, _POSITIVE)
     epsilon1: float = _setting(0.1, _POSITIVE)
     epsilon2: float = _setting(0.01, _POSITIVE)

@@ -13,6 +13,9 @@ from minimax_cli.solver.result import Iteration, Status
 
 Callback = Callable[[Iteration], None]
 
+# Points that violate no constraint by more than this are ranked by their objective alone.
+NEGLIGIBLE_VIOLATION = 1e-9
+
 
 class Stop(Exception):
     """Ends a method from any depth. The best point is reported with this status."""
@@ -69,7 +72,7 @@ class Run:
     @staticmethod
     def rank(objective: float, violation: float) -> tuple[float, float]:
         """Orders points: feasible ones by their objective, and then the others by their violation."""
-        return (0.0 if violation <= 1e-9 else violation, objective)
+        return (0.0 if violation <= NEGLIGIBLE_VIOLATION else violation, objective)
 
     def check_time(self) -> None:
         if self._deadline is not None and time.perf_counter() > self._deadline:

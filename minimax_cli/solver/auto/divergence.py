@@ -1,4 +1,4 @@
-"""Logging the steps of `auto`, and noticing when they run away."""
+"""Logging the steps of `auto`, and noticing when they diverge."""
 
 import math
 
@@ -9,11 +9,20 @@ from minimax_cli.solver.iterate.scaling import Scales
 from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
 from minimax_cli.solver.run import Run
 
+# No problem's units explain a change by this factor, and its fourth power is still far from overflow.
 _FAR = 1e40
+# A start of zeros says nothing about the variables' units, but this many first steps do.
+_STEPS_THAT_SET_UNITS = 5
+# The objective counts as falling without limit if, over this many last steps, both of the next two hold.
+_RECENT_STEPS = 10
+# The later half gained at least this share of what the earlier half did. Towards an asymptote it gains less.
+_STEADY_FALL = 0.25
+# All of them gained at least this share of the objective.
+_MARKED_FALL = 1e-3
 
 
 class Diverged(Exception):
-    """The iterates have left every reasonable scale. `falling` tells no lower bound from an asymptote."""
+    """The iterates have left every reasonable scale. `falling` is False if F nears an asymptote."""
 
     def __init__(self, point: Iterate, falling: bool) -> None:
         super().__init__(point, falling)
@@ -21,23 +30,25 @@ class Diverged(Exception):
 
 
 class StepMonitor:
+    """Every accepted step passes through here, which raises `Diverged` if it went too far."""
+
     def __init__(self, run: Run, scales: Scales) -> None:
         self.run, self._scales = run, scales
         components = run.problem.components
         self._count = None if components.dimensions else components.count
         self._lowest = -_FAR * max(scales.first_value, 1.0)
         self._farthest = _FAR
-        self._steepest = 0.0  # a slope without limit is how a logarithm falls
+        self._steepest = 0.0  # A logarithm falls so slowly that only its slope gives it away.
         self._objectives: list[float] = []
 
-    def step(
+    def record_step(
         self,
         working: WorkingSet,
         before: Iterate,
         after: Iterate,
         kind: str,
         gradient_norm: float,
-        active: int,
+        n_active: int,
         t: float | None = None,
         c: float | None = None,
     ) -> None:
@@ -53,28 +64,32 @@ class StepMonitor:
             step_length=math.sqrt(move @ move),
             t=t,
             c=c,
-            active_fraction=self._fraction(active),
+            active_fraction=self._fraction(n_active),
         )
+        self._check_divergence(working, before, after, gradient_norm)
+
+    def _check_divergence(
+        self, working: WorkingSet, before: Iterate, after: Iterate, gradient_norm: float
+    ) -> None:
         self._objectives.append(after.objective)
         if after.objective < self._lowest:
             raise Diverged(after, falling=True)
         self._steepest = self._steepest or _FAR**2 * gradient_norm
-        # A start of zeros says nothing about the variables' units, but the first steps do.
-        if len(self._objectives) <= 5:
+        if len(self._objectives) <= _STEPS_THAT_SET_UNITS:
             self._farthest = max(self._farthest, _FAR * np.abs(before.x).max(), _FAR * np.abs(after.x).max())
         if not working.linear and np.abs(after.x).max() > self._farthest:
             raise Diverged(after, self._keeps_falling())
         if gradient_norm > self._steepest > 0 and self._keeps_falling():
             raise Diverged(after, falling=True)
 
-    def search(self, x: Floats, objective: float, kind: str, active: int) -> None:
-        """Log a zoom or a scan, which takes no step."""
-        self.run.record(x, objective, kind, active_fraction=self._fraction(active))
+    def record_search(self, x: Floats, objective: float, kind: str, n_active: int) -> None:
+        """Log a local search or a scan, which takes no step."""
+        self.run.record(x, objective, kind, active_fraction=self._fraction(n_active))
 
     def _keeps_falling(self) -> bool:
-        falls = -np.diff(self._objectives[-11:])
-        steady = falls[len(falls) // 2 :].sum() > 0.25 * falls[: len(falls) // 2].sum()
-        return bool(steady and falls.sum() > -1e-3 * self._objectives[-1] > 0)
+        falls = -np.diff(self._objectives[-_RECENT_STEPS - 1 :])
+        steady = falls[len(falls) // 2 :].sum() > _STEADY_FALL * falls[: len(falls) // 2].sum()
+        return bool(steady and falls.sum() > -_MARKED_FALL * self._objectives[-1] > 0)
 
-    def _fraction(self, active: int) -> float | None:
-        return None if self._count is None else active / self._count
+    def _fraction(self, n_active: int) -> float | None:
+        return None if self._count is None else n_active / self._count

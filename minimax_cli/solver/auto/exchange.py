@@ -1,114 +1,247 @@
-"""The working set over time: deciding which rows outside it are too high, and taking them in."""
+"""The exchange step for semi-infinite programs: find rows that are too high, and take them in.
+
+This is a multiple exchange. It adds many peaks at once, each with a few neighbours, so that a peak can
+move a little without another round. Rows are dropped only when the working set has grown large.
+"""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from minimax_cli.problem import Floats, Problem
-from minimax_cli.solver.auto.row_pool import HighRows, RowPool
+from minimax_cli.problem import Batch, Floats, Functions, Peaks, Problem, Rows
 from minimax_cli.solver.iterate.full_scan import FullScan
 from minimax_cli.solver.iterate.rounding import rounding_along_intervals
-from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
-from minimax_cli.solver.optimality.kkt import KktReport
+from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet, is_costly, is_whole
+from minimax_cli.solver.optimality.kkt import OUTSIDE_SHARE, KktReport
 
-# Zooms are cheap, so they are held to a smaller share of the tolerance, and one scan is usually enough.
-_SHARE_OF_TOLERANCE = {"zoom": 0.02, "scan": 0.5}
-# Rounds in which the excess did not halve: after a few, rounding is measured; after many, we give up.
+# A local search is cheap, so it is held to a smaller share of the tolerance. One scan is then usually enough.
+_LOCAL_SHARE = 0.02
+# Peaks that are too low by less than this share of the range of values are added too, as they may soon rise.
+_NEAR_MISS = 0.02
+# Far from the start, a row stops a divergence only if it exceeds the objective by this share of it.
+_GROSS_EXCESS = 0.5
+# There, a violation below this share of the largest constraint value is taken for rounding.
+_FAR_ROUNDING = 1e-9
+# A round is fruitless if it does not halve the excess. A few suggest that the peaks are rounding noise.
 _ROUNDS_BEFORE_MEASURING = 3
+# After this many fruitless rounds in a row, the method gives up.
 _MOST_FRUITLESS_ROUNDS = 40
+
+# The most candidate rows that are kept between scans. Evaluating them costs about as much as a few steps.
+_MOST_CANDIDATES = 30_000
+# Candidates save time only if they are a small part of all rows: at most one in this many.
+_ROWS_PER_SAMPLED_CANDIDATE = 20
+_ROWS_PER_SCANNED_CANDIDATE = 16
+# A round adds n or 2n rows, as n + 1 can be active, and at least this many, which cost almost nothing.
+_LEAST_INTAKE = 20
+# The working set may outgrow its first sample by this many rows before any is dropped, as dropping can cycle.
+_ROOM_PER_VARIABLE = 30
+_LEAST_ROOM = 600
+# Costly rows are dropped sooner: once the working set holds this many rounds' intake.
+_COSTLY_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class HighRows:
+    """The highest value found (NaN if a row is undefined) and the rows worth adding, highest first."""
+
+    highest: float
+    rows: Rows
 
 
 @dataclass(frozen=True)
 class SearchOutcome:
-    """What a zoom or a scan found among the components and among the constraints."""
+    """What a search found. Each list has one entry for the components, and one for the constraints."""
 
-    full_scan: FullScan
-    findings: list[HighRows]
+    maxima: FullScan  # the true ones only if the search was exhaustive
+    exhaustive: bool
+    high_rows: list[HighRows]
     too_high: list[bool]
+
+    @property
+    def found_rows(self) -> bool:
+        return any(self.too_high)
+
+
+class RowPool:
+    """The components, or the constraints, of the working set, with candidates for joining it.
+
+    Each search climbs from the `known` rows, and offers the rows that exceed `level - margin`.
+    """
+
+    def __init__(self, functions: Functions, rows: Rows, n: int) -> None:
+        self.functions, self.rows = functions, rows
+        self.noise = 0.0  # the measured rounding error of the rows along their intervals
+        costly = is_costly(functions, n)
+        # The first sample stays, to hold the shape of the whole, unless its rows are costly to carry.
+        self._permanent = np.full(len(rows), not costly)
+        self._intake = max(n if costly else 2 * n, _LEAST_INTAKE)
+        room = max(_ROOM_PER_VARIABLE * n, _LEAST_ROOM)
+        self._capacity = _COSTLY_ROUNDS * self._intake if costly else len(rows) + room
+        self._candidates: tuple[Rows, Batch] | None = None
+        self._last_scan = Peaks(rows[:0], np.empty(0))
+
+    def local_search(self, x: Floats, known: Rows, level: float, margin: float) -> HighRows:
+        """Climb to the peaks of grids and intervals, and evaluate the candidates again."""
+        peaks = self.functions.search.local_search(x, known)
+        is_vast = self.functions.count > _ROWS_PER_SAMPLED_CANDIDATE * _MOST_CANDIDATES
+        if is_vast and not len(peaks.values) and self._candidates is None:
+            # Rows without an order have no peaks to climb, so a larger sample must save the scans.
+            self._keep_candidates(self.functions.search.sample(_MOST_CANDIDATES))
+        climbed = self._choose(peaks, level, margin)
+        if self._candidates is None:
+            return climbed
+        rows, batch = self._candidates
+        values = batch.values(x)
+        above = (~(values <= level)).nonzero()[0]
+        above = above[np.argsort(-np.nan_to_num(values[above], nan=np.inf), kind="stable")]
+        risen = self._choose(Peaks(rows[above], values[above]), level, 0.0)
+        return HighRows(float(np.max([climbed.highest, risen.highest])), Rows.join(climbed.rows, risen.rows))
+
+    def scan(self, x: Floats, known: Rows, level: float, margin: float) -> HighRows:
+        """Evaluate every row."""
+        limit = _MOST_CANDIDATES if self.functions.dimensions else min(_MOST_CANDIDATES, self.functions.count)
+        self._last_scan = self.functions.search.scan(x, known, level - margin, limit)
+        return self._choose(self._last_scan, level, margin)
+
+    def keep_scanned_rows(self) -> None:
+        """Keep the high rows of the last scan as candidates, if they are more than a round takes in."""
+        most = max(self.functions.count // _ROWS_PER_SCANNED_CANDIDATE, 4 * self._intake)
+        rows = self._last_scan.rows[:most]
+        if len(rows) > 2 * self._intake:
+            self._keep_candidates(rows[rows.first_copies()])
+
+    def add(self, rows: Rows, values: Floats, multipliers: Floats) -> Floats:
+        """Take in `rows` and their neighbours, and return the multipliers in the new order.
+
+        `values` and `multipliers` are those of the present rows. A full pool drops its lowest inactive ones.
+        """
+        if not len(rows):
+            return multipliers
+        kept = np.arange(len(self.rows))
+        if len(kept) >= self._capacity:
+            needed = self._permanent | (multipliers > 0)
+            order = np.argsort(-np.where(needed, np.inf, values), kind="stable")
+            kept = order[: (self._capacity + np.count_nonzero(needed)) // 2]
+        joined = Rows.join(self.rows[kept], rows, self.functions.search.surround(rows, self.rows))
+        order, padding = joined.first_copies(), len(joined) - len(kept)
+        self.rows = joined[order]
+        self._permanent = np.concatenate((self._permanent[kept], np.zeros(padding, dtype=bool)))[order]
+        return np.concatenate((multipliers[kept], np.zeros(padding)))[order]
+
+    def _keep_candidates(self, rows: Rows) -> None:
+        self._candidates = rows, self.functions.select(rows)
+
+    def _choose(self, peaks: Peaks, level: float, margin: float) -> HighRows:
+        """Take the highest rows, and some from all down the list, since the highest often crowd one peak."""
+        if not len(peaks.values):
+            return HighRows(-math.inf, peaks.rows)
+        near = int(np.count_nonzero(~(peaks.values <= level - margin)))
+        above = int(np.count_nonzero(~(peaks.values <= level)))
+        chosen = np.arange(min(near, self._intake))
+        if above > self._intake:
+            spread = np.geomspace(self._intake, above - 1, self._intake).round().astype(np.int64)
+            chosen = np.concatenate((chosen, np.unique(spread)))
+        return HighRows(float(peaks.values[0]), peaks.rows[chosen])
 
 
 class ExchangeMethod:
+    """It owns the working set, and decides how high a row outside it may be."""
+
     def __init__(self, problem: Problem) -> None:
-        self.working = working = WorkingSet.first(problem)
-        n = len(working.lower)
-        self._exchanges = (
-            RowPool(problem.components, working.components, n),
-            RowPool(problem.constraints, working.constraints, n),
-        )
-        self._noise = [0.0, 0.0]
-        self._least_excess, self._fruitless = math.inf, 0
+        self.working = WorkingSet.first(problem)
+        n = len(self.working.lower)
+        self._components = RowPool(problem.components, self.working.components, n)
+        self._constraints = RowPool(problem.constraints, self.working.constraints, n)
+        self._least_excess = math.inf
+        self._fruitless_rounds = 0
 
     @property
     def exhausted(self) -> bool:
-        return self._fruitless > _MOST_FRUITLESS_ROUNDS
+        return self._fruitless_rounds > _MOST_FRUITLESS_ROUNDS
 
     def tolerated_rounding(self, kkt: KktReport) -> float:
         """How far a component outside the working set may exceed its maximum through rounding alone."""
-        return 2 * kkt.rounding + self._noise[0]
+        return 2 * kkt.rounding + self._components.noise
 
-    def look(self, kind: str, kkt: KktReport) -> SearchOutcome:
-        """Zoom or scan at a point that the finish has checked."""
-        point = kkt.model.point
-        level = point.objective + _SHARE_OF_TOLERANCE[kind] * kkt.tol * abs(point.objective)
-        levels = [level + self.tolerated_rounding(kkt), self._constraint_level(kkt)]
-        look = self._look(kind, point, kkt.step.multipliers, levels)
-        if any(look.too_high):
-            self._watch_progress(point, look)
-            for exchange in self._exchanges if kind == "scan" else ():
-                exchange.keep_pool()
-        return look
+    def local_search(self, kkt: KktReport) -> SearchOutcome:
+        levels = self._levels(kkt, _LOCAL_SHARE)
+        outcome = self._search(RowPool.local_search, kkt.point, kkt.step.multipliers, levels)
+        if outcome.found_rows:
+            self._watch_progress(kkt.point, outcome)
+        return outcome
 
-    def scan_roughly(self, point: Iterate) -> SearchOutcome:
-        """Scan a point far away, where only gross differences count."""
+    def scan(self, kkt: KktReport) -> SearchOutcome:
+        levels = self._levels(kkt, OUTSIDE_SHARE)
+        outcome = self._search(RowPool.scan, kkt.point, kkt.step.multipliers, levels)
+        if outcome.found_rows:
+            self._watch_progress(kkt.point, outcome)
+            self._components.keep_scanned_rows()
+            self._constraints.keep_scanned_rows()
+        return outcome
+
+    def scan_far_point(self, point: Iterate) -> SearchOutcome:
+        """Scan a point to which the iterates diverged. Only gross differences count there."""
         constraints = point.values[self.working.n_components :]
-        allowed = max(constraints.max(initial=0.0), 1e-9 * np.abs(constraints).max(initial=0.0))
-        levels = [point.objective + 0.5 * abs(point.objective), 2 * allowed]
-        return self._look("scan", point, np.zeros(self.working.size), levels)
+        allowed = max(constraints.max(initial=0.0), _FAR_ROUNDING * np.abs(constraints).max(initial=0.0))
+        levels = point.objective + _GROSS_EXCESS * abs(point.objective), 2 * allowed
+        return self._search(RowPool.scan, point, np.zeros(self.working.size), levels)
 
-    def grow(self, look: SearchOutcome, point: Iterate, multipliers: Floats) -> Floats:
-        """Returns the multipliers in the new working set's order."""
+    def add_rows(self, search: SearchOutcome, point: Iterate, multipliers: Floats) -> Floats:
+        """Replace the working set by a larger one, and return the multipliers in its order."""
         parts = [
-            exchange.add(finding.rows, point.values[part], multipliers[part])
-            for exchange, finding, part in zip(self._exchanges, look.findings, self._parts(), strict=True)
+            pool.add(high.rows, point.values[part], multipliers[part])
+            for (pool, part), high in zip(self._pools(), search.high_rows, strict=True)
         ]
-        self.working = WorkingSet(self.working.problem, *(exchange.rows for exchange in self._exchanges))
+        self.working = WorkingSet(self.working.problem, self._components.rows, self._constraints.rows)
         return np.concatenate(parts)
 
-    def _parts(self) -> tuple[slice, slice]:
-        return slice(self.working.n_components), slice(self.working.n_components, None)
+    def _pools(self) -> list[tuple[RowPool, slice]]:
+        """Each pool, with the place of its rows in the working set."""
+        count = self.working.n_components
+        return [(self._components, slice(count)), (self._constraints, slice(count, None))]
 
-    def _constraint_level(self, kkt: KktReport) -> float:
+    def _levels(self, kkt: KktReport, share: float) -> tuple[float, float]:
+        """The values above which a component, and a constraint, must join the working set."""
+        point = kkt.point
+        level = point.objective + share * kkt.tol * abs(point.objective) + self.tolerated_rounding(kkt)
         if not self.working.constrained:
-            return 0.0
-        part = self._parts()[1]
-        values, active = kkt.model.point.values[part], kkt.step.multipliers[part] > 0
+            return level, 0.0
+        part = slice(self.working.n_components, None)
+        values, active = point.values[part], kkt.step.multipliers[part] > 0
         allowed = kkt.allowed[active].min() if active.any() else kkt.allowed[values.argmax()]
-        return max(values.max(), 0.0) + allowed + self._noise[1]
+        return level, max(values.max(), 0.0) + allowed + self._constraints.noise
 
-    def _look(self, kind: str, point: Iterate, multipliers: Floats, levels: list[float]) -> SearchOutcome:
-        findings = []
-        for exchange, part, level in zip(self._exchanges, self._parts(), levels, strict=True):
+    def _search(
+        self,
+        search: Callable[[RowPool, Floats, Rows, float, float], HighRows],
+        point: Iterate,
+        multipliers: Floats,
+        levels: tuple[float, float],
+    ) -> SearchOutcome:
+        found = []
+        for (pool, part), level in zip(self._pools(), levels, strict=True):
             values = point.values[part]
-            own = float(values.max(initial=-math.inf))
-            if exchange.whole:
-                findings.append(HighRows(own, exchange.rows[:0]))
+            highest = float(values.max(initial=-math.inf))
+            if is_whole(pool.functions, pool.rows):
+                found.append(HighRows(highest, pool.rows[:0]))
                 continue
-            known = exchange.rows[(multipliers[part] > 0) | (values == own)]
-            search = exchange.zoom if kind == "zoom" else exchange.scan
-            finding = search(point.x, known, level, 0.02 * (own - float(values.min())))
-            findings.append(replace(finding, highest=float(np.max([finding.highest, own]))))
-        too_high = [not finding.highest <= level for finding, level in zip(findings, levels, strict=True)]
-        return SearchOutcome(FullScan(point.x, findings[0].highest, findings[1].highest), findings, too_high)
+            known = pool.rows[(multipliers[part] > 0) | (values == highest)]
+            high = search(pool, point.x, known, level, _NEAR_MISS * (highest - float(values.min())))
+            found.append(replace(high, highest=float(np.max([high.highest, highest]))))
+        too_high = [not high.highest <= level for high, level in zip(found, levels, strict=True)]
+        maxima = FullScan(point.x, found[0].highest, found[1].highest)
+        return SearchOutcome(maxima, search is RowPool.scan, found, too_high)
 
-    def _watch_progress(self, point: Iterate, look: SearchOutcome) -> None:
-        """An interval has no end of peaks at the level of rounding, so find out what that level is."""
-        excess = look.full_scan.objective - point.objective if look.too_high[0] else look.full_scan.violation
+    def _watch_progress(self, point: Iterate, search: SearchOutcome) -> None:
+        """An interval has endless peaks at rounding level, so measure that level when progress stops."""
+        excess = search.maxima.objective - point.objective if search.too_high[0] else search.maxima.violation
         if excess < 0.5 * self._least_excess:
-            self._least_excess, self._fruitless = excess, 0
+            self._least_excess, self._fruitless_rounds = excess, 0
             return
-        self._fruitless += 1
-        if self._fruitless >= _ROUNDS_BEFORE_MEASURING:
-            for kind, exchange in enumerate(self._exchanges):
-                scatter = rounding_along_intervals(exchange.functions, look.findings[kind].rows, point.x)
-                self._noise[kind] = max(self._noise[kind], scatter)
+        self._fruitless_rounds += 1
+        if self._fruitless_rounds >= _ROUNDS_BEFORE_MEASURING:
+            for (pool, _), high in zip(self._pools(), search.high_rows, strict=True):
+                pool.noise = max(pool.noise, rounding_along_intervals(pool.functions, high.rows, point.x))

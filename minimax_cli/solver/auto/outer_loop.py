@@ -1,16 +1,21 @@
-"""The default method: smoothing stages and a finish on a working set, which searches then grow."""
+"""The default method, `auto`: an exchange method for semi-infinite and very large minimax problems.
 
-from dataclasses import replace
+Each round solves the problem on a working set of rows, searches the other rows for any that are higher,
+and adds those. The first round is solved by smoothing and then SQP, and the later ones by SQP alone.
+Unlike the textbook method, it tries a cheap local search before each full scan, and it goes back to an
+earlier point if the new rows show that point to be better.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from minimax_cli.problem import Floats
 from minimax_cli.solver.auto.divergence import Diverged, StepMonitor
 from minimax_cli.solver.auto.exchange import ExchangeMethod, SearchOutcome
-from minimax_cli.solver.auto.restoration import restore
+from minimax_cli.solver.auto.restoration import restore_feasibility
 from minimax_cli.solver.auto.smoothing_phase import SmoothingPhase
-from minimax_cli.solver.auto.sqp import SqpOutcome, SqpPhase
-from minimax_cli.solver.auto.steadying import is_flat, nearest_as_good
+from minimax_cli.solver.auto.sqp import Accuracy, SqpOutcome, SqpPhase
 from minimax_cli.solver.diagnostics import messages
 from minimax_cli.solver.diagnostics.singularities import singular_row
 from minimax_cli.solver.diagnostics.unattained import diverging_variables, reflect_through_infinity
@@ -18,184 +23,283 @@ from minimax_cli.solver.initial_point import refuse_undefined
 from minimax_cli.solver.iterate.full_scan import FullScan, full_scan
 from minimax_cli.solver.iterate.scaling import Scales
 from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
-from minimax_cli.solver.optimality.kkt import KktReport
+from minimax_cli.solver.optimality.kkt import KktReport, check_optimality
 from minimax_cli.solver.run import Ending, Run, Stop
-from minimax_cli.solver.subproblem.local_model import UndefinedGradient
+from minimax_cli.solver.subproblem.local_model import LocalModel, UndefinedGradient
 
 _ITERATION_LIMIT = 3000
+# If SQP leaves the feasible set this often after a restoration, it will do so every time.
 _MOST_RESTORATIONS = 3
+# Once a scan raises the objective by less than this share, the next may be the last.
+_NEARLY_COMPLETE = 0.2
+# The solutions count as a flat set if the optimum rose by less than this share of the new rows' excess.
+_FLAT_RISE = 1e-3
+# These shifts give ever longer steps towards a flat set of solutions, so the first to reach it is nearest.
+_PROXIMAL_SHIFTS = (1e-4, 1e-6, 1e-8, 1e-10)
+# A point is as good as the optimum within this share of the allowance. The KKT check accepts a half.
+_AS_GOOD = 0.4
+
+
+@dataclass(frozen=True)
+class WarmStart:
+    """The last round's solution, and its multipliers in the order of the present working set."""
+
+    kkt: KktReport
+    multipliers: Floats
+
+
+@dataclass
+class OuterState:
+    """All that the outer loop carries from one round to the next."""
+
+    run: Run
+    exchange: ExchangeMethod  # holds the working set
+    scales: Scales
+    monitor: StepMonitor
+    sqp: SqpPhase  # holds the damping and the penalty
+    accuracy: Accuracy  # rough while the rows are costly and more of them are sure to come
+    point: Iterate  # where this round starts
+    last_start: Floats  # where the last warm round started
+    warm_start: WarmStart | None = None  # None in the first round, and after a divergence
+    solutions_are_flat: bool = False  # whether the last SQP solve found the optimum level with the one before
+    has_reflected: bool = False  # whether diverging variables were tried with the other sign
+
+    @property
+    def working(self) -> WorkingSet:
+        return self.exchange.working
 
 
 def auto(run: Run) -> Ending:
     run.limit_iterations(_ITERATION_LIMIT)
     run.checks_optimality = True
     try:
-        return _Solve(run).run()
+        return _outer_loop(_initial_state(run))
     except UndefinedGradient as fault:
         raise Stop("stalled", messages.undefined_gradient(*fault.args)) from None
 
 
-class _Solve:
-    def __init__(self, run: Run) -> None:
-        self._run = run
-        self._growth = ExchangeMethod(run.problem)
-        self._scales = Scales(self._working.evaluate(run.start), self._working.n_components)
-        self._monitor = StepMonitor(run, self._scales)
-        self._finish = SqpPhase(self._monitor, self._scales)
-        self._fallback = run.start
-        self._may_reflect, self._flat = True, False
-        self._rough = self._working.costly and not self._working.complete
-
-    @property
-    def _working(self) -> WorkingSet:
-        return self._growth.working
-
-    def run(self) -> Ending:
-        point = self._scales.start
-        last: tuple[KktReport, Floats] | None = None
-        while True:
-            refuse_undefined(self._working, point)
-            try:
-                finished = self._reflected(self._continued(point, *last) if last else self._begun(point))
-            except Diverged as divergence:
-                if ending := self._after_divergence(divergence):
-                    return ending
-                point, last = self._working.evaluate(self._run.start), None
-                continue
-            outcome = self._search(finished)
-            if isinstance(outcome, Ending):
-                return outcome
-            kkt = finished.kkt
-            last = kkt, self._growth.grow(outcome, kkt.model.point, kkt.step.multipliers)
-            point = self._next_start(kkt.model.point.x)
-
-    def _begun(self, point: Iterate) -> SqpOutcome:
-        """Solve on the working set, with no multipliers to go by: first smooth, then finish."""
-        finished = self._finished(*SmoothingPhase(self._monitor, self._working, self._scales, point).run())
-        feasible = (point.values[self._working.n_components :] <= finished.kkt.allowed).all()
-        if feasible and point.objective < finished.kkt.model.point.objective - finished.kkt.allowance:
-            # The way led through infeasible points to a worse minimum.
-            self._begin_afresh()
-            return self._finished(point, self._working.unit_multipliers(point))
-        return finished
-
-    def _continued(self, point: Iterate, last: KktReport, multipliers: Floats) -> SqpOutcome:
-        """Solve on a working set that has grown since the `last` check."""
-        if self._flat and (near := nearest_as_good(self._working, point, last, multipliers, self._scales)):
-            return SqpOutcome("converged", near)
-        finished = self._finished(point, multipliers)
-        reached = finished.kkt
-        self._flat = not self._rough and is_flat(last, point, reached)
-        if self._flat and (
-            near := nearest_as_good(self._working, point, reached, reached.step.multipliers, self._scales)
-        ):
-            return SqpOutcome("converged", near)
-        return finished
-
-    def _finished(self, point: Iterate, multipliers: Floats) -> SqpOutcome:
-        """The finish, with detours through the constraints alone if it ends at an infeasible point."""
-        for restorations in range(_MOST_RESTORATIONS):
-            finished = self._finish.run(self._working, point, multipliers, roughly=self._rough)
-            if finished.kkt.feasible:
-                return finished
-            restored = restore(self._monitor, self._scales, self._working, finished.kkt.model.point.x)
-            if restored is None or (restorations and restored.status == "infeasible"):
-                break
-            if restored.status == "infeasible":
-                return restored
-            self._begin_afresh()
-            point = self._working.evaluate(restored.kkt.model.point.x)
-            if not point.defined:
-                break
-            multipliers = self._working.unit_multipliers(point)
-        return replace(finished, status="stalled")
-
-    def _reflected(self, finished: SqpOutcome) -> SqpOutcome:
-        """If variables have run off to infinity, try once from the other side, and keep the better end."""
-        here = finished.kkt.model.point
-        if not self._may_reflect or not len(
-            grown := diverging_variables(finished.kkt, self._run.start, strictly=False)
-        ):
-            return finished
-        self._may_reflect = False
-        point = self._working.evaluate(reflect_through_infinity(here.x, grown, self._run.start))
-        if not point.defined or (point.x[grown] * here.x[grown] >= 0).any():
-            return finished
-        self._begin_afresh()
+def _outer_loop(state: OuterState) -> Ending:
+    while True:
         try:
-            other = self._begun(point)
-        except Diverged:
-            return finished
-        lower = other.kkt.model.point.objective < here.objective - finished.kkt.allowance
-        return other if lower and other.status == "converged" else finished
+            solution = _solve_on_working_set(state)
+        except Diverged as divergence:
+            _reset_sqp(state)
+            if not _restart_with_bounding_rows(state, divergence.point):
+                return _conclude_divergence(state, divergence)
+            continue
+        if _nothing_to_search(state, solution):
+            return _conclude_without_search(state, solution)
+        search = _search_for_higher_rows(state, solution.kkt)
+        if not search.found_rows and state.accuracy is Accuracy.FULL:
+            return _conclude(state, solution, search.maxima)
+        _update_accuracy(state, solution.kkt, search)
+        _add_rows(state, solution.kkt, search)
+        _choose_next_point(state, solution.point.x)
 
-    def _begin_afresh(self) -> None:
-        self._scales.forget()
-        self._finish = SqpPhase(self._monitor, self._scales)
 
-    def _search(self, finished: SqpOutcome) -> Ending | SearchOutcome:
-        """Rows to add, or the ending if a scan finds none."""
-        kkt = finished.kkt
-        point = kkt.model.point
-        if finished.status == "infeasible":
-            return self._conclude(finished, full_scan(self._run.problem, point.x))
-        if self._working.complete and not self._rough:
-            return self._conclude(finished, FullScan.of_point(self._working, point))
-        if self._growth.exhausted:
-            return self._conclude(replace(finished, status="stalled"), full_scan(self._run.problem, point.x))
-        active = int(np.count_nonzero(kkt.step.multipliers[: self._working.n_components]))
-        self._run.check_limits()
-        look = self._growth.look("zoom", kkt)
-        if any(look.too_high):
-            self._monitor.search(point.x, look.full_scan.objective, "zoom", active)
-            return look
-        look = self._growth.look("scan", kkt)
-        self._monitor.search(point.x, look.full_scan.objective, "scan", active)
-        self._run.offer(point.x, look.full_scan.objective, look.full_scan.violation)
-        if not (self._rough or any(look.too_high)):
-            return self._conclude(finished, look.full_scan)
-        # Once a scan finds little, the next may be the last, and that needs the full tolerance.
-        self._rough &= look.full_scan.objective - point.objective > 0.2 * abs(point.objective)
-        return look
+def _initial_state(run: Run) -> OuterState:
+    exchange = ExchangeMethod(run.problem)
+    working = exchange.working
+    point = working.evaluate(run.start)
+    scales = Scales(point, working.n_components)
+    monitor = StepMonitor(run, scales)
+    accuracy = Accuracy.ROUGH if working.costly and not working.complete else Accuracy.FULL
+    return OuterState(run, exchange, scales, monitor, SqpPhase(monitor, scales), accuracy, point, run.start)
 
-    def _next_start(self, x: Floats) -> Iterate:
-        """x, unless the new rows show that an earlier point was better: a sample can hide a pole."""
-        working = self._working
-        point = working.evaluate(x)
-        for earlier in (self._fallback, self._run.start):
-            other = working.evaluate(earlier)
-            better = other.objective < point.objective and working.violation(other) <= working.violation(
-                point
-            )
-            if better or not point.defined:
-                point = other
-        self._fallback = point.x
-        return point
 
-    def _after_divergence(self, divergence: Diverged) -> Ending | None:
-        """The ending if the whole problem runs away too. Otherwise add the rows that stop it."""
-        point, problem = divergence.point, self._run.problem
-        self._begin_afresh()
-        if not self._working.complete:
-            self._run.check_limits()
-            look = self._growth.scan_roughly(point)
-            self._monitor.search(point.x, look.full_scan.objective, "scan", 0)
-            if any(look.too_high):
-                self._growth.grow(look, point, np.zeros(self._working.size))
-                return None
-        if self._working.constrained:
-            restored = restore(self._monitor, self._scales, self._working, self._run.start)
-            if restored and restored.status == "infeasible":
-                return self._conclude(restored, full_scan(problem, restored.kkt.model.point.x))
-        return Ending(point.x, *messages.divergence(problem, self._working, point, divergence.falling))
+def _reset_sqp(state: OuterState) -> None:
+    """Forget the scales, damping and penalty that were learnt on a path that led astray."""
+    state.scales.forget()
+    state.sqp = SqpPhase(state.monitor, state.scales)
 
-    def _conclude(self, finished: SqpOutcome, found: FullScan) -> Ending:
-        kkt = finished.kkt
-        if not self._working.complete:
-            excess = found.objective - kkt.model.point.objective
-            rounding = kkt.rounding + min(excess, self._growth.tolerated_rounding(kkt))
-            kkt = replace(kkt, decrease=kkt.decrease + excess, rounding=rounding)
-        if singular := singular_row(kkt):
-            return Ending(found.x, "stalled", messages.singular(*singular), found, kkt)
-        status, message = messages.verdict(finished.status, kkt, found)
-        return Ending(found.x, status, message, found, kkt)
+
+# Solving on the working set.
+
+
+def _solve_on_working_set(state: OuterState) -> SqpOutcome:
+    refuse_undefined(state.working, state.point)
+    solution = _solve_warm(state, state.warm_start) if state.warm_start else _solve_cold(state, state.point)
+    return _retry_with_other_sign(state, solution)
+
+
+def _solve_cold(state: OuterState, start: Iterate) -> SqpOutcome:
+    """Without multipliers to begin with, the smoothing phase estimates them."""
+    working = state.working
+    point, multipliers = SmoothingPhase(state.monitor, working, state.scales, start).run()
+    solution = _sqp_with_restoration(state, point, multipliers)
+    started_feasible = (start.values[working.n_components :] <= solution.kkt.allowed).all()
+    if started_feasible and start.objective < solution.point.objective - solution.kkt.allowance:
+        # The path led through infeasible points to a minimum that is worse than the start.
+        _reset_sqp(state)
+        return _sqp_with_restoration(state, start, working.unit_multipliers(start))
+    return solution
+
+
+def _solve_warm(state: OuterState, last: WarmStart) -> SqpOutcome:
+    """Solve again after rows were added.
+
+    Where the solutions form a flat set, as they often do in two dimensions, the optimum of the working
+    set jumps about that set for gains at rounding level, and each jump uncovers new peaks. Taking the
+    nearest point that is as good lets the search settle.
+    """
+    if state.solutions_are_flat and (near := _nearest_as_good(state, last.kkt, last.multipliers)):
+        return near
+    solution = _sqp_with_restoration(state, state.point, last.multipliers)
+    kkt, optimum = solution.kkt, solution.point.objective
+    state.solutions_are_flat = (
+        state.accuracy is Accuracy.FULL
+        and kkt.passed
+        and abs(optimum - last.kkt.point.objective) < _FLAT_RISE * (state.point.objective - optimum)
+    )
+    if state.solutions_are_flat and (near := _nearest_as_good(state, kkt, kkt.step.multipliers)):
+        return near
+    return solution
+
+
+def _nearest_as_good(state: OuterState, optimum: KktReport, multipliers: Floats) -> SqpOutcome | None:
+    """A proximal step from this round's start to a point that the optimum's `multipliers` certify."""
+    working = state.working
+    model = LocalModel(working, state.scales, state.point, multipliers)
+    for shift in _PROXIMAL_SHIFTS:
+        point = working.evaluate(model.damped_step(shift, optimum.penalty).x)
+        if point.objective <= optimum.point.objective + _AS_GOOD * optimum.allowance:
+            there = LocalModel(working, state.scales, point, multipliers)
+            step = replace(optimum.step, multipliers=multipliers)
+            kkt = check_optimality(there, step, optimum.penalty, optimum.tol, improve=False)
+            return SqpOutcome("converged", kkt) if kkt.passed else None
+    return None
+
+
+def _sqp_with_restoration(state: OuterState, point: Iterate, multipliers: Floats) -> SqpOutcome:
+    """Run SQP. Whenever it ends at an infeasible point, restore feasibility and run it again."""
+    working = state.working
+    for restorations in range(_MOST_RESTORATIONS):
+        solution = state.sqp.run(working, point, multipliers, state.accuracy)
+        if solution.kkt.feasible:
+            return solution
+        restored = restore_feasibility(state.monitor, state.scales, working, solution.point.x)
+        if restored is None:
+            break
+        if restored.status == "infeasible":
+            # If an earlier restoration succeeded, the problem is known to be feasible.
+            return replace(solution, status="stalled") if restorations else restored
+        _reset_sqp(state)
+        point = working.evaluate(restored.point.x)
+        if not point.defined:
+            break
+        multipliers = working.unit_multipliers(point)
+    return replace(solution, status="stalled")
+
+
+def _retry_with_other_sign(state: OuterState, solution: SqpOutcome) -> SqpOutcome:
+    """If variables have run off to infinity, solve once from the other side, and keep the better end."""
+    here, start = solution.point, state.run.start
+    if state.has_reflected or not len(grown := diverging_variables(solution.kkt, start, strictly=False)):
+        return solution
+    state.has_reflected = True
+    point = state.working.evaluate(reflect_through_infinity(here.x, grown, start))
+    if not point.defined or (point.x[grown] * here.x[grown] >= 0).any():
+        return solution
+    _reset_sqp(state)
+    try:
+        other = _solve_cold(state, point)
+    except Diverged:
+        return solution
+    is_lower = other.point.objective < here.objective - solution.kkt.allowance
+    return other if is_lower and other.status == "converged" else solution
+
+
+# Searching the other rows, and preparing the next round.
+
+
+def _nothing_to_search(state: OuterState, solution: SqpOutcome) -> bool:
+    return solution.status == "infeasible" or _holds_whole_problem(state) or state.exchange.exhausted
+
+
+def _holds_whole_problem(state: OuterState) -> bool:
+    return state.working.complete and state.accuracy is Accuracy.FULL
+
+
+def _search_for_higher_rows(state: OuterState, kkt: KktReport) -> SearchOutcome:
+    """Try a local search. Only if that finds nothing, scan every row."""
+    x = kkt.point.x
+    n_active = int(np.count_nonzero(kkt.step.multipliers[: state.working.n_components]))
+    state.run.check_limits()
+    search = state.exchange.local_search(kkt)
+    if search.found_rows:
+        state.monitor.record_search(x, search.maxima.objective, "zoom", n_active)
+        return search
+    search = state.exchange.scan(kkt)
+    state.monitor.record_search(x, search.maxima.objective, "scan", n_active)
+    state.run.offer(x, search.maxima.objective, search.maxima.violation)
+    return search
+
+
+def _update_accuracy(state: OuterState, kkt: KktReport, search: SearchOutcome) -> None:
+    """Only a solution at full accuracy can end the loop, so switch to it when the end is near."""
+    objective = kkt.point.objective
+    if search.exhaustive and not search.maxima.objective - objective > _NEARLY_COMPLETE * abs(objective):
+        state.accuracy = Accuracy.FULL
+
+
+def _add_rows(state: OuterState, kkt: KktReport, search: SearchOutcome) -> None:
+    state.warm_start = WarmStart(kkt, state.exchange.add_rows(search, kkt.point, kkt.step.multipliers))
+
+
+def _choose_next_point(state: OuterState, x: Floats) -> None:
+    """Go on from x, unless an earlier point is better on the new rows, as when a sample hid a pole."""
+    working = state.working
+    point = working.evaluate(x)
+    for earlier in (state.last_start, state.run.start):
+        other = working.evaluate(earlier)
+        is_better = other.objective < point.objective and working.violation(other) <= working.violation(point)
+        if is_better or not point.defined:
+            point = other
+    state.point, state.last_start = point, point.x
+
+
+def _restart_with_bounding_rows(state: OuterState, far: Iterate) -> bool:
+    """A sample can be unbounded where the problem is not. Returns whether rows were found that stop it."""
+    if state.working.complete:
+        return False
+    state.run.check_limits()
+    search = state.exchange.scan_far_point(far)
+    state.monitor.record_search(far.x, search.maxima.objective, "scan", 0)
+    if search.found_rows:
+        state.exchange.add_rows(search, far, np.zeros(state.working.size))
+        state.point, state.warm_start = state.working.evaluate(state.run.start), None
+    return search.found_rows
+
+
+# Endings.
+
+
+def _conclude_divergence(state: OuterState, divergence: Diverged) -> Ending:
+    """The whole problem diverges. Unless it is infeasible too, say in which direction."""
+    problem, working, point = state.run.problem, state.working, divergence.point
+    if working.constrained:
+        restored = restore_feasibility(state.monitor, state.scales, working, state.run.start)
+        if restored and restored.status == "infeasible":
+            return _conclude(state, restored, full_scan(problem, restored.point.x))
+    return Ending(point.x, *messages.divergence(problem, working, point, divergence.falling))
+
+
+def _conclude_without_search(state: OuterState, solution: SqpOutcome) -> Ending:
+    if solution.status != "infeasible":
+        if _holds_whole_problem(state):
+            return _conclude(state, solution, FullScan.of_point(state.working, solution.point))
+        solution = replace(solution, status="stalled")  # The exchange method has given up.
+    return _conclude(state, solution, full_scan(state.run.problem, solution.point.x))
+
+
+def _conclude(state: OuterState, solution: SqpOutcome, scan: FullScan) -> Ending:
+    """Extend the KKT report from the working set to all rows, and give the status that it supports."""
+    kkt = solution.kkt
+    if not state.working.complete:
+        excess = scan.objective - kkt.point.objective
+        rounding = kkt.rounding + min(excess, state.exchange.tolerated_rounding(kkt))
+        kkt = replace(kkt, decrease=kkt.decrease + excess, rounding=rounding)
+    if singular := singular_row(kkt):
+        return Ending(scan.x, "stalled", messages.singular(*singular), scan, kkt)
+    status, message = messages.verdict(solution.status, kkt, scan)
+    return Ending(scan.x, status, message, scan, kkt)

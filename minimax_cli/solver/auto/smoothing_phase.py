@@ -1,7 +1,8 @@
-"""The smoothing stages of `auto`: damped Newton steps on F_t^c for falling t.
+"""The smoothing phase of `auto`: continuation on the function F_t^c of Zhou and Yang (2020).
 
-α is minimised exactly at every point. Constraints add plus-function terms without α, and bounds
-hold variables that press against them.
+It takes Levenberg-Marquardt steps for falling t, until the active set is small enough for SQP. Unlike in
+the paper, α is minimised exactly at every point. Constraints add a quadratic penalty, and a variable that
+presses against a bound is held there.
 """
 
 import math
@@ -11,30 +12,52 @@ import numpy as np
 
 from minimax_cli.problem import Floats, Integers
 from minimax_cli.solver.auto.divergence import StepMonitor
-from minimax_cli.solver.auto.globalization import Damping, PoleGuard
-from minimax_cli.solver.iterate.continuation import c_of_power, choose_power
+from minimax_cli.solver.auto.globalization import VERY_SUCCESSFUL, Damping, PoleGuard
 from minimax_cli.solver.iterate.hessian_sampling import FIRST_SAMPLE, sample_hessians
 from minimax_cli.solver.iterate.rounding import EPSILON
 from minimax_cli.solver.iterate.scaling import CAPPED_GAIN, Scales
-from minimax_cli.solver.iterate.smoothing import active_weights, best_level, newton_matrix, smoothed_value
+from minimax_cli.solver.iterate.smoothing import (
+    active_weights,
+    best_level,
+    c_of_power,
+    choose_power,
+    newton_matrix,
+    smoothed_value,
+)
 from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
 from minimax_cli.solver.subproblem.convexify import is_positive_definite
 
+# The phase only has to find the basin and the active set, so its stages and their steps are few.
 _MOST_STAGES = 6
 _MOST_STEPS = 25
 _MOST_REJECTIONS = 12
+# SQP takes over once no more than this share of the components is active.
+_FEW_ACTIVE = 0.1
 # A stage ends when a step gains less than this share of the smoothing's own error.
 _STAGE_ACCURACY = 0.02
-# V squares the condition of the gradients, so it can be trusted no further than this.
-_SMALLEST_SHIFT = 1e-14
-_COSTLY_HESSIANS = 48
-_FIRST_PENALTY = 100.0
-# Cautious first steps keep to the basin of the start. A convex problem has only one.
+# That error is taken as at least this share of t per component, since it vanishes where all values tie.
+_LEAST_ERROR = 0.1
+# The first t exceeds the spread of the values by this share of their size. It stands for the 1 in (103).
+_FIRST_T_MARGIN = 1e-3
+# Cautious first steps keep to the basin of the start. A convex problem has only one basin.
 _FIRST_SHIFT = 0.1
 _FIRST_CONVEX_SHIFT = 1e-3
-# A step far poorer than predicted has left the start's basin by chance.
+# V squares the condition number of the Jacobian, so it can be trusted no further than this.
+_SMALLEST_SHIFT = 1e-14
+# The scaled V has a diagonal of about 1, so a negative eigenvalue smaller than this is rounding.
+_EIGENVALUE_ROUNDING = 1e-12
+# A smaller relative decrease cannot be told from rounding.
+_LEAST_DECREASE = 16 * EPSILON
+# A step far poorer than predicted may have left the start's basin by chance, so it is rejected.
 _LEAST_RATIO = 0.1
-_SLACK = 0.05
+# At this multiple of the multipliers, the quadratic penalty leaves scaled violations of about 1/100.
+_FIRST_PENALTY = 100.0
+# The penalised function may be unbounded far from the feasible set, so the violation may grow only this much.
+_VIOLATION_SLACK = 0.05
+# The constraints are scaled anew once one of them has shrunk to this share of its scale.
+_STALE_SCALE = 0.3
+# Of more costly Hessians than this, only a sample of this size is taken.
+_COSTLY_HESSIANS = 48
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,8 +68,8 @@ class SmoothedPoint:
     value: float
     active: Integers
     weights: Floats
-    components: int
-    violation: float
+    n_active_components: int
+    violation: float  # the largest scaled one
 
 
 class SmoothingPhase:
@@ -55,11 +78,13 @@ class SmoothingPhase:
         self._options = monitor.run.options
         self._damping = Damping(_FIRST_CONVEX_SHIFT if working.convex else _FIRST_SHIFT)
         self._guard = PoleGuard(working, point.x)
-        self._power = 0
+        self._power = 0  # c = ω_c^power
         self._size = scales.value_size(point, working.n_components)
         components = point.values[: working.n_components]
-        # (103) without its "+ 1", which has units: every component starts active.
-        self._t = self._options.t0 or float((components - components.min()).sum()) + 1e-3 * self._size
+        # By (103), every component starts active.
+        self._t = (
+            self._options.t0 or float((components - components.min()).sum()) + _FIRST_T_MARGIN * self._size
+        )
         self._penalty = _FIRST_PENALTY * self._size
         self._constraint_scales = np.empty(0)
         if working.constrained:
@@ -68,45 +93,55 @@ class SmoothingPhase:
                 working, point, jacobian[working.n_components :]
             )
             # The multipliers of the scaled constraints are about this large.
-            pull = float(np.abs(jacobian[components.argmax()]) @ scales.sizes(point.x))
-            self._penalty = _FIRST_PENALTY * max(self._size, pull)
+            slope = float(np.abs(jacobian[components.argmax()]) @ scales.sizes(point.x))
+            self._penalty = _FIRST_PENALTY * max(self._size, slope)
         self._here = self._smooth(point)
-        # The penalised function may be unbounded far from the feasible set.
-        self._worst_violation = self._here.violation + _SLACK
+        self._worst_violation = self._here.violation + _VIOLATION_SLACK
 
     def run(self) -> tuple[Iterate, Floats]:
-        """The last point, and its weights as estimates of the multipliers."""
-        if not math.isfinite(self._here.value):  # values near the largest float
+        """Return the last point, and its weights as estimates of the multipliers."""
+        if not math.isfinite(self._here.value):  # The values are near the largest float.
             return self._here.point, self._working.unit_multipliers(self._here.point)
-        tying = len(self._here.point.x) + 1
-        few = max(tying, 0.1 * self._working.n_components)
-        # Convex rows need the stages only to guess the active set, and for that one step each will do.
-        most_steps = 1 if self._working.costly_and_convex else _MOST_STEPS
+        few = max(len(self._here.point.x) + 1, _FEW_ACTIVE * self._working.n_components)
         for stage in range(_MOST_STAGES):
-            first = self._here
-            for steps in range(most_steps):
-                # With no more active rows than can tie, the finish's steps are the better ones.
-                if not self._step(first=steps == 0) or (stage and self._here.components <= tying):
-                    break
-            if self._here.point.objective > first.point.objective and self._here.violation >= first.violation:
-                # At this t the average outweighs the maximum, and may lead on to a plateau.
-                self._here = first
-                self._guard = PoleGuard(self._working, first.point.x)
-            elif self._here.components <= few:
+            before = self._here
+            self._run_stage(stage)
+            if (
+                self._here.point.objective > before.point.objective
+                and self._here.violation >= before.violation
+            ):
+                # At this t the average outweighs the maximum and may lead onto a plateau, so undo the stage.
+                self._here, self._guard = before, PoleGuard(self._working, before.point.x)
+            elif self._here.n_active_components <= few:
                 break
-            self._t *= self._options.omega_t
-            self._penalty /= self._options.omega_t
-            last, self._here = self._here, self._smooth(self._here.point)
-            if not math.isfinite(self._here.value):
-                self._here = last
+            if not self._reduce_t():
                 break
         multipliers = np.zeros(self._working.size)
         multipliers[self._here.active] = self._here.weights
         return self._here.point, multipliers
 
+    def _run_stage(self, stage: int) -> None:
+        # Convex rows need the stages only to guess the active set, and for that one step each will do.
+        for steps in range(1 if self._working.costly_and_convex else _MOST_STEPS):
+            if not self._newton_step(first=steps == 0):
+                return
+            # Once no more rows are active than can tie at a vertex, SQP takes the better steps.
+            if stage and self._here.n_active_components <= len(self._here.point.x) + 1:
+                return
+
+    def _reduce_t(self) -> bool:
+        """Begin the next stage. Returns False if its function overflows."""
+        self._t *= self._options.omega_t
+        self._penalty /= self._options.omega_t
+        sharper = self._smooth(self._here.point)
+        if not math.isfinite(sharper.value):
+            return False
+        self._here = sharper
+        return True
+
     def _smooth(self, point: Iterate) -> SmoothedPoint:
         n_components, t = self._working.n_components, self._t
-        # Measured from the maximum, as t may be far below the rounding of the values themselves.
+        # Values are measured from the maximum, as t may be far below their own rounding error.
         components = point.values[:n_components] - point.objective
         level = best_level(components, t)
         active, weights = active_weights(components, level, t)
@@ -121,7 +156,7 @@ class SmoothingPhase:
             weights = np.concatenate((weights, self._penalty * excess / self._constraint_scales[violated]))
         return SmoothedPoint(point, value, active, weights, count, violation)
 
-    def _step(self, first: bool) -> bool:
+    def _newton_step(self, first: bool) -> bool:
         """Take one step if one helps. Returns whether the stage should go on."""
         self._monitor.run.check_limits()
         if self._working.constrained and not self._working.problem.constraints.linear:
@@ -130,42 +165,50 @@ class SmoothingPhase:
         matrix, gradient, units = self._scaled_system(first)
         if not math.isfinite(matrix.sum() + gradient.sum()):
             return False
-        if not is_positive_definite(matrix, 1e-12):
+        if not is_positive_definite(matrix, _EIGENVALUE_ROUNDING):
+            # Mirroring the negative eigenvalues gives a descent direction.
             eigenvalues, eigenvectors = np.linalg.eigh(matrix)
             matrix = (eigenvectors * np.abs(eigenvalues)) @ eigenvectors.T
-        shares, values = here.weights[: here.components], here.point.values[here.active[: here.components]]
-        error = here.point.objective - float(shares @ values) + 0.1 * self._t / self._working.n_components
+        shares, values = (
+            here.weights[: here.n_active_components],
+            here.point.values[here.active[: here.n_active_components]],
+        )
+        error = (
+            here.point.objective
+            - float(shares @ values)
+            + _LEAST_ERROR * self._t / self._working.n_components
+        )
         for _ in range(_MOST_REJECTIONS):
             shift = max(self._damping.shift, _SMALLEST_SHIFT)
             step = np.linalg.solve(matrix + shift * np.eye(len(matrix)), -gradient)
             squared_length = float(step @ step)
             predicted = 0.5 * (shift * squared_length - float(gradient @ step))
-            if not predicted > 16 * EPSILON * abs(here.value):
+            if not predicted > _LEAST_DECREASE * abs(here.value):
                 return False
             trial, actual = self._trial(here.point.x + step[:-1] * units)
             if actual > _LEAST_RATIO * predicted and self._guard.allows(trial.point.x, actual / predicted):
                 self._damping.accept(actual / predicted)
                 self._move(trial, float(np.linalg.norm(gradient[:-1][units > 0] / units[units > 0])))
-                held_back = shift * squared_length > 0.5 * predicted and actual > 0.9 * predicted
+                held_back = shift * squared_length > 0.5 * predicted and actual > VERY_SUCCESSFUL * predicted
                 if held_back and shift == _SMALLEST_SHIFT:
                     return False
-                plunging = abs(trial.point.objective) < 0.5 * abs(here.point.objective)
-                return held_back or plunging or predicted > _STAGE_ACCURACY * error
+                halved = abs(trial.point.objective) < 0.5 * abs(here.point.objective)
+                return held_back or halved or predicted > _STAGE_ACCURACY * error
             self._damping.reject(predicted, min(actual, 0.0), squared_length)
         return False
 
     def _shrink_constraint_scales(self) -> None:
-        """Sizes taken at a far start would let a constraint be broken by many times its present size."""
+        """Scales taken at a far start would let a constraint be broken by many times its present size."""
         working, point = self._working, self._here.point
         jacobian = working.jacobian(point.x, np.arange(working.n_components, working.size))
         fresh = self._scales.constraint_scales(working, point, jacobian)
-        if (fresh < 0.3 * self._constraint_scales).any():
+        if (fresh < _STALE_SCALE * self._constraint_scales).any():
             self._constraint_scales = np.minimum(fresh, self._constraint_scales)
             self._here = self._smooth(point)
             self._worst_violation = max(self._worst_violation, self._here.violation)
 
     def _trial(self, x: Floats) -> tuple[SmoothedPoint, float]:
-        """The smoothed function at x, or at a more restrained point, and how far it has fallen."""
+        """The smoothed function at x, or at the end of a capped step, and how far it has fallen."""
         trial, actual = self._gain(x)
         if not self._working.linear and (near := self._scales.capped(self._here.point.x, x)) is not None:
             shorter, gain = self._gain(near)
@@ -184,7 +227,7 @@ class SmoothingPhase:
     def _scaled_system(self, choose_c: bool) -> tuple[Floats, Floats, Floats]:
         """V (38) and the gradient (21) in variables free of units, and the unit of each x (0 if held)."""
         working, here, t = self._working, self._here, self._t
-        x, count = here.point.x, here.components
+        x, count = here.point.x, here.n_active_components
         jacobian = working.jacobian(x, here.active)
         gradient = here.weights @ jacobian
         h1 = jacobian[:count].T @ jacobian[:count] / t
@@ -216,7 +259,7 @@ class SmoothingPhase:
 
     def _thinned(self) -> tuple[Integers, Floats]:
         """The active rows and weights; if their Hessians are costly, a sample drawn evenly by weight."""
-        here, count = self._here, self._here.components
+        here, count = self._here, self._here.n_active_components
         if count <= _COSTLY_HESSIANS or not self._working.costly:
             return here.active, here.weights
         quantiles = (np.arange(_COSTLY_HESSIANS) + 0.5) / _COSTLY_HESSIANS
@@ -229,6 +272,13 @@ class SmoothingPhase:
     def _move(self, trial: SmoothedPoint, gradient_norm: float) -> None:
         before, self._here = self._here, trial
         c = c_of_power(self._power, self._options)
-        self._monitor.step(
-            self._working, before.point, trial.point, "newton", gradient_norm, trial.components, self._t, c
+        self._monitor.record_step(
+            self._working,
+            before.point,
+            trial.point,
+            "newton",
+            gradient_norm,
+            trial.n_active_components,
+            self._t,
+            c,
         )

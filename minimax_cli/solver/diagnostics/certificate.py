@@ -21,12 +21,12 @@ def certificate(kkt: KktReport) -> tuple[Entries, Entries]:
     problem, n_components = working.problem, working.n_components
     active = multipliers.nonzero()[0]
     negligible = _NEGLIGIBLE * np.sqrt(model.damping_weights * model.value_size)
-    pulls = multipliers[active, None] * np.abs(model.jacobian[active])
+    contributions = multipliers[active, None] * np.abs(model.jacobian[active])
     shares = (
         multipliers[active]
         * np.concatenate((np.ones(n_components), model.constraint_scales / model.value_size))[active]
     )
-    matters = (pulls > negligible).any(axis=1) | (shares > _NEGLIGIBLE)
+    matters = (contributions > negligible).any(axis=1) | (shares > _NEGLIGIBLE)
     components, constraints = (
         active[matters & (active < n_components)],
         active[matters & (active >= n_components)],
@@ -75,7 +75,7 @@ def _entry(role: str, label: Label, value: float, multiplier: float) -> dict[str
 
 
 def _bounds(kkt: KktReport, active: Integers, negligible: Floats) -> Entries:
-    working, x = kkt.model.working, kkt.model.point.x
+    working, x = kkt.model.working, kkt.point.x
     multipliers = np.where(np.abs(kkt.step.bound_multipliers) > negligible, kkt.step.bound_multipliers, 0.0)
     if (fixed := working.lower == working.upper).any():
         slope = kkt.step.multipliers[active] @ working.raw_jacobian(x, active)

@@ -9,6 +9,13 @@ from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
 from minimax_cli.solver.optimality.kkt import KktReport, is_lost_in_rounding
 from minimax_cli.solver.result import Status
 
+# At a diverged point, a constraint is violated if it exceeds this share of its terms, which are huge there.
+_GROSS_VIOLATION = 1e-3
+# Sums of larger values overflow.
+_NEAR_OVERFLOW = 1e300
+# From this stationarity on, not even one digit is certain, and the figure would only mislead.
+_NO_DIGITS = 0.1
+
 
 def row_name(role: str, label: Label) -> str:
     """Such as: component 2 ('stop') at y = 0.5."""
@@ -56,7 +63,7 @@ def divergence(problem: Problem, working: WorkingSet, point: Iterate, falling: b
     value = problem.sign * point.objective
     if working.constrained:
         terms = np.abs(working.jacobian(point.x)) @ np.abs(point.x)
-        if (point.values > 1e-3 * terms)[working.n_components :].any():
+        if (point.values > _GROSS_VIOLATION * terms)[working.n_components :].any():
             return "stalled", (
                 f"The variables grow without limit ({where}) while a constraint stays violated. "
                 "Add bounds, or start from a feasible point."
@@ -73,7 +80,7 @@ def divergence(problem: Problem, working: WorkingSet, point: Iterate, falling: b
 
 
 def verdict(status: Status, kkt: KktReport, scan: FullScan) -> tuple[Status, str]:
-    """The status and message for a point at which the finish ended."""
+    """The status and message for a point at which the SQP phase ended."""
     if status == "infeasible":
         return status, _infeasible(kkt, scan)
     if status == "converged" and is_lost_in_rounding(kkt):
@@ -83,7 +90,7 @@ def verdict(status: Status, kkt: KktReport, scan: FullScan) -> tuple[Status, str
         )
     if status == "converged":
         return status, conditions_hold(kkt)
-    if abs(scan.objective) > 1e300:
+    if abs(scan.objective) > _NEAR_OVERFLOW:
         return status, "The values are so large that sums of them overflow. Check the data and the start."
     if not kkt.feasible:
         return status, (
@@ -97,13 +104,13 @@ def verdict(status: Status, kkt: KktReport, scan: FullScan) -> tuple[Status, str
 
 
 def _shortfall(kkt: KktReport) -> str:
-    if kkt.stationarity >= 0.1:
+    if kkt.stationarity >= _NO_DIGITS:
         return "First-order conditions do not hold relative to the size of the objective."
     return f"First-order conditions hold only to {kkt.stationarity:.0e}, against a tolerance of {kkt.tol:g}."
 
 
 def unconfirmed(message: str, kkt: KktReport, scan: FullScan) -> tuple[Status, str]:
-    """For a method that met its own test at a point that fails ours."""
+    """The status and message for a method that met its own test at a point that fails the KKT check."""
     if not kkt.feasible:
         finding = f"A constraint is violated by {scan.violation:.1e}."
     elif kkt.passed:
@@ -114,7 +121,7 @@ def unconfirmed(message: str, kkt: KktReport, scan: FullScan) -> tuple[Status, s
 
 
 def conditions_hold(kkt: KktReport) -> str:
-    if kkt.decrease > kkt.tol * abs(kkt.model.point.objective):
+    if kkt.decrease > kkt.tol * abs(kkt.point.objective):
         return f"First-order conditions hold to rounding, which is about {kkt.rounding:.0e} in the objective."
     return f"First-order conditions hold to {max(kkt.stationarity, EPSILON):.0e}."
 

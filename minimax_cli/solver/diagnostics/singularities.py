@@ -8,11 +8,15 @@ from minimax_cli.solver.optimality.kkt import KktReport
 
 # Relative distances from a peak. Towards a finite top, even a cusp, the rises between them shrink.
 _DISTANCES = np.concatenate(((0.0,), 64 * EPSILON * 8.0 ** np.arange(7)))
+# A logarithm's rises are equal, so a rise counts as not shrinking if it is at least this share of the last.
+_STEADY_RISE = 0.9
+# Rises that sum to less than this share of the value may be rounding.
+_LEAST_RISE = 1e-6
 
 
 def singular_row(kkt: KktReport) -> tuple[str, Label] | None:
     """The role and label of an active row that grows without limit along its interval."""
-    working, x = kkt.model.working, kkt.model.point.x
+    working, x = kkt.model.working, kkt.point.x
     active, n_components = kkt.step.multipliers > 0, working.n_components
     for role, functions, rows in (
         ("component", working.problem.components, working.components[active[:n_components]]),
@@ -34,5 +38,5 @@ def _rising(functions: Functions, rows: Rows, x: Floats, move: Floats) -> np.nda
     ladder = Rows(rows.numbers.repeat(len(_DISTANCES)), points.reshape(-1, len(move)))
     values = functions.select(ladder).values(x).reshape(len(rows), -1)
     rises = values[:, :-1] - values[:, 1:]
-    steady = (rises > 0).all(axis=1) & (rises[:, 1:-1] >= 0.9 * rises[:, 2:]).all(axis=1)
-    return steady & (rises.sum(axis=1) > 1e-6 * np.abs(values[:, 0]))
+    steady = (rises > 0).all(axis=1) & (rises[:, 1:-1] >= _STEADY_RISE * rises[:, 2:]).all(axis=1)
+    return steady & (rises.sum(axis=1) > _LEAST_RISE * np.abs(values[:, 0]))

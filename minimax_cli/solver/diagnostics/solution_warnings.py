@@ -10,11 +10,15 @@ from minimax_cli.solver.optimality.kkt import KktReport
 
 # Past this, looking for a second solution would take longer than finding the first.
 _MOST_VARIABLES = 1000
+# Rounding below this share of the objective is not worth a warning, however small the tolerance.
+_HARMLESS_ROUNDING = 1e-9
+# Between these multiples of its rounding error, an objective is not zero but has too few digits to compare.
+_FEW_DIGITS = (4, 1e4)
 
 
 def lost_digits(kkt: KktReport) -> list[str]:
-    objective = abs(kkt.model.point.objective)
-    if objective == 0 or kkt.rounding <= max(kkt.tol, 1e-9) * objective:
+    objective = abs(kkt.point.objective)
+    if objective == 0 or kkt.rounding <= max(kkt.tol, _HARMLESS_ROUNDING) * objective:
         return []
     digits = math.floor(math.log10(objective / kkt.rounding))
     if digits < 1:
@@ -55,7 +59,7 @@ def pole_between_members(problem: Problem, x: Floats, known: Rows) -> list[str]:
 
 
 def other_solutions(kkt: KktReport, start: Floats) -> list[str]:
-    few_digits = 4 * kkt.rounding < abs(kkt.model.point.objective) < 1e4 * kkt.rounding
+    few_digits = _FEW_DIGITS[0] * kkt.rounding < abs(kkt.point.objective) < _FEW_DIGITS[1] * kkt.rounding
     if few_digits or len(start) > _MOST_VARIABLES or not (free := free_variables(kkt, start)):
         return []
     names = ", ".join(kkt.model.working.problem.variables.label(place) for place in free)

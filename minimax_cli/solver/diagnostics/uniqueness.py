@@ -14,8 +14,29 @@ from minimax_cli.solver.subproblem.convexify import Metric, is_positive_definite
 # How far away another solution is sought, and how near it may be, as shares of the variables' sizes.
 _REACH = 0.01
 _NEAREST = 1e-5
+# One second solution is enough, so only this many flat directions are mixed, and this many tried alone.
 _MOST_DIRECTIONS = 60
 _SINGLE_DIRECTIONS = 4
+# The warning names at most this many variables, each of which moved at least this share as far as any.
+_MOST_NAMED = 4
+_NAMED_SHARE = 0.01
+# The second point has had no SQP steps, so it may violate the constraints this many times as much.
+_VIOLATION_SLACK = 10
+# Chord steps converge linearly, but fast over so short a move. They ignore singular values below this share.
+_CHORD_STEPS = 6
+_CHORD_RANK_TOLERANCE = 1e-10
+# Objectives are equal within this share, this many rounding errors, and the solution's own capped error.
+_EQUAL_SHARE = 1e-12
+_EQUAL_ROUNDINGS = 4
+_LARGEST_OWN_ERROR = 1e-9
+# A direction is worth a trial if its curvature adds less than this many times that margin over the reach.
+_FLAT_CURVATURE = 1e3
+# Each of these is the share below which that quantity is rounding.
+_MULTIPLIER_ROUNDING = 1e-10
+_DIAGONAL_ROUNDING = 1e-10
+_EIGENVALUE_ROUNDING = 1e-12
+_SLOPE_ROUNDING = 1e-13
+_RANK_TOLERANCE = 1e-14
 
 
 def free_variables(kkt: KktReport, start: Floats) -> list[int]:
@@ -23,30 +44,34 @@ def free_variables(kkt: KktReport, start: Floats) -> list[int]:
     model, n_components = kkt.model, kkt.model.working.n_components
     sizes = model.natural_sizes(np.maximum(np.abs(model.point.x), np.abs(start)))
     flat = _flat_directions(kkt, sizes)[:_MOST_DIRECTIONS]
-    for wanted in _pulls(len(flat)):
+    for wanted in _target_moves(len(flat)):
         move = _farthest_move(kkt, flat, _REACH * wanted)
         if np.abs(move / sizes).max() < 4 * _NEAREST:
             continue
         trial = model.working.evaluate(model.point.x + 0.5 * move)
         trial = _level_again(kkt, trial) if trial.defined else trial
         shares = np.abs(trial.x - model.point.x) / sizes
-        rounding = 4 * expected_rounding(trial.values, model.jacobian, trial.x)
-        feasible = (trial.values - rounding)[n_components:] <= 10 * allowed_violation(model, kkt.tol)
+        rounding = _EQUAL_ROUNDINGS * expected_rounding(trial.values, model.jacobian, trial.x)
+        feasible = (trial.values - rounding)[n_components:] <= _VIOLATION_SLACK * allowed_violation(
+            model, kkt.tol
+        )
         rise = (trial.values - rounding)[:n_components].max() - model.point.objective
         if feasible.all() and shares.max() > _NEAREST and rise <= _level_within(kkt):
             return sorted(
-                int(place) for place in np.argsort(-shares)[:4] if shares[place] > 0.01 * shares.max()
+                int(place)
+                for place in np.argsort(-shares)[:_MOST_NAMED]
+                if shares[place] > _NAMED_SHARE * shares.max()
             )
     return []
 
 
-def _pulls(count: int) -> Iterator[Floats]:
+def _target_moves(count: int) -> Iterator[Floats]:
     """A mixture finds any flat face. Single directions help where some are flat only close by."""
     if count:
         mixture = np.cos(2.4 * np.arange(count))
         singles = np.eye(count)[:_SINGLE_DIRECTIONS] if count > 1 else ()
-        for pull in (mixture / np.linalg.norm(mixture), *singles):
-            yield from (pull, -pull)
+        for target in (mixture / np.linalg.norm(mixture), *singles):
+            yield from (target, -target)
 
 
 def _level_again(kkt: KktReport, trial: Iterate) -> Iterate:
@@ -59,8 +84,8 @@ def _level_again(kkt: KktReport, trial: Iterate) -> Iterate:
     units = 1.0 / np.sqrt(model.damping_weights)
     normals = model.normals(kkt.step.multipliers) * units
     lengths = np.maximum(np.abs(normals).max(axis=1), 1e-300)
-    inverse = np.linalg.pinv(normals / lengths[:, None], rcond=1e-10) / lengths
-    for _ in range(6):
+    inverse = np.linalg.pinv(normals / lengths[:, None], rcond=_CHORD_RANK_TOLERANCE) / lengths
+    for _ in range(_CHORD_STEPS):
         change = trial.values[active] - model.point.values[active]
         errors = np.concatenate((change[1:count] - change[0], change[count:]))
         trial = working.evaluate(trial.x - units * (inverse[:, : len(errors)] @ errors))
@@ -70,9 +95,13 @@ def _level_again(kkt: KktReport, trial: Iterate) -> Iterate:
 
 
 def _level_within(kkt: KktReport) -> float:
-    """Far stricter than the tolerance, within which every smooth minimum is wide."""
-    objective = abs(kkt.model.point.objective)
-    return 1e-12 * objective + 4 * kkt.rounding + min(2 * kkt.decrease, 1e-9 * objective)
+    """The margin for an equal objective. It is far below the tolerance, within which any minimum is wide."""
+    objective = abs(kkt.point.objective)
+    return (
+        _EQUAL_SHARE * objective
+        + _EQUAL_ROUNDINGS * kkt.rounding
+        + min(2 * kkt.decrease, _LARGEST_OWN_ERROR * objective)
+    )
 
 
 def _flat_directions(kkt: KktReport, sizes: Floats) -> Floats:
@@ -80,15 +109,16 @@ def _flat_directions(kkt: KktReport, sizes: Floats) -> Floats:
     model, multipliers = kkt.model, kkt.step.multipliers
     if model.hessian is not None and is_positive_definite(
         model.hessian * sizes * sizes[:, None],
-        -1e3 * _level_within(kkt) / _REACH**2 - 1e-10 * np.abs(model.hessian.diagonal()) * sizes**2,
+        -_FLAT_CURVATURE * _level_within(kkt) / _REACH**2
+        - _DIAGONAL_ROUNDING * np.abs(model.hessian.diagonal()) * sizes**2,
     ):
         return np.empty((0, len(sizes)))
-    telling = np.where(
-        multipliers * model.rounding > 1e-10 * (multipliers @ model.rounding), multipliers, 0.0
+    significant = np.where(
+        multipliers * model.rounding > _MULTIPLIER_ROUNDING * (multipliers @ model.rounding), multipliers, 0.0
     )
-    normals = model.normals(telling if telling[: model.working.n_components].any() else multipliers)
+    normals = model.normals(significant if significant[: model.working.n_components].any() else multipliers)
     units = 1.0 / np.sqrt(model.damping_weights)
-    frame, fixed = split_directions(normals * units, 1e-14)
+    frame, fixed = split_directions(normals * units, _RANK_TOLERANCE)
     if fixed == len(sizes):
         return frame[:0]
     free = np.linalg.qr((frame[fixed:] * (units / sizes)).T)[0].T * sizes
@@ -97,7 +127,10 @@ def _flat_directions(kkt: KktReport, sizes: Floats) -> Floats:
     eigenvalues, eigenvectors = np.linalg.eigh(free @ model.hessian @ free.T)
     eigenvectors = eigenvectors[:, np.argsort(np.abs(eigenvalues))]
     eigenvalues = np.sort(np.abs(eigenvalues))
-    level = eigenvalues * _REACH**2 <= 1e3 * _level_within(kkt) + 1e-12 * eigenvalues[-1]
+    level = (
+        eigenvalues * _REACH**2
+        <= _FLAT_CURVATURE * _level_within(kkt) + _EIGENVALUE_ROUNDING * eigenvalues[-1]
+    )
     return eigenvectors[:, level].T @ free
 
 
@@ -107,7 +140,7 @@ def _farthest_move(kkt: KktReport, flat: Floats, wanted: Floats) -> Floats:
     working, point = model.working, model.point
     room = np.where(np.arange(working.size) < working.n_components, point.objective, 0.0) - point.values
     slopes = model.jacobian @ flat.T
-    slopes[np.abs(slopes) <= 1e-13 * (np.abs(model.jacobian) @ np.abs(flat.T))] = 0.0
+    slopes[np.abs(slopes) <= _SLOPE_ROUNDING * (np.abs(model.jacobian) @ np.abs(flat.T))] = 0.0
     slopes = np.concatenate((slopes, flat.T, -flat.T))
     room = np.concatenate(
         (np.maximum(room, 0.0) + model.rounding, working.upper - point.x, point.x - working.lower)

@@ -10,12 +10,13 @@ import numpy as np
 from minimax_cli.problem import Floats, Functions, Peaks, Problem, Rows
 from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
 
+# This many high rows are kept, so that the KKT check of another method's point has the active ones.
 _HIGH_ROWS = 2000
 
 
 @dataclass(frozen=True)
 class FullScan:
-    """NaN stands for an undefined row. `peaks` holds the high components and constraints, if kept."""
+    """The maxima at x, or NaN if a row is undefined. `peaks` may hold the high rows of each kind."""
 
     x: Floats
     objective: float

@@ -5,10 +5,13 @@ import numpy as np
 from minimax_cli.problem import Floats
 from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
 
-# A variable whose influence has just vanished must not be free to run away at once.
+# A damping weight keeps this share of its last value, so that a variable that loses its influence stays put.
 _MEMORY = 0.25
+# A weight may exceed the present influence by at most this factor, or a far start would freeze the variable.
 _LONGEST_MEMORY = 1e8
+# A capped step moves no variable by more than this multiple of its size.
 _LONGEST_MOVE = 10.0
+# The capped step is preferred if it keeps this share of the full step's gain.
 CAPPED_GAIN = 0.5
 
 
@@ -35,7 +38,6 @@ class Scales:
         """The trial point with no variable moved by many times its size, or None if none is.
 
         A variable of almost no influence gets a huge step, after which it has none and never returns.
-        Callers prefer this point if it keeps the share `KEPT_BY_RESTRAINT` of the gain.
         """
         longest = _LONGEST_MOVE * self.sizes(x)
         return np.clip(trial, x - longest, x + longest) if (np.abs(trial - x) > longest).any() else None
@@ -56,7 +58,10 @@ class Scales:
         return np.where(sizes > 0, sizes, 1.0)
 
     def damping_weights(self, influence: Floats, x: Floats, value_size: float) -> Floats:
-        """The diagonal D of the damping term μ dᵀDd/2, from each variable's influence on the values."""
+        """The diagonal D of the damping term μ dᵀDd/2, from each variable's influence on the values.
+
+        This is Marquardt's scaling, with a fading memory in place of a running maximum.
+        """
         remembered = _MEMORY * self._weights
         np.minimum(remembered, _LONGEST_MEMORY * influence, out=remembered, where=influence > 0)
         self._weights = np.maximum(influence, remembered)

@@ -10,8 +10,17 @@ import numpy as np
 
 from minimax_cli.problem import Batch, Floats, Functions, Integers, Label, Problem, Rows
 
-_SMALLEST_SAMPLE = 200
+# The first sample has this many rows for each variable, which usually bounds the problem and shows its shape.
 _SAMPLE_PER_VARIABLE = 8
+_COSTLY_SAMPLE_PER_VARIABLE = 3
+# Fewer rows than this would make an iteration no cheaper.
+_SMALLEST_SAMPLE = 200
+# A problem of at most this many times the sample's size is taken whole, which saves all searches.
+_WHOLE_UP_TO = 3
+# A row is costly if its Hessian takes more operations than this, and than this many for each of its entries.
+_COSTLY_OPERATIONS = 1e5
+_COSTLY_OPERATIONS_PER_ENTRY = 20
+# An undefined derivative is taken at the first of these relative distances at which it is defined.
 _NEARBY = (1e-14, -1e-14, 1e-11, -1e-11)
 
 
@@ -29,6 +38,8 @@ class Iterate:
 
 
 class WorkingSet:
+    """The first `n_components` rows are components. It is `complete` if it holds every row there is."""
+
     def __init__(self, problem: Problem, components: Rows, constraints: Rows) -> None:
         self.problem, self.components, self.constraints = problem, components, constraints
         self.lower, self.upper = problem.variables.lower, problem.variables.upper
@@ -51,10 +62,12 @@ class WorkingSet:
 
     @staticmethod
     def first(problem: Problem, *, small: bool = False) -> WorkingSet:
-        """Every row of a small problem, and a sample of a large one."""
+        """All rows of a small problem, or a sample of a large one. A `small` one does not grow with n."""
         n = len(problem.variables.start)
-        per_variable = 0 if small else 3 if is_costly(problem.components, n) else _SAMPLE_PER_VARIABLE
-        count = max(_SMALLEST_SAMPLE, per_variable * n)
+        per_variable = (
+            _COSTLY_SAMPLE_PER_VARIABLE if is_costly(problem.components, n) else _SAMPLE_PER_VARIABLE
+        )
+        count = _SMALLEST_SAMPLE if small else max(_SMALLEST_SAMPLE, per_variable * n)
         return WorkingSet(problem, _sample(problem.components, count), _sample(problem.constraints, count))
 
     @property
@@ -69,20 +82,20 @@ class WorkingSet:
 
     def without_objective(self) -> WorkingSet:
         """The same rows, with every component taken as zero."""
-        muted = copy(self)
-        muted._parts = [
+        copied = copy(self)
+        copied._parts = [
             (self.problem.components, _Zeros(self.n_components), 0, self.n_components),
             *self._parts[1:],
         ]
-        muted.complete = False
-        return muted
+        copied.complete = False
+        return copied
 
     def violation(self, point: Iterate) -> float:
-        """In the constraints' own units."""
+        """The largest violation, in the constraints' own units."""
         return float(point.values[self.n_components :].max(initial=0.0)) if self.constrained else 0.0
 
     def unit_multipliers(self, point: Iterate) -> Floats:
-        """Multipliers to begin with where none are known."""
+        """All weight on the highest component, as a first guess where no multipliers are known."""
         multipliers = np.zeros(self.size)
         multipliers[point.values[: self.n_components].argmax()] = 1.0
         return multipliers
@@ -106,8 +119,8 @@ class WorkingSet:
         """The size of the values at x = 0, which for a fit are the data, or else at a point of size 1."""
         origin = np.zeros(len(self.lower))
         for x in (origin, self.inward(origin, np.ones(len(origin)))):
-            plain = self.evaluate(x)
-            if plain.defined and (size := float(np.abs(plain.values[: self.n_components]).max())) > 0:
+            point = self.evaluate(x)
+            if point.defined and (size := float(np.abs(point.values[: self.n_components]).max())) > 0:
                 return size
         return math.inf
 
@@ -122,9 +135,9 @@ class WorkingSet:
         return np.concatenate([batch.jacobian(x, own) for batch, own in pieces if len(own)])
 
     def jacobian(self, x: Floats, which: Integers | None = None, *, exact: bool = False) -> Floats:
-        """Gradients, zero for fixed variables. Unless `exact`, an undefined one is taken close by.
+        """The Jacobian, zero for fixed variables. Unless `exact`, an undefined entry is taken close by.
 
-        That is the gradient on one side of a cone's tip, or the steep slope beside a root of zero.
+        That gives the gradient on one side of a cone's tip, or the steep slope beside a root of zero.
         """
         jacobian = self.raw_jacobian(x, which)
         if len(self._fixed):
@@ -201,7 +214,9 @@ class _Zeros:
 
 def is_costly(functions: Functions, n: int) -> bool:
     """Whether the rows' arithmetic, rather than the solver's own, sets the time of an iteration."""
-    return functions.dimensions == 0 and functions.hessian_cost > max(1e5, 20 * n * n)
+    return functions.dimensions == 0 and functions.hessian_cost > max(
+        _COSTLY_OPERATIONS, _COSTLY_OPERATIONS_PER_ENTRY * n * n
+    )
 
 
 def is_whole(functions: Functions, rows: Rows) -> bool:
@@ -209,7 +224,7 @@ def is_whole(functions: Functions, rows: Rows) -> bool:
 
 
 def _sample(functions: Functions, count: int) -> Rows:
-    if functions.dimensions == 0 and functions.count <= 3 * count:
+    if functions.dimensions == 0 and functions.count <= _WHOLE_UP_TO * count:
         return functions.rows()
     rows = functions.search.sample(count * max(functions.dimensions, 1) ** 2)
     return rows[rows.first_copies()]

@@ -9,12 +9,19 @@ import numpy as np
 from minimax_cli.problem import Floats, Problem
 from minimax_cli.solver.iterate.working_set import WorkingSet
 from minimax_cli.solver.result import Result
-from minimax_cli.solver.run import Run
+from minimax_cli.solver.run import NEGLIGIBLE_VIOLATION, Run
 
 SETTLED = ("converged", "approximate")
-_SAME_OBJECTIVE = {"converged": 1e-6, "approximate": 1e-2}  # relative
-_SAME_POINT = 1e-4  # of each variable's size
-_ZERO = 1e-12  # of the values at the start: objectives nearer than this are equal, however small
+# Two results can be one minimum only if their objectives agree to this share, which the status warrants.
+_SAME_OBJECTIVE = {"converged": 1e-6, "approximate": 1e-2}
+# Each of two results may be off by the tolerance, so within this many tolerances they are equal.
+_EQUAL_TOLERANCES = 10
+# At a smooth minimum x has half the digits of F, so points within this share of each size are the same.
+_SAME_POINT = 1e-4
+# Objectives that differ by less than this share of the values at the start are equal, however small they are.
+_ZERO = 1e-12
+# The line between two points is tried at these places. They are uneven, so that no period hides a ridge.
+_VALLEY_PLACES = (0.5, 0.19, 0.73)
 
 
 def point_of(result: Result) -> Floats:
@@ -74,7 +81,7 @@ class Tally:
         )
 
     def _listing(self) -> list[dict[str, Any]]:
-        """The best first."""
+        """The minima as the result lists them, with the best first."""
         minima = sorted(
             self._minima, key=lambda found: (found.result is not self._best, self._rank(found.result))
         )
@@ -97,7 +104,7 @@ class Tally:
     def _better(self, result: Result, other: Result) -> bool:
         """Feasible before infeasible, then by objective; but among equals, one that converged."""
         (violation, objective), (other_violation, other_objective) = self._rank(result), self._rank(other)
-        margin = 10 * self._tol * abs(objective) + self._zero
+        margin = _EQUAL_TOLERANCES * self._tol * abs(objective) + self._zero
         equal = violation == other_violation and abs(objective - other_objective) <= margin
         if equal and (result.status == "converged") != (other.status == "converged"):
             return result.status == "converged"
@@ -105,7 +112,9 @@ class Tally:
 
     def _place(self, result: Result) -> None:
         x, objective = point_of(result), self._rank(result)[1]
-        margin = max(_SAME_OBJECTIVE[result.status], 10 * self._tol) * abs(objective) + self._zero
+        margin = (
+            max(_SAME_OBJECTIVE[result.status], _EQUAL_TOLERANCES * self._tol) * abs(objective) + self._zero
+        )
         level = [found for found in self._minima if abs(self._rank(found.result)[1] - objective) <= margin]
         if level:
             distances = np.abs((np.array([found.x for found in level]) - x) / self._sizes).max(axis=1)
@@ -121,11 +130,11 @@ class Tally:
         """Whether nothing rises between two points, as in a flat minimum or a set of solutions."""
         sample = self._sample
         ends = np.maximum(sample.values(x), sample.values(other))[sample.n_components :]
-        for share in (0.5, 0.19, 0.73):
+        for share in _VALLEY_PLACES:
             point = sample.evaluate(x + share * (other - x))
             if (
                 not point.objective <= ceiling
-                or (point.values[sample.n_components :] > np.maximum(ends, 0) + 1e-9).any()
+                or (point.values[sample.n_components :] > np.maximum(ends, 0) + NEGLIGIBLE_VIOLATION).any()
             ):
                 return False
         return True

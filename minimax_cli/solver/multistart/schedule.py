@@ -1,4 +1,4 @@
-"""Several starts: where they lie, and how they share one time limit and one log."""
+"""Multistart: where the starts lie, and how they share one time limit and one log."""
 
 import time
 from collections.abc import Callable, Generator, Iterator
@@ -15,9 +15,12 @@ from minimax_cli.solver.options import Options
 from minimax_cli.solver.result import Iteration, Result, Status
 from minimax_cli.solver.run import Callback, Method
 
-# Taken in turn, as multiples of each variable's size. Far starts are few, as they are slow to solve.
+# The starts take these radii in turn, as multiples of each variable's size.
+# Far starts are few, as they are slow to solve.
 _RADII = (1.0, 0.5, 2.0, 1.0, 4.0, 0.25, 1.0, 2.0, 0.5, 1.0, 2.0, 10.0)
-_WHOLE_BOX = 2.0  # from this radius on, a variable with two bounds is drawn from all between them
+# From this radius on, a variable with two bounds is drawn from anywhere between them.
+_WHOLE_BOX = 2.0
+# A variable that starts at zero and ends below this share of the largest has shown no size of its own.
 _NEGLIGIBLE = 1e-6
 
 
@@ -28,7 +31,7 @@ class Attempt:
     options: Options  # with the time that was left when the attempt was drawn
 
 
-# Solves the attempts, in any order, given about how many seconds they would take one after another.
+# A team solves the attempts, in any order, given about how many seconds they would take one after another.
 Team = Callable[[Iterator[Attempt], float], Generator[tuple[int, Result], None, None]]
 
 
@@ -72,7 +75,7 @@ def draw_start(start: Floats, sizes: Floats, lower: Floats, upper: Floats, seed:
     with np.errstate(all="ignore"):
         width = upper - lower
         x = start + radius * np.minimum(sizes, width) * generator.standard_normal(len(start))
-        # Mirrored in a bound, since clipping would pile starts on it.
+        # A start is mirrored in a bound, since clipping would pile starts on it.
         x = np.where(x < lower, 2 * lower - x, np.where(x > upper, 2 * upper - x, x))
         anywhere = np.isfinite(width) & ((radius >= _WHOLE_BOX) | (x < lower) | (x > upper))
         x = np.where(anywhere, lower + width * generator.random(len(start)), x)

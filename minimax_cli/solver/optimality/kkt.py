@@ -1,20 +1,55 @@
-"""The check behind `converged`: how much could the objective still fall?
+"""The KKT check behind `converged`: by how much could the objective still fall?
 
-The answer is a duality bound on the decrease of the local quadratic model, over a region at least
-as large as x itself. It does not depend on the units of the values or of the variables.
+The usual test bounds the norms of the KKT residuals, which depend on units. This one turns the residuals
+into a duality bound on the decrease of the local quadratic model, over a region at least as large as x
+itself. That bound can be compared with the objective, whatever the units of the values or the variables.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from minimax_cli.problem import Floats
 from minimax_cli.solver.iterate.rounding import EPSILON, TINY, measured_rounding
 from minimax_cli.solver.iterate.scaling import Scales
-from minimax_cli.solver.optimality.polishing import polish_multipliers
+from minimax_cli.solver.iterate.working_set import Iterate
 from minimax_cli.solver.subproblem.convexify import Metric
 from minimax_cli.solver.subproblem.local_model import LocalModel, SqpStep
+
+# This share of the tolerance is left for the rows outside the working set.
+OUTSIDE_SHARE = 0.5
+# A decrease below this share of the allowance is not worth any further work.
+NEGLIGIBLE_SHARE = 0.01
+# Constraints must hold to this share of the tolerance, since a violation can buy a lower objective.
+_CONSTRAINT_SHARE = 0.01
+
+# A sum, such as a constraint or the gradient of the Lagrangian, may be off by this many rounding errors.
+_ROUNDINGS_IN_A_SUM = 8
+# A scaled violation below this is rounding, even where x is zero and the terms have no size.
+_VIOLATION_ROUNDING = 16 * EPSILON
+# The last digits of a number, relative to it. No step can be expected to settle them.
+_LAST_DIGITS = 64 * EPSILON
+# An objective within this many rounding errors of zero is taken as zero.
+_ZERO_WITHIN = 4
+# These floors keep quotients finite, and are too small to affect a bound otherwise.
+_LEAST_ALLOWANCE = 1e-290
+_LEAST_SLOPE = 1e-300
+_LEAST_DAMPING = 1e-30
+# The floor on the damping does not rise with a looser tolerance than this, which is the default.
+_FLOOR_TOLERANCE = 1e-9
+
+# A failed check is blamed on the multipliers if the undamped step promises under this share of the allowance.
+_NOTHING_TO_GAIN = 0.1
+# Non-negative least squares is skipped where it would take more than about a second.
+_MOST_POLISHING_OPERATIONS = 1e9
+
+# Rounding hides the objective if it exceeds this share of it, which leaves fewer than two digits.
+_HIDDEN_SHARE = 1e-2
+# That still counts as an optimum of zero if the rounding is below this share of the reference size.
+_HARMLESS_ROUNDING = 1e-4
+# Curvature within the last bits of x is harmless only below this share of the reference size.
+_HARMLESS_CURVATURE = 1e-12
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,25 +60,29 @@ class KktReport:
     step: SqpStep
     penalty: float
     tol: float
-    decrease: float
+    decrease: float  # the bound on how far the objective could fall
     rounding: float  # of the objective
     first_order: bool  # whether the gradients alone suffice, whatever the curvature
     allowed: Floats  # the violation that each constraint row may keep
     at_kink: bool = False  # whether the decrease comes from gradients sampled round the point
 
     @property
+    def point(self) -> Iterate:
+        return self.model.point
+
+    @property
     def allowance(self) -> float:
-        return self.tol * abs(self.model.point.objective) + self.rounding
+        """The largest decrease that the tolerance permits."""
+        return self.tol * abs(self.point.objective) + self.rounding
 
     @property
     def feasible(self) -> bool:
-        return bool((self.model.point.values[self.model.working.n_components :] <= self.allowed).all())
+        return bool((self.point.values[self.model.working.n_components :] <= self.allowed).all())
 
     @property
     def passed(self) -> bool:
-        # Half of the allowance is left for the rows outside the working set.
         return (
-            self.decrease <= self.allowance - 0.5 * self.tol * abs(self.model.point.objective)
+            self.decrease <= self.allowance - OUTSIDE_SHARE * self.tol * abs(self.point.objective)
             and self.feasible
         )
 
@@ -55,6 +94,7 @@ class KktReport:
 
 
 def objective_rounding(model: LocalModel, multipliers: Floats) -> float:
+    """The rounding error to be expected in the objective."""
     return float(multipliers @ model.rounding) + _second_order(model, 2 * EPSILON * np.abs(model.point.x))
 
 
@@ -74,20 +114,24 @@ def rounding_when_stuck(model: LocalModel, multipliers: Floats, scales: Scales) 
         )
         model.rounding = np.maximum(model.rounding, scatter)
     rounding = objective_rounding(model, multipliers)
-    at_zero = abs(model.point.objective) <= 4 * rounding
+    at_zero = abs(model.point.objective) <= _ZERO_WITHIN * rounding
     return rounding + (zero_level(model, multipliers, scales) if at_zero else 0.0)
 
 
 def zero_level(model: LocalModel, multipliers: Floats, scales: Scales) -> float:
-    """What the last digits of variables of typical size amount to, for where F and x vanish together."""
-    last_bits = 64 * EPSILON * scales.sizes(model.point.x)
+    """The effect on F of the last digits of variables of typical size, for where F and x vanish together."""
+    last_bits = _LAST_DIGITS * scales.sizes(model.point.x)
     return float(multipliers @ np.abs(model.jacobian) @ last_bits) + _second_order(model, last_bits)
 
 
 def allowed_violation(model: LocalModel, tol: float) -> Floats:
     n_components = model.working.n_components
     terms = np.abs(model.jacobian[n_components:]) @ np.abs(model.point.x)
-    return 0.01 * tol * terms + 8 * model.rounding[n_components:] + 16 * EPSILON * model.constraint_scales
+    return (
+        _CONSTRAINT_SHARE * tol * terms
+        + _ROUNDINGS_IN_A_SUM * model.rounding[n_components:]
+        + _VIOLATION_ROUNDING * model.constraint_scales
+    )
 
 
 def check_optimality(
@@ -97,7 +141,7 @@ def check_optimality(
 
     `floor` is a rounding level known from elsewhere.
     """
-    point, active = model.point, step.multipliers.nonzero()[0]
+    point = model.point
     rounding = max(objective_rounding(model, step.multipliers), floor)
     allowed, n_components = allowed_violation(model, tol), model.working.n_components
     feasible = (point.values[n_components:] <= allowed).all()
@@ -106,17 +150,13 @@ def check_optimality(
         # At a feasible point the multipliers say what a violation is worth. The penalty may be far more.
         return float(candidate.multipliers[n_components:] @ model.constraint_scales) if feasible else penalty
 
-    rounding += weight_of_violation(step) * min(model.violation(point.values), 16 * EPSILON)
+    rounding += weight_of_violation(step) * min(model.violation(point.values), _VIOLATION_ROUNDING)
     if point.objective == 0:
         rounding = max(rounding, TINY)
-    allowance = max(tol * abs(point.objective) + rounding, 1e-290)
+    allowance = max(tol * abs(point.objective) + rounding, _LEAST_ALLOWANCE)
     if not math.isfinite(allowance):
         raise np.linalg.LinAlgError("the multipliers overflowed")
-    # Where x is small, the region reaches as far as gradients that cancel to rounding would allow.
-    pull = step.multipliers[active] @ np.abs(model.jacobian[active])
-    reach = np.maximum(np.abs(point.x), allowance / np.maximum(64 * EPSILON * pull, 1e-300))
-    least = 1e-30 * min(allowance / model.value_size, 1e-9) * model.damping_weights
-    damping = np.maximum(allowance / reach / reach, least)
+    damping = _region_damping(model, step.multipliers, allowance)
     curvature = model.curvature
     metric = Metric(curvature.matrix if curvature.lower_bound is None else curvature.lower_bound, damping)
 
@@ -129,15 +169,25 @@ def check_optimality(
     # Any multipliers give a bound. Those of the barely damped subproblem give the best, but where the
     # solutions form a flat set, rounding can spoil them.
     kkt = check_with(step)
-    if not improve or kkt.decrease <= rounding + 0.01 * allowance:
+    if not improve or kkt.decrease <= rounding + NEGLIGIBLE_SHARE * allowance:
         return kkt
-    model.prepare_in(metric, penalty)
+    model.prepare(metric, penalty)
     other = check_with(model.step())
     best = kkt if kkt.decrease <= other.decrease else other
-    spoilt = feasible and not best.passed and other.step.predicted <= 0.1 * allowance
-    if spoilt and (polished := polish_multipliers(model, best.step, metric, allowance)):
+    spoilt = feasible and not best.passed and other.step.predicted <= _NOTHING_TO_GAIN * allowance
+    if spoilt and (polished := _polish_multipliers(model, best.step, metric, allowance)):
         return min(best, check_with(polished), key=lambda each: each.decrease)
     return best
+
+
+def _region_damping(model: LocalModel, multipliers: Floats, allowance: float) -> Floats:
+    """A diagonal so small that moving a variable by its own size costs less than the allowance."""
+    active = multipliers.nonzero()[0]
+    slopes = multipliers[active] @ np.abs(model.jacobian[active])
+    # Where x is small, the region reaches as far as gradients that cancel to rounding would allow.
+    reach = np.maximum(np.abs(model.point.x), allowance / np.maximum(_LAST_DIGITS * slopes, _LEAST_SLOPE))
+    floor = _LEAST_DAMPING * min(allowance / model.value_size, _FLOOR_TOLERANCE) * model.damping_weights
+    return np.maximum(allowance / reach / reach, floor)
 
 
 def _duality_gap(model: LocalModel, step: SqpStep, penalty: float) -> tuple[float, Floats]:
@@ -151,22 +201,49 @@ def _duality_gap(model: LocalModel, step: SqpStep, penalty: float) -> tuple[floa
         held = step.bound_multipliers.nonzero()[0]
         gap += float(step.bound_multipliers[held] @ (step.x - point.x)[held])
         residual += step.bound_multipliers
-    rounding = 8 * EPSILON * (multipliers @ np.abs(jacobian))
+    rounding = _ROUNDINGS_IN_A_SUM * EPSILON * (multipliers @ np.abs(jacobian))
     return max(gap, 0.0), np.where(np.abs(residual) <= rounding, 0.0, residual)
+
+
+def _polish_multipliers(model: LocalModel, step: SqpStep, metric: Metric, allowance: float) -> SqpStep | None:
+    """The multipliers by non-negative least squares, which nearly dependent rows do not upset."""
+    if model.jacobian.size * len(step.x) > _MOST_POLISHING_OPERATIONS:
+        return None
+    from scipy.optimize import nnls  # It is slow to import, and seldom needed.
+
+    point, components = model.point, np.arange(model.working.size) < model.working.n_components
+    gaps = np.maximum(np.where(components, point.objective, 0.0) - point.values, 0.0)
+    unit = math.sqrt(allowance)
+    slopes = metric.forward(model.jacobian).T
+    weight = max(float(np.abs(slopes).max(axis=0) @ step.multipliers), unit)
+    # The rows ask for a sum of 1, a vanishing gradient of the Lagrangian, and complementary slackness.
+    matrix = np.vstack((weight * components, slopes, 4 * gaps / unit))
+    wanted = np.concatenate(((weight,), -metric.forward(step.bound_multipliers), (0.0,)))
+    lengths = np.linalg.norm(matrix, axis=0)
+    lengths[lengths == 0] = 1.0
+    try:
+        multipliers = nnls(matrix / lengths, wanted)[0] / lengths
+    except (RuntimeError, ValueError):  # too many iterations, or an overflow
+        return None
+    if not (total := multipliers[components].sum()) > 0.5:
+        return None
+    return replace(step, multipliers=multipliers / total, bound_multipliers=step.bound_multipliers / total)
 
 
 def is_lost_in_rounding(kkt: KktReport) -> bool:
     """Whether x has drifted to where rounding hides the objective, which is no success.
 
-    An objective lost in rounding is fine if that is tiny beside the problem's plain values.
-    Far less is borne if the formulas curve within the last bits of x, as with a huge phase:
+    An objective lost in rounding is fine if that is tiny beside the problem's reference size.
+    Far less is tolerated if the formulas curve within the last bits of x, as with a huge phase:
     the derivatives then say nothing of the next number.
     """
     model = kkt.model
     objective = abs(model.point.objective)
     curving = 0.0 if kkt.at_kink else _second_order(model, 2 * EPSILON * np.abs(model.point.x))
-    hidden, unresolved = kkt.rounding > 1e-2 * objective, curving > kkt.tol * objective
+    hidden, unresolved = kkt.rounding > _HIDDEN_SHARE * objective, curving > kkt.tol * objective
     if not (hidden or unresolved):
         return False
     size = model.working.reference_size()
-    return (hidden and kkt.rounding > 1e-4 * size) or (unresolved and curving > 1e-12 * size)
+    return (hidden and kkt.rounding > _HARMLESS_ROUNDING * size) or (
+        unresolved and curving > _HARMLESS_CURVATURE * size
+    )

@@ -1,6 +1,10 @@
-"""Leaving a point that passes the first-order check and yet is no minimum."""
+"""A second-order test by trial: it seeks a lower point near one that meets the first-order conditions.
+
+It evaluates the problem along a few directions, so it can refute a minimum but cannot prove one.
+"""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -9,6 +13,21 @@ from minimax_cli.solver.iterate.scaling import Scales
 from minimax_cli.solver.iterate.working_set import Iterate
 from minimax_cli.solver.optimality.kkt import KktReport
 from minimax_cli.solver.subproblem.local_model import LocalModel, UndefinedGradient
+
+# A fall counts only if it exceeds the tolerance by this many rounding errors.
+_CLEAR_ROUNDINGS = 8
+# The merit function may be lower far from the feasible set, so the scaled violation may rise only this much.
+_VIOLATION_SLACK = 1e-3
+# If the objective stays level, the active rows must fall this many times as far as would count otherwise.
+_LEVEL_MOVE_FALL = 1e3
+# Moves are these shares of the variables' sizes. Long ones leave a flat saddle, and short ones a narrow one.
+_SADDLE_LENGTHS = (0.3, 1e-2, 3e-4)
+_STRETCHED_LENGTHS = (1e-1, 1e-3, 1e-6)
+_INERT_LENGTHS = (0.3, 1e-2)
+# A step that is stretched by less than this shows nothing that the step itself did not.
+_LEAST_STRETCH = 10
+# The step is also stretched until its slope alone would gain this many allowances.
+_VISIBLE_GAIN = 100
 
 
 def find_lower_point(kkt: KktReport, scales: Scales, *, level_moves: bool = False) -> Iterate | None:
@@ -20,31 +39,33 @@ def find_lower_point(kkt: KktReport, scales: Scales, *, level_moves: bool = Fals
     """
     model, penalty = kkt.model, kkt.penalty
     here = model.merit(model.point, penalty)
-    clearly = kkt.allowance + kkt.tol * abs(here) + 8 * kkt.rounding
+    margin = kkt.allowance + kkt.tol * abs(here) + _CLEAR_ROUNDINGS * kkt.rounding
     shares = model.multipliers[: model.working.n_components]
 
     def is_better(trial: Iterate) -> bool:
-        # The penalised objective may be lower far from the feasible set, which shows nothing.
-        if not trial.defined or model.violation(trial.values) > model.violation(model.point.values) + 1e-3:
+        if (
+            not trial.defined
+            or model.violation(trial.values) > model.violation(model.point.values) + _VIOLATION_SLACK
+        ):
             return False
         fall = here - model.merit(trial, penalty)
-        if fall > clearly or not (level_moves and fall >= -kkt.rounding):
-            return fall > clearly
-        return bool(shares @ (model.point.values - trial.values)[: len(shares)] > 1e3 * clearly)
+        if fall > margin or not (level_moves and fall >= -kkt.rounding):
+            return fall > margin
+        return bool(shares @ (model.point.values - trial.values)[: len(shares)] > _LEVEL_MOVE_FALL * margin)
 
     sizes = model.natural_sizes(scales.sizes(model.point.x))
     for move in _saddle_moves(kkt, sizes):
         trial = model.working.evaluate(model.point.x + move)
         if is_better(trial) or is_better(trial := _corrected(kkt, scales, trial)):
             return trial
-    for trial in _blind_trials(kkt, sizes):
+    for trial in chain(_stretched_steps(kkt, sizes), _inert_moves(kkt, sizes)):
         if is_better(trial):
             return trial
     return None
 
 
 def _corrected(kkt: KktReport, scales: Scales, trial: Iterate) -> Iterate:
-    """The trial point after steps that bring down the rows that rose, tied ones without multipliers too."""
+    """The trial point after two damped steps, which bring down any rows that rose on the way to it."""
     for _ in range(2 if trial.defined else 0):
         try:
             model = LocalModel(
@@ -52,25 +73,24 @@ def _corrected(kkt: KktReport, scales: Scales, trial: Iterate) -> Iterate:
             )
         except UndefinedGradient:
             break
-        model.prepare(model.damping_weights, kkt.penalty)
-        if not (trial := model.working.evaluate(model.step().x)).defined:
+        if not (trial := model.working.evaluate(model.damped_step(1.0, kkt.penalty).x)).defined:
             break
     return trial
 
 
 def _saddle_moves(kkt: KktReport, sizes: Floats) -> Iterator[Floats]:
-    for length in (0.3, 1e-2, 3e-4):
-        for negative_directions in kkt.model.curvature.negative_directions:
-            move = length * negative_directions / np.abs(negative_directions / sizes).max()
+    for length in _SADDLE_LENGTHS:
+        for direction in kkt.model.curvature.negative_directions:
+            move = length * direction / np.abs(direction / sizes).max()
             yield from (move, -move)
 
 
-def _blind_trials(kkt: KktReport, sizes: Floats) -> Iterator[Iterate]:
-    model, working, x = kkt.model, kkt.model.working, kkt.model.point.x
+def _stretched_steps(kkt: KktReport, sizes: Floats) -> Iterator[Iterate]:
+    model, working, x = kkt.model, kkt.model.working, kkt.point.x
     if not kkt.first_order and kkt.decrease > 0:
         length = float(np.abs(kkt.step.move / sizes).max())
-        visible = 100 * max(kkt.allowance / kkt.decrease, 1.0)
-        stretches = [share / length for share in (1e-1, 1e-3, 1e-6) if share > 10 * length > 0]
+        visible = _VISIBLE_GAIN * max(kkt.allowance / kkt.decrease, 1.0)
+        stretches = [share / length for share in _STRETCHED_LENGTHS if share > _LEAST_STRETCH * length > 0]
         # A convex function that has risen along a line goes on rising, which spares costly trials.
         spare = working.costly_and_convex and not working.bounded
         for stretch in sorted((*stretches, visible, visible**2), reverse=not spare):
@@ -78,13 +98,15 @@ def _blind_trials(kkt: KktReport, sizes: Floats) -> Iterator[Iterate]:
                 yield (trial := working.evaluate(x + stretch * kkt.step.move))
                 if spare and trial.objective > model.point.objective + kkt.allowance:
                     break
-    if not working.linear and (inert := _inert(kkt)).any():
-        # All their derivatives vanish, as those of a*b*c do at zero, so only a look can tell.
+
+
+def _inert_moves(kkt: KktReport, sizes: Floats) -> Iterator[Iterate]:
+    """Moves of the variables whose first and second derivatives all vanish, as those of a*b*c do at zero."""
+    model, working, x = kkt.model, kkt.model.working, kkt.point.x
+    if working.linear:
+        return
+    inert = (model.curvature.diagonal == 0) & (kkt.step.multipliers @ np.abs(model.jacobian) == 0)
+    if inert.any():
         direction = np.where(inert, working.inward(x, sizes), 0.0)
-        for length in (0.3, 1e-2):
+        for length in _INERT_LENGTHS:
             yield from (working.evaluate(x + sign * length * direction) for sign in (1, -1))
-
-
-def _inert(kkt: KktReport) -> np.ndarray:
-    model = kkt.model
-    return (model.curvature.diagonal == 0) & (kkt.step.multipliers @ np.abs(model.jacobian) == 0)

@@ -1,4 +1,4 @@
-"""Checking the point at which another method stopped, by the same test as `auto` uses."""
+"""Checking the point at which another method stopped, by the same KKT check as `auto` uses."""
 
 from dataclasses import replace
 
@@ -12,12 +12,18 @@ from minimax_cli.solver.optimality.kkt import KktReport, check_optimality, zero_
 from minimax_cli.solver.optimality.second_order import find_lower_point
 from minimax_cli.solver.subproblem.local_model import LocalModel, UndefinedGradient
 
-# Far above any multiplier of a regular solution, in the units of the scaled constraints.
+# The first penalty is far above any multiplier of a regular solution, for the scaled constraints.
 _PENALTY = 1e4
+# Once the multipliers are estimated, the penalty need only be safely above their sum.
+_PENALTY_MARGIN = 10
+# The step that estimates the multipliers is damped a little, as its Hessian is weighted by a guess.
+_SHIFT = 1e-2
+# Each round puts rows closer to the peaks, so that the working set shows their curvature.
+_NEIGHBOUR_ROUNDS = 3
 
 
 def verify(problem: Problem, scan: FullScan, start: Floats, tol: float) -> tuple[KktReport, bool] | None:
-    """The check, and whether the point is a minimum; None if it has no derivatives."""
+    """Return the KKT report and whether the point is a minimum, or None if it has no derivatives."""
     working = WorkingSet.first(problem)
     if scan.peaks is not None and not working.complete:
         components = _with_peaks(problem.components, working.components, scan.peaks[0], scan.x)
@@ -29,18 +35,18 @@ def verify(problem: Problem, scan: FullScan, start: Floats, tol: float) -> tuple
     scales = Scales(working.evaluate(start), working.n_components)
     multipliers = working.unit_multipliers(point)
     try:
-        model = LocalModel(working, scales, point, multipliers, None)
+        model = LocalModel(working, scales, point, multipliers)
         penalty = _PENALTY * max(
             model.value_size, float(np.abs(multipliers @ model.jacobian) @ scales.sizes(point.x))
         )
-        model.prepare(1e-2 * model.damping_weights, penalty)
-        step = model.step()
+        step = model.damped_step(_SHIFT, penalty)
         model = LocalModel(working, scales, point, step.multipliers, model.constraint_scales)
     except UndefinedGradient:
         return None
     if working.constrained:
         penalty = max(
-            10 * float(step.multipliers[working.n_components :] @ model.constraint_scales), model.value_size
+            _PENALTY_MARGIN * float(step.multipliers[working.n_components :] @ model.constraint_scales),
+            model.value_size,
         )
     zero = zero_level(model, step.multipliers, scales)
     kkt = check_optimality(model, step, penalty, tol, zero if abs(point.objective) <= zero else 0.0)
@@ -53,6 +59,6 @@ def _with_peaks(functions: Functions, rows: Rows, peaks: Peaks, x: Floats) -> Ro
         return rows
     tops = functions.search.local_search(x, peaks.rows[:1]).rows[: 4 * len(x) + 20]
     rows = Rows.join(rows, peaks.rows, tops)
-    for _ in range(3):
+    for _ in range(_NEIGHBOUR_ROUNDS):
         rows = Rows.join(rows, functions.search.surround(tops, rows))
     return rows[rows.first_copies()]

@@ -20,13 +20,13 @@ class Aggregate(Smoothing):
         return float(top + t * np.log(np.exp((values - top) / t).sum()))
 
     def derivatives(
-        self, values: Floats, level: float, t: float, gradients: JacobianChunks
+        self, values: Floats, level: float, t: float, jacobian: JacobianChunks
     ) -> SmoothedDerivatives:
         active = self.choose_active(values, t)
         weights = np.exp((values[active] - values.max()) / t)
         weights /= weights.sum()  # (4)
         gradient, outer = np.zeros(self.n), np.zeros((self.n, self.n))
-        for part, rows in gradients(active):
+        for part, rows in jacobian(active):
             gradient += weights[part] @ rows
             outer += (rows.T * weights[part]) @ rows
         return SmoothedDerivatives(

@@ -1,4 +1,4 @@
-"""Algorithm 1 with Subroutine 1.
+"""Algorithm 1 with Subroutine 1: Newton's method with Armijo's line search, under continuation in t.
 
 The iterate holds the level cα in place of α, so a change of c leaves it alone, as the paper
 requires. Derivatives by α are those by the level times c.
@@ -9,15 +9,19 @@ import math
 import numpy as np
 
 from minimax_cli.problem import Floats
-from minimax_cli.solver.iterate.continuation import c_of_power, choose_power
+from minimax_cli.solver.iterate.smoothing import c_of_power, choose_power
 from minimax_cli.solver.paper.direction import conditioning, search_direction
 from minimax_cli.solver.paper.interface import Smoothing
 from minimax_cli.solver.paper.smoothed import SmoothedIterate, SmoothedObjective
 from minimax_cli.solver.run import Ending, Run, Stop
 
-_ITERATION_LIMIT = 25_000  # the paper's longest run has 21,961
-_LOOK_AHEAD_EVERY = 500
-_UNBOUNDED_FALL = 1e30  # a fall of this many times the starting value counts as one without end
+_ITERATION_LIMIT = 25_000  # The paper's longest run has 21,961.
+# The test for an unbounded problem costs a few evaluations, so it is made only once in this many steps.
+_EXTRAPOLATE_EVERY = 500
+# Its strides grow by this factor, so that a few of them span any scale.
+_STRIDE_GROWTH = 100
+# A fall of this many times the starting value counts as one without end.
+_UNBOUNDED_FALL = 1e30
 
 
 def algorithm_1(kind: type[Smoothing], run: Run) -> Ending:
@@ -79,8 +83,8 @@ class _Descent:
             c=self.c if self.smoothing.has_scale else None,
             active_fraction=len(self.point.derivatives.active) / self.smoothing.q,
         )
-        if objective < self.floor or self.run.iterations % _LOOK_AHEAD_EVERY == 0:
-            self._look_ahead(objective)
+        if objective < self.floor or self.run.iterations % _EXTRAPOLATE_EVERY == 0:
+            self._extrapolate(objective)
 
     def _line_search(self, direction: Floats, slope: float) -> tuple[SmoothedIterate, float]:
         """Armijo's rule (48). A point where a value or the gradient is not finite fails it."""
@@ -138,7 +142,7 @@ class _Descent:
                 "Try another start, or --method auto.",
             )
 
-    def _look_ahead(self, objective: float) -> None:
+    def _extrapolate(self, objective: float) -> None:
         """Stop if F falls without end along the line of recent progress; otherwise change nothing.
 
         Steps are no longer than a multiple of the gradient, so they alone would never show this.
@@ -146,7 +150,7 @@ class _Descent:
         x, stride = self.point.x, self.point.x - self.milestone
         self.milestone = x
         while objective >= self.floor:
-            stride = 100 * stride
+            stride = _STRIDE_GROWTH * stride
             x = x + stride
             farther = float(self.function.components.values(x).max())
             if not -math.inf < farther < objective:

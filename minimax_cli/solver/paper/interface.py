@@ -10,9 +10,10 @@ from dataclasses import dataclass
 from minimax_cli.problem import Floats, Integers
 from minimax_cli.solver.options import Options
 
-# Gives the gradients of the rows asked for, in their order, a chunk at a time with its place among them.
+# It gives the Jacobian of the rows asked for, a chunk at a time, with each chunk's place among them.
 JacobianChunks = Callable[[Integers], Iterator[tuple[slice, Floats]]]
 
+# From this q on, `size = auto` takes the paper's settings for large problems.
 _MANY_COMPONENTS = 1000
 
 
@@ -51,10 +52,10 @@ class Smoothing(ABC):
 
     @abstractmethod
     def derivatives(
-        self, values: Floats, level: float, t: float, gradients: JacobianChunks
+        self, values: Floats, level: float, t: float, jacobian: JacobianChunks
     ) -> SmoothedDerivatives:
         """The derivatives at a new iterate."""
 
     @abstractmethod
     def value(self, values: Floats, level: float, t: float) -> float:
-        """The function that the line search lowers, from the iterate last given to `slopes`."""
+        """The function that the line search lowers, from the iterate last given to `derivatives`."""

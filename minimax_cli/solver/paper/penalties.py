@@ -8,6 +8,9 @@ from minimax_cli.problem import Floats, Integers
 from minimax_cli.solver.iterate.smoothing import active_weights, newton_matrix, smoothed_value
 from minimax_cli.solver.paper.interface import JacobianChunks, SmoothedDerivatives, Smoothing
 
+# (106) asks the first weights to sum to 1 within this.
+_BALANCE = 0.1
+
 
 class LevelPenalty(Smoothing):
     """The level plus a sum over the components of one function of f_j minus the level."""
@@ -19,11 +22,11 @@ class LevelPenalty(Smoothing):
         """The active set, and there that function's first derivative and t times its second."""
 
     def derivatives(
-        self, values: Floats, level: float, t: float, gradients: JacobianChunks
+        self, values: Floats, level: float, t: float, jacobian: JacobianChunks
     ) -> SmoothedDerivatives:
         active, weights, second_derivatives = self.terms(values, level, t)
         gradient, total, outer = np.zeros(self.n + 1), np.zeros(self.n), np.zeros((self.n, self.n))
-        for part, rows in gradients(active):
+        for part, rows in jacobian(active):
             gradient[:-1] += weights[part] @ rows
             total += second_derivatives[part] @ rows
             outer += (rows.T * second_derivatives[part]) @ rows
@@ -37,12 +40,12 @@ class LevelPenalty(Smoothing):
         return t, self.balanced_level(values, t)
 
     def balanced_level(self, values: Floats, t: float) -> float:
-        """By bisection, a level at which the weights sum to 1 within a tenth (106)."""
+        """By bisection, a level at which the weights sum to about 1 (106)."""
         top = float(values.max())
         low, level, high = top - t, top, top + t
         while low < level < high:
             excess = self.terms(values, level, t)[1].sum() - 1.0
-            if abs(excess) < 0.1:
+            if abs(excess) < _BALANCE:
                 break
             low, high = (level, high) if excess > 0 else (low, level)
             level = (low + high) / 2

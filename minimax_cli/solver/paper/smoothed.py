@@ -9,7 +9,8 @@ import numpy as np
 from minimax_cli.problem import Batch, Floats, Integers
 from minimax_cli.solver.paper.interface import SmoothedDerivatives, Smoothing
 
-_CHUNK_ENTRIES = 1 << 18  # of gradients held at once, so that memory does not grow with q times n
+# Only this many entries of the Jacobian are held at once, so that memory does not grow with q times n.
+_CHUNK_ENTRIES = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class SmoothedObjective:
         self._chunk = max(256, _CHUNK_ENTRIES // smoothing.n)
 
     def point(self, x: Floats, level: float, values: Floats, t: float) -> SmoothedIterate:
-        derivatives = self.smoothing.derivatives(values, level, t, partial(self._gradients, x))
+        derivatives = self.smoothing.derivatives(values, level, t, partial(self._jacobian_chunks, x))
         return SmoothedIterate(x, level, values, self.smoothing.value(values, level, t), derivatives)
 
     def hessian(self, point: SmoothedIterate) -> Floats:
@@ -44,7 +45,7 @@ class SmoothedObjective:
             )
         return matrix
 
-    def _gradients(self, x: Floats, active: Integers) -> Iterator[tuple[slice, Floats]]:
+    def _jacobian_chunks(self, x: Floats, active: Integers) -> Iterator[tuple[slice, Floats]]:
         for first in range(0, len(active), self._chunk):
             part = slice(first, first + self._chunk)
             which = active[part]

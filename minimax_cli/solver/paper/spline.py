@@ -21,7 +21,7 @@ class Spline(Smoothing):
         return float(top + t * (factors * heights * heights) @ heights)
 
     def derivatives(
-        self, values: Floats, level: float, t: float, gradients: JacobianChunks
+        self, values: Floats, level: float, t: float, jacobian: JacobianChunks
     ) -> SmoothedDerivatives:
         top = values.max()
         near = (values >= top - t).nonzero()[0]  # (9)
@@ -37,7 +37,7 @@ class Spline(Smoothing):
         weights[0] += 1.0
 
         gradient, before, curvature = np.zeros(self.n), np.zeros(self.n), np.zeros((self.n, self.n))
-        for part, rows in gradients(active):
+        for part, rows in jacobian(active):
             gradient += weights[part] @ rows
             running = before + rows.cumsum(axis=0)
             directions = (places[part, None] + 1) * rows - running

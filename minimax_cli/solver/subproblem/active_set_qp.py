@@ -1,9 +1,11 @@
-"""The finish's subproblem, by a dual active-set method.
+"""The SQP subproblem, by a dual active-set method for convex quadratic programs.
 
     minimise  ½ dᵀBd + Σ_g z_g   subject to   b_i + a_iᵀd <= z_g(i)
 
-Each group g has a level z_g, and the multipliers of its rows lie on a simplex. Rows of no group
-(bounds) have the level 0. With d = Tw and TᵀBT = I, row i is the vector (σ e_g, Tᵀa_i), and the
+It differs from the usual method in that the levels z_g have no curvature. The multipliers of each group g
+therefore lie on a simplex. Rows of no group (bounds) have the level 0.
+
+With d = Tw and TᵀBT = I, row i is the vector (σ e_g, Tᵀa_i), and the
 active rows are kept independent, so nearly equal rows of a fine grid do no harm.
 """
 
@@ -17,6 +19,26 @@ from minimax_cli.solver.iterate.rounding import EPSILON
 from minimax_cli.solver.subproblem.convexify import Metric
 from minimax_cli.solver.subproblem.qr_update import UpdatedQr
 
+# A level's unit σ is at least this share of the root of the values' size, unless all rows are flatter.
+_LEAST_LEVEL_UNIT = 1e-3
+# If a group's multipliers miss a sum of 1 by more than this, rounding has broken the factorisation.
+_SIMPLEX_TOLERANCE = 1e-7
+# A solve takes a few pivots for each variable. Far more can only be rounding, so they are cut off.
+_LEAST_PIVOT_LIMIT = 100
+_PIVOTS_PER_VARIABLE = 40
+# To drop more rows than this, factoring anew is cheaper than updating.
+_MOST_SINGLE_DROPS = 8
+# The relative rounding error of a row's value at the step.
+_ROW_ROUNDING = 8 * EPSILON
+# A row that exceeds its level by this many times the error enters without a refinement of the step.
+_CLEAR_EXCESS = 1e3
+# These bound the squared sine of a row's angle to the active rows. Below the first, adding the row would lose
+# half the digits, so it replaces another. Below the second, the angle is rounding.
+_NEARLY_DEPENDENT = 1e-8
+_DEPENDENT = 1e-28
+# A coefficient below this share of the largest is rounding, and must not serve as a pivot.
+_LEAST_PIVOT = 1e-13
+
 
 @dataclass(frozen=True, slots=True)
 class QpSolution:
@@ -28,7 +50,7 @@ class QpSolution:
 
 
 class QuadraticProgram:
-    """Rows `slopes` in `groups`, numbered from 0 with -1 for none. Solves are warm-started."""
+    """The rows of `jacobian` are in `groups`, numbered from 0 with -1 for none. Solves are warm-started."""
 
     def __init__(
         self, jacobian: Floats, groups: Integers, metric: Metric, guess: Integers, size: float
@@ -48,12 +70,12 @@ class QuadraticProgram:
         if levels > 1 or leaders[0]:
             order = np.array([*leaders, *(place for place in range(len(guess)) if place not in leaders)])
             guess, vectors = guess[order], vectors[order]
-        self._basis = UpdatedQr(vectors.shape[1])
-        self._active: list[int] = guess[self._basis.reset(vectors)].tolist()
+        self._qr = UpdatedQr(vectors.shape[1])
+        self._active: list[int] = guess[self._qr.reset(vectors)].tolist()
 
     def _level_unit(self, group: int, guessed: float, size: float) -> float:
-        """σ, comparable to the group's transformed rows so that neither part of a vector swamps the other."""
-        natural = 1e-3 * math.sqrt(size)
+        """σ is near the size of the transformed rows, so that rounding loses neither part of a vector."""
+        natural = _LEAST_LEVEL_UNIT * math.sqrt(size)
         if guessed >= natural:
             return guessed
         widest = np.abs(self._metric.forward(np.abs(self._jacobian[self._groups == group]).max(axis=0))).max()
@@ -61,32 +83,36 @@ class QuadraticProgram:
 
     def solve(self, values: Floats) -> QpSolution:
         try:
-            solution = self._exchange(values)
+            solution = self._pivot_to_optimum(values)
             totals = np.bincount(self._groups[solution.active] + 1, solution.multipliers, self._levels + 1)
-            if np.abs(totals[1:] - 1).max() < 1e-7 and math.isfinite(solution.step.sum()):
+            if np.abs(totals[1:] - 1).max() < _SIMPLEX_TOLERANCE and math.isfinite(solution.step.sum()):
                 return solution
         except np.linalg.LinAlgError:
             pass
         return self._highest_rows_only(values)
 
     def _highest_rows_only(self, values: Floats) -> QpSolution:
-        """What is left when magnitudes too far apart break the factorisation: poor, but dual feasible."""
+        """A poor but dual feasible solution, for when magnitudes too far apart break the factorisation."""
         rows = np.array(
             [np.where(self._groups == group, values, -np.inf).argmax() for group in range(self._levels)]
         )
         transformed = self._metric.forward(self._jacobian[rows])
         self._sigma = np.maximum(self._sigma, np.abs(transformed).max(axis=1))
-        self._active = rows[self._basis.reset(np.hstack((np.diag(self._sigma), transformed)))].tolist()
+        self._active = rows[self._qr.reset(np.hstack((np.diag(self._sigma), transformed)))].tolist()
         return QpSolution(-self._metric.backward(transformed.sum(axis=0)), rows, np.ones(len(rows)))
 
-    def _exchange(self, values: Floats) -> QpSolution:
+    def _pivot_to_optimum(self, values: Floats) -> QpSolution:
         point, multipliers = self._make_dual_feasible(values)
         visited: set[int] = set()
         while True:
             step, entering, excess = self._most_violated(values, point)
             state = hash(frozenset(self._active))
-            # The dual objective rises with every exchange, so a repeat can only come from rounding.
-            if entering < 0 or state in visited or len(visited) > 100 + 40 * len(point):
+            # The dual objective rises with every pivot, so a repeat can only come from rounding.
+            if (
+                entering < 0
+                or state in visited
+                or len(visited) > _LEAST_PIVOT_LIMIT + _PIVOTS_PER_VARIABLE * len(point)
+            ):
                 break
             visited.add(state)
             started = self._enter(entering, excess, multipliers)
@@ -97,10 +123,10 @@ class QuadraticProgram:
 
     def _on_active_rows(self, values: Floats) -> tuple[Floats, Floats]:
         """The minimiser (-z/σ, w) with the active rows as equalities, and their multipliers."""
-        basis, levels = self._basis, self._levels
-        if basis.count < levels:
+        qr, levels = self._qr, self._levels
+        if qr.count < levels:
             raise np.linalg.LinAlgError("a group has lost its last row")
-        span, complement, inverse = basis.span, basis.complement, basis.inverse
+        span, complement, inverse = qr.span, qr.complement, qr.inverse
         coordinates = -values[self._active] @ inverse
         tied = span[:, :levels]
         right = coordinates @ tied + self._sigma
@@ -115,9 +141,9 @@ class QuadraticProgram:
             negative = (multipliers < 0).nonzero()[0]
             if not len(negative):
                 return point, multipliers
-            if len(negative) > 8:
+            if len(negative) > _MOST_SINGLE_DROPS:
                 kept = (multipliers >= 0).nonzero()[0]
-                kept = kept[self._basis.reset(self._basis.vectors[kept])]
+                kept = kept[self._qr.reset(self._qr.vectors[kept])]
                 self._active = [self._active[place] for place in kept]
             else:
                 self._leave(int(multipliers.argmin()))
@@ -127,16 +153,17 @@ class QuadraticProgram:
         step, excess = self._excess(values, point)
         error = np.abs(excess[self._active]).max()
         entering = int(excess.argmax())
-        rounding = 8 * EPSILON * (abs(values[entering]) + np.abs(self._jacobian[entering]) @ np.abs(step))
-        if excess[entering] > 1e3 * (error + rounding):
+        rounding = _ROW_ROUNDING * (abs(values[entering]) + np.abs(self._jacobian[entering]) @ np.abs(step))
+        if excess[entering] > _CLEAR_EXCESS * (error + rounding):
             return step, entering, excess[entering]
-        point -= (excess[self._active] @ self._basis.inverse) @ self._basis.span
+        # The excess may be rounding, so refine the point and compare each row with its own error.
+        point -= (excess[self._active] @ self._qr.inverse) @ self._qr.span
         step, excess = self._excess(values, point)
         errors, groups = np.abs(excess[self._active]), self._groups[self._active]
         excess[self._active] = 0.0
         above = (excess > 0).nonzero()[0]
         if len(above):
-            margin = 8 * EPSILON * (np.abs(values[above]) + np.abs(self._jacobian[above]) @ np.abs(step))
+            margin = _ROW_ROUNDING * (np.abs(values[above]) + np.abs(self._jacobian[above]) @ np.abs(step))
             by_group = np.zeros(self._levels + 1)
             np.maximum.at(by_group, groups, errors)
             above = above[excess[above] > margin + 2 * by_group[self._groups[above]]]
@@ -157,20 +184,20 @@ class QuadraticProgram:
         vector[self._levels :] = self._metric.forward(self._jacobian[row])
         if (group := self._groups[row]) >= 0:
             vector[group] = self._sigma[group]
-        combination, rest = self._basis.project(vector)
+        combination, rest = self._qr.project(vector)
         distance, length, share = rest @ rest, vector @ vector, 0.0
-        if distance <= 1e-8 * length:
-            # Nearly a combination of the active rows: it takes the place of one of them.
-            giving = (combination > 1e-13 * np.abs(combination).max()).nonzero()[0]
+        if distance <= _NEARLY_DEPENDENT * length:
+            # The row is nearly a combination of the active rows, so it takes the place of one of them.
+            giving = (combination > _LEAST_PIVOT * np.abs(combination).max()).nonzero()[0]
             ratios = multipliers[giving] / combination[giving]
-            dependent = distance <= 1e-28 * length
+            dependent = distance <= _DEPENDENT * length
             if len(giving) and (dependent or ratios.min() * distance < excess):
                 leaving, share = int(giving[ratios.argmin()]), ratios.min()
                 multipliers = self._without(np.maximum(multipliers - share * combination, 0.0), leaving)
-                combination, rest = self._basis.project(vector)
+                combination, rest = self._qr.project(vector)
             elif dependent:
                 return None
-        self._basis.add(vector, combination, rest)
+        self._qr.add(vector, combination, rest)
         self._active.append(row)
         return np.concatenate((multipliers, (share,)))
 
@@ -192,14 +219,14 @@ class QuadraticProgram:
         return multipliers[:-1]
 
     def _leave(self, position: int) -> None:
-        self._basis.remove(position)
+        self._qr.remove(position)
         self._active[position] = self._active[-1]
         self._active.pop()
 
     def _refined(self, point: Floats, multipliers: Floats) -> Floats:
         """One step of iterative refinement, as the optimality check needs a residual at rounding level."""
-        basis = self._basis
+        qr = self._qr
         wanted = -point
         wanted[: self._levels] = self._sigma
-        residual = wanted - multipliers @ basis.vectors
-        return np.maximum(multipliers + basis.inverse @ (basis.span @ residual), 0.0)
+        residual = wanted - multipliers @ qr.vectors
+        return np.maximum(multipliers + qr.inverse @ (qr.span @ residual), 0.0)

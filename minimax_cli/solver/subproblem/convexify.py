@@ -1,4 +1,4 @@
-"""Making a Hessian fit for a Newton step: convex, damped and factored."""
+"""Hessian modification: making a Hessian convex, damping it and factoring it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +8,15 @@ import numpy as np
 from minimax_cli.problem import Floats
 from minimax_cli.solver.iterate.rounding import EPSILON
 
-_MOST_DOWNHILL = 3
+# Each direction of negative curvature costs trial points, so only the steepest few are kept.
+_MOST_NEGATIVE_DIRECTIONS = 3
+# A Hessian counts as convex if adding these shares of its diagonal and the damping weights makes it so.
+_DIAGONAL_ROUNDING = 1e-13
+_ZERO_DIAGONAL_SHIFT = 1e-30
+# Normals that are independent by less than this singular value are taken as dependent.
+_RANK_TOLERANCE = 1e-12
+# An eigenvalue is clearly negative below this share of the largest entry. It is about √ε.
+_CLEARLY_NEGATIVE = 1e-8
 
 
 class Metric:
@@ -40,7 +48,7 @@ class Metric:
 class ConvexHessian:
     """A positive semidefinite stand-in for a Hessian, and directions in which the Hessian is negative.
 
-    Where `matrix` is only an estimate, `least` is a matrix that the Hessian is sure to exceed.
+    Where `matrix` is only an estimate, `lower_bound` is a matrix that the Hessian is sure to exceed.
     """
 
     matrix: Floats
@@ -60,26 +68,27 @@ def convexify(hessian: Floats | None, normals: Callable[[], Floats], weights: Fl
 
     `normals` are the directions that the active rows fix, and `weights` make the variables free
     of units. Mirroring the whole spectrum would spoil the curvature in the free directions, and with
-    it the fast convergence. Here only the free block is mirrored, and the rest keeps its diagonal.
+    it the fast convergence. Here only the reduced Hessian is mirrored, and the rest keeps its diagonal.
     """
     if hessian is None:
         return ConvexHessian(np.zeros(len(weights)))
     diagonal = hessian.diagonal()
     if diagonal.min() >= 0 and np.count_nonzero(hessian) == np.count_nonzero(diagonal):
         return ConvexHessian(diagonal)
-    if diagonal.min() >= 0 and is_positive_definite(hessian, 1e-13 * diagonal + 1e-30 * weights):
+    if diagonal.min() >= 0 and is_positive_definite(
+        hessian, _DIAGONAL_ROUNDING * diagonal + _ZERO_DIAGONAL_SHIFT * weights
+    ):
         return ConvexHessian(hessian)
     scale = 1.0 / np.sqrt(weights)
-    frame, fixed = split_directions(normals() * scale, 1e-12)
+    frame, fixed = split_directions(normals() * scale, _RANK_TOLERANCE)
     rotated = frame @ (hessian * scale * scale[:, None]) @ frame.T
     sizes, negative_directions = np.abs(rotated.diagonal()), np.empty((0, len(scale)))
     if fixed < len(scale):
         eigenvalues, eigenvectors = np.linalg.eigh(rotated[fixed:, fixed:])
         frame[fixed:] = eigenvectors.T @ frame[fixed:]
         sizes[fixed:] = np.abs(eigenvalues)
-        negative_directions = (
-            frame[fixed:][eigenvalues < -1e-8 * np.abs(rotated).max()][:_MOST_DOWNHILL] * scale
-        )
+        negative = eigenvalues < -_CLEARLY_NEGATIVE * np.abs(rotated).max()
+        negative_directions = frame[fixed:][negative][:_MOST_NEGATIVE_DIRECTIONS] * scale
     frame /= scale
     return ConvexHessian((frame.T * sizes) @ frame, tuple(negative_directions))
 

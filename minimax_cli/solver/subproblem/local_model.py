@@ -1,7 +1,7 @@
-"""The quadratic model of the problem at one point, and the steps that it proposes.
+"""The quadratic model of the problem at one point, and the SQP steps that it proposes.
 
-Constraints enter through the exact penalty  F + ν max(0, max_i g_i/s_i),  so every subproblem has a
-solution. Bounds are kept exactly.
+Constraints enter through the exact L∞ penalty  F + ν max(0, max_i g_i/s_i),  the *merit function*. So every
+subproblem has a solution, even if the linearised constraints conflict. Bounds are kept exactly.
 """
 
 import math
@@ -17,6 +17,15 @@ from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
 from minimax_cli.solver.subproblem.active_set_qp import QuadraticProgram
 from minimax_cli.solver.subproblem.convexify import ConvexHessian, Metric, convexify
 
+# The scales s_i are renewed only when one is off by this many decades, as that changes the merit function.
+_STALE_DECADES = 2
+# A slope of the Lagrangian below this share of its natural size is taken as zero. It is about √ε.
+_ZERO_SLOPE = 1e-8
+# A variable counts as on its bound if reaching it would gain less than this share of the values' size.
+_AT_BOUND = 1e-9
+# The subproblem meets its linearised constraints to about this relative accuracy.
+_SUBPROBLEM_ROUNDING = 1e-13
+
 
 @dataclass(frozen=True, slots=True)
 class SqpStep:
@@ -26,8 +35,8 @@ class SqpStep:
     move: Floats
     multipliers: Floats
     bound_multipliers: Floats  # positive at an upper bound, negative at a lower one
-    predicted: float  # the decrease of the penalised objective
-    violation: float  # scaled, linearised and beyond rounding
+    predicted: float  # the decrease of the merit function, according to the model
+    violation: float  # the scaled violation of the linearised constraints, less rounding
 
 
 class UndefinedGradient(Exception):
@@ -35,18 +44,24 @@ class UndefinedGradient(Exception):
 
 
 class LocalModel:
+    """The derivatives of the working set at `point`.
+
+    `hessian` is that of the Lagrangian, or None if it vanishes, and `curvature` is its convex stand-in.
+    `damping_weights` is the diagonal D of the damping term, and `rounding` has each row's rounding error.
+    """
+
     def __init__(
         self,
         working: WorkingSet,
         scales: Scales,
         point: Iterate,
         multipliers: Floats,
-        constraint_scales: Floats | None,
+        constraint_scales: Floats | None = None,
         sample_size: float = math.inf,
     ) -> None:
-        """`multipliers` weight the Hessians, of which `sample_size` may do if they are very costly.
+        """`multipliers` weight the Hessians. If those are very costly, only `sample_size` are taken.
 
-        `row_sizes` are the s_i so far, kept unless far out of date.
+        `row_sizes` are the s_i so far. They are kept unless they are far out of date.
         """
         self.working, self.point, n_components = working, point, working.n_components
         self.jacobian = jacobian = working.jacobian(point.x)
@@ -59,7 +74,10 @@ class LocalModel:
         self.constraint_scales = np.empty(0)
         if working.constrained:
             fresh = scales.constraint_scales(working, point, jacobian[n_components:])
-            current = constraint_scales is not None and np.abs(np.log10(fresh / constraint_scales)).max() < 2
+            current = (
+                constraint_scales is not None
+                and np.abs(np.log10(fresh / constraint_scales)).max() < _STALE_DECADES
+            )
             self.constraint_scales = constraint_scales if current and constraint_scales is not None else fresh
             influence += size * np.square(jacobian[n_components:] / self.constraint_scales[:, None]).mean(
                 axis=0
@@ -92,9 +110,11 @@ class LocalModel:
         parts = [jacobian[1:count] - jacobian[0], jacobian[count:]]
         if working.bounded:
             slope = multipliers[active] @ jacobian
-            slope[np.abs(slope) <= 1e-8 * np.sqrt(self.damping_weights * abs(self.point.objective))] = 0.0
+            slope[
+                np.abs(slope) <= _ZERO_SLOPE * np.sqrt(self.damping_weights * abs(self.point.objective))
+            ] = 0.0
             room = np.where(slope > 0, x - working.lower, working.upper - x)
-            pressed = (slope != 0) & (room * np.abs(slope) <= 1e-9 * self.value_size)
+            pressed = (slope != 0) & (room * np.abs(slope) <= _AT_BOUND * self.value_size)
             parts.append(np.eye(len(x))[pressed | (working.lower == working.upper)])
         return np.concatenate(parts)
 
@@ -113,11 +133,17 @@ class LocalModel:
     def merit(self, point: Iterate, penalty: float) -> float:
         return point.objective + penalty * self.violation(point.values)
 
-    def prepare(self, damping: Floats, penalty: float) -> None:
-        """Set up the subproblem with the diagonal `damping` added to the curvature."""
-        self.prepare_in(Metric(self.curvature.matrix, damping), penalty)
+    def squared_length(self, move: Floats) -> float:
+        """dᵀDd, which does not depend on the variables' units."""
+        return float(self.damping_weights @ np.square(move))
 
-    def prepare_in(self, metric: Metric, penalty: float) -> None:
+    def damped_step(self, shift: float, penalty: float) -> SqpStep:
+        """Prepare and solve the subproblem with `shift` times D added to the curvature."""
+        self.prepare(Metric(self.curvature.matrix, shift * self.damping_weights), penalty)
+        return self.step()
+
+    def prepare(self, metric: Metric, penalty: float) -> None:
+        """Set up the subproblem whose quadratic term `metric` has factored."""
         working, n = self.working, len(self.damping_weights)
         self._penalty = penalty
         slopes, groups = self.jacobian, np.zeros(working.size, dtype=np.int64)
@@ -170,8 +196,8 @@ class LocalModel:
             predicted += self._penalty * (
                 self.violation(point.values) - self.violation(point.values + change)
             )
-            rounding = 1e-13 * np.abs(self.jacobian) @ (np.abs(move) + np.abs(point.x))
-            violation = max(self.violation(point.values + change - rounding) - 1e-13, 0.0)
+            rounding = _SUBPROBLEM_ROUNDING * np.abs(self.jacobian) @ (np.abs(move) + np.abs(point.x))
+            violation = max(self.violation(point.values + change - rounding) - _SUBPROBLEM_ROUNDING, 0.0)
         return SqpStep(x, move, multipliers, bound_multipliers, predicted, violation)
 
     def _find_bounds(self) -> None:
@@ -190,7 +216,7 @@ class LocalModel:
             )
 
     def _first_guess(self, multipliers: Floats) -> Integers:
-        """The rows likely to be active. Many more than can be independent are no guide."""
+        """The rows likely to be active. More multipliers than can be independent are no guide to them."""
         working, active = self.working, self.active
         if len(active) > len(self.damping_weights) + 1:
             active = np.array([self.point.values[: working.n_components].argmax()])

@@ -1,4 +1,7 @@
-"""An orthogonal factorisation of a changing set of independent vectors."""
+"""QR updating: an orthogonal factorisation of a changing set of independent vectors.
+
+The inverse of R is held in place of R, and need not stay triangular, so no update needs Givens rotations.
+"""
 
 import math
 
@@ -6,14 +9,18 @@ import numpy as np
 
 from minimax_cli.problem import Floats
 
-# Updates lose about this factor in accuracy on leaving a nearly dependent set, so past it we refactor.
+# Removing a vector from a nearly dependent set loses accuracy. Past this factor, the rest is factored anew.
 _WORST_UPDATE = 1e5
+# A vector whose independent part is below this share of it depends on the others, to rounding.
 _DEPENDENT = 1e-13
-_CACHED = 1 << 15  # numbers
+# The square of a shorter length would underflow.
+_SHORTEST = 1e-150
+# This many numbers stay in the processor's cache.
+_CACHED = 1 << 15
 
 
 def _add_outer(matrix: Floats, column: Floats, row: Floats) -> None:
-    """In strips, as a large product would not stay in cache."""
+    """Add an outer product in strips, as a large one would not stay in cache."""
     height = max(1, _CACHED // len(row))
     for top in range(0, len(matrix), height):
         matrix[top : top + height] += column[top : top + height, None] * row
@@ -70,10 +77,10 @@ class UpdatedQr:
         return self.inverse @ coordinates[: self.count], coordinates[self.count :]
 
     def add(self, vector: Floats, combination: Floats, rest: Floats) -> None:
-        """Append a vector, given its `split`, whose rest is not zero."""
+        """Append a vector, given what `project` returned for it. Its rest must not be zero."""
         count = self.count
         length = -math.copysign(math.sqrt(rest @ rest), rest[0])
-        if not abs(length) > 1e-150:
+        if not abs(length) > _SHORTEST:
             raise np.linalg.LinAlgError("the vector depends on the others")
         mirror = rest.copy()
         mirror[0] -= length

@@ -7,7 +7,9 @@ import sys
 def run() -> None:
     try:
         from minimax_cli.cli import main
+        from minimax_cli.system.blas import start_blas_serial
 
+        start_blas_serial()
         main(prog_name="minimax")
     except KeyboardInterrupt:
         sys.exit(130)

@@ -15,11 +15,12 @@ from minimax_cli.search.jobs import scans_by
 from minimax_cli.settings import choose_options
 from minimax_cli.solver.driver import solve_once
 from minimax_cli.solver.options import Options
-from minimax_cli.solver.result import Result
+from minimax_cli.solver.result import Iteration, Result
 from minimax_cli.solver.run import Callback, Method
 from minimax_cli.spec.document import Spec
 from minimax_cli.spec.reader import SpecInput, read_spec
 from minimax_cli.stopwatch import timed
+from minimax_cli.system.blas import apply_blas_limit
 
 if TYPE_CHECKING:
     from minimax_cli.parallel.dask.cluster_executor import ClusterExecutor
@@ -100,7 +101,8 @@ def solve(
     chosen = choose_options(model.spec.solver, overrides)
     solver = find_method(chosen.method, model)
     x, warnings = model.variables.starting_point(start.to_dict() if isinstance(start, Result) else start)
-    with blas_for(len(x)), scan_executor(loaded, threads, cluster) as remote, timed() as watch:
+    callback = None if callback is None else _keeping_blas_limit(callback)
+    with using_workers(loaded, threads, cluster) as remote, timed() as watch:
         if chosen.starts == 1:
             result = solve_once(model, solver, chosen, x, callback)
         else:
@@ -117,19 +119,30 @@ def solve(
 
 
 @contextmanager
-def scan_executor(
+def using_workers(
     loaded: Loaded, threads: int | None, cluster: str | None = None
 ) -> Iterator["ClusterExecutor | None"]:
-    """Give the long scans inside the block to threads, or to the cluster."""
+    """Bound the work inside the block by `threads`, and give its long scans to those or to the cluster."""
     count = choose_threads(threads)
-    if cluster is None:
-        with scans_by(ThreadExecutor(count)):
-            yield None
-        return
-    from minimax_cli.parallel.dask.cluster_executor import cluster_executor
+    with blas_for(len(loaded.model.variables.start), count):
+        if cluster is None:
+            with scans_by(ThreadExecutor(count)):
+                yield None
+            return
+        from minimax_cli.parallel.dask.cluster_executor import cluster_executor
 
-    with cluster_executor(cluster, count, loaded.source()) as remote, scans_by(remote.scan):
-        yield remote
+        with cluster_executor(cluster, count, loaded.source()) as remote, scans_by(remote.scan):
+            yield remote
+
+
+def _keeping_blas_limit(callback: Callback) -> Callback:
+    """The caller's function may import a library that has a BLAS of its own."""
+
+    def call(row: Iteration) -> None:
+        callback(row)
+        apply_blas_limit()
+
+    return call
 
 
 def _placed(error: dict[str, Any], spec: Spec) -> dict[str, Any]:
@@ -155,7 +168,7 @@ def _solve_from_starts(
 
     team: Team
     if isinstance(workers, int):
-        team = ProcessPool(loaded.model, loaded.source, min(workers, options.starts - 1), loaded.seconds)
+        team = ProcessPool(loaded.model, loaded.source, workers, options.starts - 1, loaded.seconds)
     else:
         team = workers.solve
     return solve_from_starts(loaded.model, method, options, x, callback, team)

@@ -56,3 +56,8 @@ def test_the_solver_and_the_search_know_no_spec():
 def test_one_file_uses_sympy():
     users = {source.as_posix() for source, names in IMPORTS if names[0] == "sympy"}
     assert users == {"model/autodiff/sympy_rules.py"}
+
+
+def test_the_solver_and_the_search_reach_scipy_only_through_import_late():
+    """An import statement there would slow every start-up, or load a BLAS that has no limit."""
+    assert not {source.parts[0] for source, names in IMPORTS if names[0] == "scipy"} & {"solver", "search"}

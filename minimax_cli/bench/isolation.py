@@ -128,10 +128,12 @@ def on_this_machine(
         threads.shutdown(cancel_futures=True)
 
 
-def on_cluster(jobs: Sequence[BenchJob], cluster: str) -> Generator[tuple[int, BenchOutcome], None, None]:
+def on_cluster(
+    jobs: Sequence[BenchJob], cluster: str, local_workers: int | None
+) -> Generator[tuple[int, BenchOutcome], None, None]:
     from minimax_cli.parallel.dask.client import completed, connected
 
-    with connected(cluster) as client:
+    with connected(cluster, workers=local_workers) as client:
         for position, outcome in completed(client, _perform_on_node, jobs):
             if isinstance(outcome, Exception):
                 outcome = BenchOutcome.failure(

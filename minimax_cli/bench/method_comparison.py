@@ -11,7 +11,7 @@ from minimax_cli.bench.plan import Case
 from minimax_cli.bench.protocol import BenchJob, BenchOutcome
 from minimax_cli.bench.verdict import Verdict, judge
 from minimax_cli.methods import METHOD_NAMES, missing_extra
-from minimax_cli.parallel.threads import available_cores
+from minimax_cli.parallel.threads import choose_threads
 from minimax_cli.settings import choose_options
 
 DEFAULT_TIME_LIMIT = 300.0  # seconds; without one, a hang could not be told from a long solve
@@ -34,7 +34,10 @@ class MethodComparison:
             (number, method) for number, known in enumerate(outcomes) if not known for method in self.methods
         ]
         jobs = [self._job(cases[number], method) for number, method in runs]
-        source = on_cluster(jobs, self.cluster) if self.cluster else on_this_machine(jobs, self.jobs)
+        if self.cluster is None:
+            source = on_this_machine(jobs, min(self.jobs, self.threads or self.jobs))
+        else:
+            source = on_cluster(jobs, self.cluster, self.threads)
         given = 0
         try:
             with closing(source), progress.task("Solving", len(jobs)) as advance:
@@ -56,12 +59,14 @@ class MethodComparison:
     def _job(self, case: Case, method: str) -> BenchJob:
         assert case.given is not None
         time_limit = choose_options({}, self.settings).time_limit or case.time_limit or DEFAULT_TIME_LIMIT
-        threads = self.threads
-        if threads is None and self.cluster:
-            threads = 1  # Dask gives each task one core
-        elif threads is None and self.jobs > 1:
-            threads = max(1, available_cores() // self.jobs)
-        return BenchJob(case.given, method, self.settings, time_limit, self.repeat, threads)
+        return BenchJob(case.given, method, self.settings, time_limit, self.repeat, self._threads_a_run())
+
+    def _threads_a_run(self) -> int:
+        """Every method gets the same number. The runs on this machine share `threads` between them."""
+        if self.cluster is None:
+            return max(1, choose_threads(self.threads) // self.jobs)
+        # A local cluster has a worker for each thread, and Dask gives each task one core.
+        return 1 if self.cluster == "local" else self.threads or 1
 
     def _judge(self, case: Case, outcomes: dict[str, BenchOutcome]) -> list[Verdict]:
         ordered = {method: outcomes[method] for method in self.methods if method in outcomes}

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from minimax_cli.api import Loaded, scan_executor
+from minimax_cli.api import Loaded, using_workers
 from minimax_cli.inspection.faults import Side, sides
 from minimax_cli.problem import Floats, Label, Rows
 from minimax_cli.solver.result import SCHEMA, Result, without_non_finite
@@ -53,7 +53,7 @@ def evaluate(
     """Look at every component and constraint. One that is undefined there raises `SpecError`."""
     model = loaded.model
     x, warnings = model.variables.starting_point(start)
-    with scan_executor(loaded, threads, cluster):
+    with using_workers(loaded, threads, cluster):
         components, constraints = (_highest(side, x) for side in sides(model))
     continuous = model.components.dimensions > 0
     return Evaluation(

@@ -12,6 +12,7 @@ from minimax_cli.inspection.evaluation import Evaluation, evaluate
 from minimax_cli.inspection.faults import Side, sides
 from minimax_cli.methods import missing_extra, refusal
 from minimax_cli.model.build import Model
+from minimax_cli.parallel.threads import blas_for
 from minimax_cli.problem import Floats, Integers, Label, Variables
 from minimax_cli.settings import choose_options
 from minimax_cli.solver.diagnostics.messages import row_name
@@ -43,7 +44,7 @@ def validate(loaded: Loaded, given: Mapping[str, Any] | None, threads: int | Non
     start = evaluate(loaded, given, threads)
     x, _ = model.variables.starting_point(given)
     present = [side for side in sides(model) if side.functions.count]
-    with np.errstate(all="ignore"):
+    with blas_for(len(x), threads), np.errstate(all="ignore"):
         doubts = [doubt for side in present if (doubt := _Derivatives(side, model.variables).check(x))]
     return Validation(start, start.warnings + doubts, _families(model))
 

@@ -17,8 +17,7 @@ from minimax_cli.model.variables import VariableSet
 from minimax_cli.problem import Evaluations
 from minimax_cli.spec.document import RandomData, Spec, Statement
 from minimax_cli.spec.errors import SpecError
-from minimax_cli.system.blas import keep_freed_memory
-from minimax_cli.system.memory import collector_paused
+from minimax_cli.system.memory import collector_paused, keep_freed_memory
 
 _FRAMES = 3_000
 

@@ -14,8 +14,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import IO, Any, BinaryIO
 
+from minimax_cli.system.blas import blas_environment, most_blas_threads
+
 _PROGRAM = "import sys; sys.path[:] = sys.argv[1:]; from {module} import {function}; {function}()"
-_BLAS_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 class ChildProcess:
@@ -27,8 +28,8 @@ class ChildProcess:
         blas_threads: int | None = 1,
         error_stream: IO[bytes] | int = subprocess.DEVNULL,
     ) -> None:
-        """`error_stream` takes its standard error. Without `blas_threads`, BLAS chooses."""
-        limits = dict.fromkeys(_BLAS_THREADS, str(blas_threads)) if blas_threads else {}
+        """`error_stream` takes its standard error. Without `blas_threads`, it gets the user's number."""
+        limits = blas_environment(min(blas_threads or sys.maxsize, most_blas_threads()))
         program = _PROGRAM.format(module=main.__module__, function=main.__name__)
         self.process = subprocess.Popen(
             [sys.executable, "-c", program, *map(str, sys.path)],

@@ -14,6 +14,8 @@ from minimax_cli.model.build import Model
 from minimax_cli.parallel.child import ChildProcess, inbox, private_streams, send
 from minimax_cli.parallel.model_source import ModelSource
 from minimax_cli.parallel.tasks import rebuild, solve_attempt
+from minimax_cli.parallel.threads import ThreadExecutor
+from minimax_cli.search.jobs import scans_by
 from minimax_cli.solver.multistart.schedule import Attempt
 from minimax_cli.solver.result import Result
 from minimax_cli.spec.errors import SpecError
@@ -28,7 +30,8 @@ class ProcessPool:
 
     model: Model
     source: Callable[[], ModelSource]
-    count: int  # including this process
+    threads: int  # for this process and its children together
+    attempts: int
     load_seconds: float
 
     def __call__(
@@ -42,7 +45,9 @@ class ProcessPool:
                     started = True
                     self._start_children(pending)
                 if attempt := pending.take():
-                    pending.finished.put((attempt.number, solve_attempt(self.model, attempt)))
+                    # Each child process takes one of the threads from the scans of this one.
+                    with scans_by(ThreadExecutor(self.threads - len(pending.children))):
+                        pending.finished.put((attempt.number, solve_attempt(self.model, attempt)))
                 with suppress(queue.Empty):
                     while True:
                         yield pending.collect(0.0 if attempt else 0.05)
@@ -51,7 +56,7 @@ class ProcessPool:
 
     def _start_children(self, pending: "_AttemptQueue") -> None:
         with suppress(SpecError, OSError, RuntimeError):
-            children = min(self.count, _copies_that_fit()) - 1
+            children = min(self.threads, self.attempts, _copies_that_fit()) - 1
             if children > 0:
                 source = self.source()
                 for _ in range(children):
@@ -68,7 +73,7 @@ class _AttemptQueue:
         self._in_progress = 0
         self._drained = False
         self._lock = threading.Lock()
-        self._children: list[ChildProcess] = []
+        self.children: list[ChildProcess] = []
         self._threads: list[threading.Thread] = []
 
     def open(self) -> bool:
@@ -93,17 +98,17 @@ class _AttemptQueue:
         return finished
 
     def start_child(self, source: ModelSource) -> None:
-        self._children.append(ChildProcess(serve))
-        thread = threading.Thread(target=self._feed, args=(self._children[-1], source), daemon=True)
+        self.children.append(ChildProcess(serve))
+        thread = threading.Thread(target=self._feed, args=(self.children[-1], source), daemon=True)
         thread.start()
         self._threads.append(thread)
 
     def stop_children(self) -> None:
-        for child in self._children:
+        for child in self.children:
             child.kill()
         for thread in self._threads:
             thread.join()
-        for child in self._children:
+        for child in self.children:
             child.close()
 
     def _feed(self, child: ChildProcess, source: ModelSource) -> None:

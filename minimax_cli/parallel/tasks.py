@@ -13,7 +13,7 @@ from minimax_cli.solver.driver import solve_once
 from minimax_cli.solver.multistart.schedule import Attempt
 from minimax_cli.solver.result import Result
 from minimax_cli.spec.reader import read_spec
-from minimax_cli.system.blas import serial_blas
+from minimax_cli.system.blas import blas_threads
 
 
 def rebuild(source: ModelSource) -> Model:
@@ -22,11 +22,11 @@ def rebuild(source: ModelSource) -> Model:
 
 def solve_attempt(model: Model, attempt: Attempt) -> Result:
     method = find_method(attempt.options.method, model)
-    with serial_blas():
+    with blas_threads(1):
         return solve_once(model, method, attempt.options, attempt.start, None)
 
 
 def scan_part(model: Model, role: str, x: Floats, jobs: Sequence[ScanJob]) -> list[JobResult]:
     search = cast(FamilySearch, getattr(model, role).search)
-    with serial_blas():
+    with blas_threads(1):
         return [search.perform(job, x) for job in jobs]

@@ -1,32 +1,19 @@
 """Scans on the cores of this machine. NumPy releases the interpreter's lock while it works on a block."""
 
-import math
-import os
 import threading
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from numbers import Integral
-from pathlib import Path
 
 from minimax_cli.progress import Advance
 from minimax_cli.search.jobs import JobResult, ScanPlan
 from minimax_cli.spec.errors import SpecError
-from minimax_cli.system.blas import serial_blas
+from minimax_cli.system.blas import apply_blas_limit, blas_threads
+from minimax_cli.system.cores import available_cores
 
 MOST_THREADS = 1024
+# With fewer variables, further BLAS threads only spin, and make a solve crawl on a busy machine.
 _MANY_VARIABLES = 400
-_QUOTA_FILES = (("cpu.max",), ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"))
-
-
-def available_cores() -> int:
-    """The cores that this process may use, given its affinity and any container's quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    for files in _QUOTA_FILES:
-        with suppress(OSError, ValueError):
-            quota, period = " ".join(Path("/sys/fs/cgroup", file).read_text() for file in files).split()
-            if int(quota) > 0:
-                cores = min(cores, math.ceil(int(quota) / int(period)))
-    return cores
 
 
 def choose_threads(threads: object) -> int:
@@ -41,12 +28,10 @@ def choose_threads(threads: object) -> int:
     return int(threads)
 
 
-def blas_for(n: int) -> AbstractContextManager[None]:
-    """One BLAS thread for a solve in few variables: more only spin, and crawl on a busy machine.
-
-    The choice ignores `--threads`, as the rounding of BLAS depends on its number of threads.
-    """
-    return serial_blas() if n < _MANY_VARIABLES else nullcontext()
+def blas_for(n: int, threads: int | None) -> AbstractContextManager[None]:
+    """The limit on BLAS threads for work in `n` variables, by any method."""
+    count = choose_threads(threads)
+    return blas_threads(1 if n < _MANY_VARIABLES else count)
 
 
 @dataclass(frozen=True)
@@ -58,7 +43,8 @@ class ThreadExecutor:
     def __call__(self, scan: ScanPlan, advance: Advance) -> list[JobResult]:
         shared = _SharedScan(scan)
         threads = [threading.Thread(target=shared.work, daemon=True) for _ in scan.jobs[1 : self.count]]
-        with serial_blas():
+        # BLAS threads would compete with ours, and make the rounding depend on who does a job.
+        with blas_threads(1):
             try:
                 with suppress(RuntimeError):  # the system gives no more threads
                     for thread in threads:
@@ -86,6 +72,7 @@ class _SharedScan:
         self._taken = 0
 
     def work(self, advance: Advance | None = None) -> None:
+        apply_blas_limit()
         jobs, reported = self._scan.jobs, 0
         while (position := self._take()) is not None:
             try:

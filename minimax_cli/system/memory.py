@@ -6,9 +6,31 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
-M_ARENA_MAX = -8  # from glibc's malloc.h
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
+_KEPT_BYTES = 30 << 20  # just under the most that glibc will adapt to
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Stop glibc from handing a block's temporaries back to the system, to be faulted in again at once.
+
+    It raises its thresholds by itself when it sees a large allocation freed, unless the environment
+    has fixed one of them, as Dask does for its workers.
+    """
+    import ctypes
+
+    import numpy as np
+
+    with suppress(MemoryError):
+        np.empty(_KEPT_BYTES, dtype=np.uint8)
+    if "MALLOC_TRIM_THRESHOLD_" in os.environ:
+        with suppress(OSError, AttributeError, TypeError):
+            mallopt = ctypes.CDLL(None).mallopt
+            mallopt(M_MMAP_THRESHOLD, _KEPT_BYTES)
+            mallopt(M_TRIM_THRESHOLD, 2 * _KEPT_BYTES)
 
 
 def prepare_for_arrow() -> None:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import minimax_cli
+from minimax_cli.api import using_workers
 from minimax_cli.methods import find_method
 from minimax_cli.settings import choose_options
 from minimax_cli.solver.driver import solve_once
@@ -89,7 +90,8 @@ def rival_solve(loaded, name, **settings):
             spans.append(time.perf_counter() - began)
 
     options = choose_options({}, {"method": name, **settings})
-    return solve_once(loaded.model, clocked, options, loaded.model.variables.start, None), spans[0]
+    with using_workers(loaded, None):  # the threads that `auto` gets
+        return solve_once(loaded.model, clocked, options, loaded.model.variables.start, None), spans[0]
 
 
 def solve_in_process(*arguments, cap=0):

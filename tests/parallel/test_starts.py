@@ -164,3 +164,10 @@ def test_ctrl_c_keeps_the_best_so_far():
     result = solve(load(text=TWO_WELLS), starts=1000, threads=1, callback=interrupt)
     assert result.status == "interrupted" and "15 of 1000" in result.message
     assert result.objective == min(row.objective for row in rows)
+
+
+def test_each_child_takes_a_thread_from_the_scans_of_its_parent(example, child_processes, monkeypatch):
+    children, counts, executor = child_processes(), [], processes.ThreadExecutor
+    monkeypatch.setattr(processes, "ThreadExecutor", lambda count: counts.append(count) or executor(count))
+    solve(example(20), starts=3, threads=4)
+    assert children and set(counts) == {3}

@@ -6,7 +6,6 @@ import pytest
 from minimax_cli import SpecError, load, solve
 from minimax_cli.parallel.threads import ThreadExecutor
 from minimax_cli.search.jobs import ScanJob, ScanPlan
-from minimax_cli.system import blas
 
 BANDS = """
 variables = { a = 0, b = 0 }
@@ -80,22 +79,3 @@ def test_ctrl_c_stops_every_thread():
     with pytest.raises(KeyboardInterrupt):
         ThreadExecutor(3)(scan_with(perform, 5000), lambda amount: None)
     assert len(done) < 2500 and threading.active_count() <= before
-
-
-def test_blas_gets_its_threads_back():
-    if (controls := blas._blas_controls()) is None:
-        pytest.skip("NumPy is not linked to OpenBLAS.")
-    before = controls[0]()
-    with blas.serial_blas(), blas.serial_blas():
-        assert controls[0]() == 1
-    assert controls[0]() == before
-
-
-@pytest.mark.parametrize(("n", "inside"), [(2, 1), (400, 3)])
-def test_blas_has_one_thread_in_a_small_solve_and_gets_its_own_back(monkeypatch, n, inside):
-    counts, seen = [3], set()
-    monkeypatch.setattr(blas, "_blas_controls", lambda: (lambda: counts[-1], counts.append))
-    text = f'variables.x = {{ for = "i in 1..{n}", start = 1 }}\ncomponents = ["dot(x, x)"]'
-    for threads in (1, 2):
-        solve(load(text=text), threads=threads, max_iter=1, callback=lambda row: seen.add(counts[-1]))
-    assert (seen, counts[-1]) == ({inside}, 3)

@@ -16,8 +16,8 @@ from typing import TYPE_CHECKING, Any
 from minimax_cli import __version__
 from minimax_cli.parallel.dask.dask_worker import WorkerError
 from minimax_cli.parallel.dask.local_cluster import local_cluster
-from minimax_cli.parallel.threads import available_cores
 from minimax_cli.spec.errors import SpecError
+from minimax_cli.system.cores import available_cores
 
 if TYPE_CHECKING:
     from distributed import Client, Future

@@ -16,6 +16,7 @@ from minimax_cli.solver.iterate.scaling import Scales
 from minimax_cli.solver.iterate.working_set import Iterate
 from minimax_cli.solver.subproblem.convexify import Metric
 from minimax_cli.solver.subproblem.local_model import LocalModel, SqpStep
+from minimax_cli.system.imports import import_late
 
 # This share of the tolerance is left for the rows outside the working set.
 OUTSIDE_SHARE = 0.5
@@ -209,8 +210,7 @@ def _polish_multipliers(model: LocalModel, step: SqpStep, metric: Metric, allowa
     """The multipliers by non-negative least squares, which nearly dependent rows do not upset."""
     if model.jacobian.size * len(step.x) > _MOST_POLISHING_OPERATIONS:
         return None
-    from scipy.optimize import nnls  # It is slow to import, and seldom needed.
-
+    nnls = import_late("scipy.optimize").nnls  # It is slow to import, and seldom needed.
     point, components = model.point, np.arange(model.working.size) < model.working.n_components
     gaps = np.maximum(np.where(components, point.objective, 0.0) - point.values, 0.0)
     unit = math.sqrt(allowance)

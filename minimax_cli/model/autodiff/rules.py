@@ -1,9 +1,11 @@
-"""The derivatives of one operation by its own arguments.
+"""The first and second partial derivatives of one operation by its own arguments.
 
-Powers and polynomials have rules here, as sympy's forms for them are 0/0 at 0 and at the ends of [-1, 1].
+Arithmetic and powers have their rules here. A primitive's rule is in its entry, or else comes from sympy.
 """
 
-from minimax_cli.model.autodiff import sympy_rules
+from functools import cache, partial
+
+from minimax_cli.model.autodiff.tracing import FUNCTIONS, trace
 from minimax_cli.model.graph.algebra import (
     add,
     call,
@@ -16,10 +18,12 @@ from minimax_cli.model.graph.algebra import (
     square,
     substituted,
 )
-from minimax_cli.model.graph.terms import Term, ordered
+from minimax_cli.model.graph.terms import Graph, Term, ordered
+from minimax_cli.primitives import PRIMITIVES
 
 
 def first(term: Term, by: int) -> Term:
+    """The derivative of a term by the argument at position `by`."""
     arguments, one = term.arguments, term.graph.one
     match term.operation:
         case "negative":
@@ -30,25 +34,36 @@ def first(term: Term, by: int) -> Term:
             return negative(divide(term, arguments[1])) if by else divide(one, arguments[1])
         case "square":
             return scale(2, arguments[0])
-        case "sqrt":
-            return divide(term.graph.number(0.5), term)
-        case "cbrt":
-            return divide(term.graph.number(1 / 3), square(term))
-        case "hypot":
-            return divide(arguments[by], term)
         case "power":
             base, exponent = arguments
             return _guarded(term, call("log", base)) if by else _guarded(exponent, _lowered(term, 1))
-        case "chebyshev":
-            return multiply(arguments[0], call("gegenbauer", shift(arguments[0], -1), one, arguments[1]))
-        case "gegenbauer":
-            degree, order, y = arguments
-            return multiply(scale(2, order), call("gegenbauer", shift(degree, -1), shift(order, 1), y))
-    return sympy_rules.partial(term, by)
+    return _first_of_primitive(term, by)
+
+
+def _first_of_primitive(term: Term, by: int) -> Term:
+    primitive = PRIMITIVES[term.operation]
+    if primitive.derivative:
+        return trace(partial(primitive.derivative, FUNCTIONS), term.arguments)[by - primitive.fixed]
+    # Importing sympy takes longer than a small solve, and a polynomial fit or a filter never comes here.
+    from minimax_cli.model.autodiff import sympy_rules
+
+    return trace(sympy_rules.derivative(primitive.name, by), term.arguments)[0]
+
+
+@cache
+def needs_sympy(name: str) -> bool:
+    """Whether the first or second derivative of a primitive comes from sympy."""
+    primitive = PRIMITIVES[name]
+    if primitive.derivative is None:
+        return primitive.kind == "smooth"
+    graph = Graph()
+    arguments = tuple(graph.input() for _ in range(primitive.arity))
+    steps = ordered(trace(partial(primitive.derivative, FUNCTIONS), arguments))
+    return any(step.operation in PRIMITIVES and not PRIMITIVES[step.operation].derivative for step in steps)
 
 
 def second(term: Term, by: int, then: int) -> Term | None:
-    """None if it is zero. `by` is at most `then`."""
+    """The second derivative by the arguments at positions `by` <= `then`, or None if it is zero."""
     arguments, graph = term.arguments, term.graph
     match term.operation:
         case "multiply":

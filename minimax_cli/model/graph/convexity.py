@@ -4,13 +4,14 @@ from collections.abc import Callable
 
 from minimax_cli.model.graph.algebra import addends
 from minimax_cli.model.graph.terms import Term, ordered
+from minimax_cli.primitives import PRIMITIVES
 
 # A term's sign is that of the product of these. Equal factors cancel, and none left means >= 0.
 Factors = frozenset[Term | None]
 
 _PLUS: Factors = frozenset()
 _MINUS: Factors = frozenset({None})
-_NEVER_NEGATIVE = frozenset({"square", "exp", "sqrt", "abs", "hypot", "cosh"})
+_NEVER_NEGATIVE = frozenset({"square", *(name for name, each in PRIMITIVES.items() if each.nonnegative)})
 _PRODUCTS = frozenset({"multiply", "weigh", "guarded", "divide"})
 
 

@@ -8,25 +8,21 @@ import numpy as np
 
 from minimax_cli.model.graph.algebra import addends
 from minimax_cli.model.graph.terms import Term, ordered
-from minimax_cli.model.numeric.operations import OPERATIONS
+from minimax_cli.model.numeric.operations import CONDITIONS, OPERATIONS
+from minimax_cli.primitives import PRIMITIVES, Primitive
 
 
 class Interval(NamedTuple):
-    """Bounds on a term's values. A condition is 0 or 1."""
+    """Bounds on those of a term's values that are not NaN. A condition is 0 or 1."""
 
     low: float
     high: float
-    whole: bool = False
+    whole: bool = False  # whether every value is a whole number
+    partial: bool = False  # whether some values may be NaN
 
 
-UNKNOWN = Interval(-math.inf, math.inf)
+UNKNOWN = Interval(-math.inf, math.inf, partial=True)
 _FALSE, _TRUE, _EITHER = Interval(0, 0, True), Interval(1, 1, True), Interval(0, 1, True)
-_RISING = frozenset(
-    {
-        *("sqrt", "cbrt", "exp", "expm1", "log", "log1p", "log2", "log10"),
-        *("asin", "atan", "sinh", "tanh", "asinh", "acosh", "atanh"),
-    }
-)
 
 
 def enclose(root: Term, enclosures: dict[Term, Interval]) -> Interval:
@@ -36,8 +32,26 @@ def enclose(root: Term, enclosures: dict[Term, Interval]) -> Interval:
     for term in ordered([root], enclosures):
         arguments = [enclosures[each] if each.value is None else _of_value(each) for each in term.arguments]
         enclosure = _rule(term, arguments)
+        if any(argument.partial for argument in _numbers(term, arguments)):
+            enclosure = _allowing_nan(term.operation, enclosure)
         enclosures[term] = enclosure if enclosure.low <= enclosure.high else UNKNOWN
     return enclosures[root]
+
+
+def _numbers(term: Term, arguments: list[Interval]) -> list[Interval]:
+    """The bounds on those arguments whose values can reach the result."""
+    if term.operation == "choose" and arguments[0].low == arguments[0].high:
+        return [arguments[1 if arguments[0].low else 2]]
+    return [
+        bounds for bounds, each in zip(arguments, term.arguments, strict=True) if each.operation != "detail"
+    ]
+
+
+def _allowing_nan(operation: str, enclosure: Interval) -> Interval:
+    """Widen the bounds for an argument that may be NaN, which is unequal to all numbers and not whole."""
+    if operation in ("!=", "not_whole"):
+        return enclosure._replace(high=1)
+    return enclosure._replace(low=0) if operation in CONDITIONS else enclosure._replace(partial=True)
 
 
 def _of_value(term: Term) -> Interval:
@@ -61,11 +75,21 @@ def _rule(term: Term, enclosures: list[Interval]) -> Interval:
             _negative(s) if minus else s for s, (_, minus) in zip(enclosures[1:], addends(term), strict=True)
         ]
         return _sum(*parts)
-    if operation in _RISING or operation in ("floor", "ceil", "rint", "sign"):
-        function = OPERATIONS[operation]
-        enclosure = _around([float(function(end)) for end in enclosures[0][:2]], operation not in _RISING)
-        return Interval(0, math.inf) if enclosure is UNKNOWN and operation == "sqrt" else enclosure
-    return _RULES[operation](*enclosures) if operation in _RULES else UNKNOWN
+    if operation in _RULES:
+        return _RULES[operation](*enclosures)
+    return _of_primitive(PRIMITIVES[operation], enclosures[-1]) if operation in PRIMITIVES else UNKNOWN
+
+
+def _of_primitive(primitive: Primitive, y: Interval) -> Interval:
+    """Bounds from what the primitive's entry says. `y` bounds its last argument."""
+    inside = primitive.domain[0] <= y.low and y.high <= primitive.domain[1]
+    if primitive.monotone and inside:
+        return _monotone(OPERATIONS[primitive.name], y, primitive.integer_valued)
+    return UNKNOWN if primitive.image == UNKNOWN[:2] else Interval(*primitive.image, partial=not inside)
+
+
+def _monotone(function: Callable[[float], float], y: Interval, whole: bool) -> Interval:
+    return _around([float(function(y.low)), float(function(y.high))], whole)
 
 
 def _sum(*parts: Interval) -> Interval:
@@ -82,7 +106,9 @@ def _multiply(a: Interval, b: Interval) -> Interval:
 
 def _divide(a: Interval, b: Interval) -> Interval:
     enclosure = UNKNOWN if b.low <= 0 <= b.high else _around([u / v for u in a[:2] for v in b[:2]])
-    return Interval(0, math.inf) if enclosure is UNKNOWN and a.low >= 0 and b.low >= 0 else enclosure
+    if enclosure is UNKNOWN and a.low >= 0 and b.low >= 0:
+        return Interval(0, math.inf, partial=True)
+    return enclosure
 
 
 def _abs(a: Interval) -> Interval:
@@ -154,8 +180,7 @@ _RULES: dict[str, Callable[..., Interval]] = {
     "square": lambda a: _multiply(_abs(a), _abs(a)),
     "power": lambda a, b: Interval(0, math.inf) if a.low >= 0 else UNKNOWN,
     "abs": _abs,
-    "hypot": lambda a, b: Interval(0, math.inf),
-    "cosh": lambda a: Interval(1, math.inf),
+    "rint": lambda a: _monotone(np.rint, a, whole=True),
     "sin": lambda a: _wave(math.sin, math.pi / 2, a),
     "cos": lambda a: _wave(math.cos, 0, a),
     "max": _larger,

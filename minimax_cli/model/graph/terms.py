@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from minimax_cli.model.numeric.operations import OPERATIONS
+from minimax_cli.primitives import PRIMITIVES
 from minimax_cli.spec.errors import Place
 
 VARYING = 1  # holds a variable
@@ -19,7 +20,7 @@ BY_PIECE = 8  # differs between the pieces of a member
 
 _FOLDED_SIZE = 1 << 16
 _LINEAR = frozenset({"add", "negative", "choose", "sum", "entry", "form"})
-_KINKS = frozenset({"abs", "max", "min"})
+_KINKS = frozenset(name for name, primitive in PRIMITIVES.items() if primitive.kind == "kink")
 
 
 class Axis(NamedTuple):

@@ -13,6 +13,7 @@ from minimax_cli.model.lowering.arrays import ArrayView, TableView
 from minimax_cli.model.lowering.clauses import new_axis
 from minimax_cli.model.lowering.member_checks import MemberCheck, place_of
 from minimax_cli.model.variables import describe_shape
+from minimax_cli.primitives import PRIMITIVES, Primitive
 from minimax_cli.spec import limits
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.syntax import tree
@@ -25,9 +26,32 @@ if TYPE_CHECKING:
 def lower_call(lowering: Lowering, node: tree.Call) -> Term:
     if node.function in DOMAINS:
         raise SpecError(f"{node.function}(...) can only follow 'in'.", node.place)
-    if node.function in _SPECIAL:
-        return _SPECIAL[node.function](lowering, node)
-    return algebra.call(node.function, *map(lowering.number, node.arguments))
+    if node.function in _STRUCTURAL:
+        return _STRUCTURAL[node.function](lowering, node)
+    primitive = PRIMITIVES[node.function]
+    if primitive.kind == "smooth":
+        return _smooth(lowering, node, primitive)
+    return _kink(lowering, node) if primitive.kind == "kink" else _step(lowering, node)
+
+
+def _smooth(lowering: Lowering, node: tree.Call, primitive: Primitive) -> Term:
+    if primitive.variadic:
+        return reduce(partial(algebra.call, primitive.name), map(lowering.number, node.arguments))
+    fixed, free = node.arguments[: primitive.fixed], node.arguments[primitive.fixed :]
+    if primitive.polynomial:
+        orders = [_degree(lowering, node)]
+    else:
+        orders = [lowering.fixed(order, f"The order of {primitive.name}") for order in fixed]
+    return algebra.call(primitive.name, *orders, *map(lowering.number, free))
+
+
+def _degree(lowering: Lowering, node: tree.Call) -> Term:
+    check = MemberCheck(
+        place_of(node.arguments[0], node),
+        lambda value: f"The degree of {node.function} is {value}",
+        f"It must be a whole number from 0 to the limit of {limits.DEGREE:,}.",
+    )
+    return lowering.whole(lowering.fixed(node.arguments[0], "A degree"), check, 0, limits.DEGREE)
 
 
 def _where(lowering: Lowering, node: tree.Call) -> Term:
@@ -58,28 +82,6 @@ def _step(lowering: Lowering, node: tree.Call) -> Term:
             "Use it on indices and data only. Make a whole unknown a parameter, and try values with --set.",
         )
     return algebra.call(node.function, *terms)
-
-
-def _hypot(lowering: Lowering, node: tree.Call) -> Term:
-    return reduce(partial(algebra.call, "hypot"), map(lowering.number, node.arguments))
-
-
-def _bessel(lowering: Lowering, node: tree.Call) -> Term:
-    order = lowering.fixed(node.arguments[0], "The order of besselj")
-    return algebra.call("besselj", order, lowering.number(node.arguments[1]))
-
-
-def _polynomial(lowering: Lowering, node: tree.Call) -> Term:
-    check = MemberCheck(
-        place_of(node.arguments[0], node),
-        lambda value: f"The degree of {node.function} is {value}",
-        f"It must be a whole number from 0 to the limit of {limits.DEGREE:,}.",
-    )
-    degree = lowering.whole(lowering.fixed(node.arguments[0], "A degree"), check, 0, limits.DEGREE)
-    y = lowering.number(node.arguments[1])
-    if node.function == "chebyshev":
-        return algebra.call("chebyshev", degree, y)
-    return algebra.call("gegenbauer", degree, lowering.graph.number(0.5), y)
 
 
 def _length(lowering: Lowering, node: tree.Call) -> Term:
@@ -121,14 +123,10 @@ def _quad(lowering: Lowering, node: tree.Call) -> Term:
     return reductions.combine("sum", body, axis, node.place)
 
 
-_SPECIAL: dict[str, Callable[[Lowering, tree.Call], Term]] = {
+# The built-in functions that are not primitives, as they take conditions or whole arrays.
+_STRUCTURAL: dict[str, Callable[[Lowering, tree.Call], Term]] = {
     "where": _where,
-    "hypot": _hypot,
-    "besselj": _bessel,
     "len": _length,
     "dot": _dot,
     "quad": _quad,
-    **dict.fromkeys(("abs", "max", "min"), _kink),
-    **dict.fromkeys(("floor", "ceil", "sign", "mod"), _step),
-    **dict.fromkeys(("chebyshev", "legendre"), _polynomial),
 }

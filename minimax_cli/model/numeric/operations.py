@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from minimax_cli.model.numeric import grids, jacobians, special
+from minimax_cli.primitives import PRIMITIVES
 
 
 def _add(negated: tuple[bool, ...], *terms: Any) -> Any:
@@ -49,8 +50,13 @@ def not_whole(value: Any, least: Any, most: Any) -> Any:
     return ~((np.abs(value - nearest) <= slack) & (nearest >= least) & (nearest <= most))
 
 
-_SAME_NAME = "sqrt cbrt exp expm1 log log1p log2 log10 sin cos tan sinh cosh tanh hypot floor ceil sign rint"
-_INVERSES = ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")
+def _numeric(dotted_name: str) -> Callable[..., Any]:
+    """The function on arrays that a primitive's entry names."""
+    library, name = dotted_name.split(".")
+    if library == "special":
+        return special.from_scipy(name)
+    return getattr({"np": np, "own": special}[library], name)
+
 
 COMPARISONS = {
     "<": np.less,
@@ -63,8 +69,7 @@ COMPARISONS = {
 CONDITIONS = frozenset({*COMPARISONS, "and", "or", "not"})
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(np, name) for name in _SAME_NAME.split()},
-    **{f"a{name}": getattr(np, f"arc{name}") for name in _INVERSES},
+    **{name: _numeric(primitive.numeric) for name, primitive in PRIMITIVES.items()},
     **COMPARISONS,
     "add": _add,
     "negative": np.negative,
@@ -74,26 +79,14 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "power": np.power,
     "guarded": _guarded,
     "weigh": _guarded,  # the same, but a program may try a plain product first
-    "abs": np.abs,
-    "max": np.maximum,
-    "min": np.minimum,
-    "mod": np.mod,
     "and": np.logical_and,
     "or": np.logical_or,
     "not": np.logical_not,
     "choose": _choose,
+    "rint": np.rint,
     "not_whole": not_whole,
     "finite": lambda value: np.nan_to_num(value, nan=np.inf, posinf=np.inf)[()],
-    "erf": special.from_scipy("erf"),
-    "erfc": special.from_scipy("erfc"),
-    "gamma": special.from_scipy("gamma"),
-    "loggamma": special.from_scipy("gammaln"),
-    "polygamma": special.polygamma,
-    "besselj": special.from_scipy("jv"),
-    "factorial": special.factorial,
     "powers": special.powers,
-    "chebyshev": special.chebyshev,
-    "gegenbauer": special.gegenbauer,
     "count_from": grids.count_from,
     "linspace": grids.linspace,
     "geomspace": grids.geomspace,

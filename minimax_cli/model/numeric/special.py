@@ -23,18 +23,57 @@ def from_scipy(name: str) -> Callable[..., Any]:
 
 _gamma = from_scipy("gamma")
 _polygamma = from_scipy("polygamma")
-_FACTORIALS = np.array([float(math.factorial(k)) for k in range(171)])
+_erfcx = from_scipy("erfcx")
+_lambertw = from_scipy("lambertw")
+
+_FACTORIALS = np.array([float(math.factorial(k)) for k in range(171)])  # 171! overflows
+_BRANCH_POINT = -1 / math.e  # of Lambert's W; this double lies just below the true one
+# From this point on, a continued fraction of this depth gives the derivatives of erfcx to rounding.
+_ERFCX_TAIL = 2.0
+_ERFCX_DEPTH = 80
+
+
+def exp10(y: Any) -> Any:
+    return np.power(10.0, y)
+
+
+def lambertw(y: Any) -> Any:
+    """The principal branch, which is NaN below -1/e. The double nearest to -1/e counts as that point."""
+    return np.where(y > _BRANCH_POINT, _lambertw(y).real, np.where(y == _BRANCH_POINT, -1.0, np.nan))[()]
+
+
+def erfcx_derivative(order: Any, y: Any) -> Any:
+    """The derivative f_k of erfcx, for one order k >= 1.
+
+    They obey f_(k+1) = 2 y f_k + 2 k f_(k-1), which cancels for large y. There it is run backwards on the
+    ratios f_k / f_(k-1), which makes a continued fraction.
+    """
+    value = _erfcx(y)
+    before, forward = value, 2 * y * value - 2 / math.sqrt(math.pi)
+    for k in range(1, int(order)):
+        before, forward = forward, 2 * y * forward + 2 * k * before
+    if not np.any(y >= _ERFCX_TAIL):
+        return forward
+    ratio, backward, doubled = 0.0, value, 2 * np.maximum(y, _ERFCX_TAIL)
+    for k in range(_ERFCX_DEPTH, 0, -1):
+        ratio = 2 * k / (ratio - doubled)
+        if k <= order:
+            backward = backward * ratio
+    return np.where(y >= _ERFCX_TAIL, backward, forward)[()]
 
 
 def polygamma(order: Any, y: Any) -> Any:
-    """Orders 0 and 1. SciPy's trigamma takes a step for each unit that y is below zero, so reflect it."""
+    """Orders 0, 1 and 2. SciPy takes a step for each unit that y is below zero, so such a y is reflected."""
     if order == 0:
         return _polygamma(0, y)
-    reflected = np.square(np.pi / np.sin(np.pi * y)) - _polygamma(1, 1 + np.abs(y))
-    return np.where(y < 0, reflected, _polygamma(1, np.abs(y)))[()]
+    pole = np.square(np.pi / np.sin(np.pi * y))
+    mirror = _polygamma(order, 1 + np.abs(y))
+    reflected = pole - mirror if order == 1 else mirror - 2 * np.pi * pole / np.tan(np.pi * y)
+    return np.where(y < 0, reflected, _polygamma(order, np.abs(y)))[()]
 
 
 def factorial(k: Any) -> Any:
+    """Whole numbers are looked up, which is correctly rounded and spares the import of SciPy."""
     if np.all((k == np.rint(k)) & (k >= 0) & (k < len(_FACTORIALS))):
         return _FACTORIALS[np.asarray(k, dtype=np.int64)]
     return _gamma(k + 1)
@@ -87,6 +126,10 @@ def chebyshev(degree: Any, y: Any) -> Any:
             value = value + step
 
     return _pick(degree, y, sequence())
+
+
+def legendre(degree: Any, y: Any) -> Any:
+    return gegenbauer(degree, 0.5, y)
 
 
 def gegenbauer(degree: Any, order: Any, y: Any) -> Any:

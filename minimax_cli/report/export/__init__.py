@@ -41,7 +41,7 @@ def export(model: Model, name: str, x: Floats, language: str, note: str) -> str:
             body = Polynomials(folding.make, series=language != "latex").rewrite(body)
         arguments = [argument for given in inputs.values() for argument in given.spelled_out()]
         vectors = frozenset(given.name for given in inputs.values() if given.is_vector)
-        return WRITERS[language](Function(name, arguments, vectors, body, note)).source()
+        return WRITERS[language](Function(name, arguments, vectors, body, note, folding.places)).source()
     finally:
         sys.setrecursionlimit(depth)
 

@@ -4,19 +4,13 @@ import json
 import re
 
 from minimax_cli.model.numeric.operations import CONDITIONS
+from minimax_cli.primitives import PRIMITIVES
 from minimax_cli.report.export.c_library import HELPERS, is_reserved
 from minimax_cli.report.export.code import ATOM, INDENT, LOOSE, PRODUCT, SUM, CodeWriter, Fragment
 from minimax_cli.report.export.formula import Formula, Function
 from minimax_cli.report.export.identifiers import Identifiers, ascii_name
+from minimax_cli.spec.errors import SpecError
 
-RENAMED = {
-    "abs": "fabs",
-    "min": "fmin",
-    "max": "fmax",
-    "power": "pow",
-    "gamma": "tgamma",
-    "loggamma": "lgamma",
-}
 OPERATORS = {"and": "&&", "or": "||"}
 
 
@@ -57,8 +51,6 @@ class CWriter(CodeWriter):
             return Fragment(
                 f"{parts[0].within(SUM)} {OPERATORS.get(kind, kind)} {parts[1].within(SUM)}", LOOSE
             )
-        if kind == "factorial":
-            return Fragment(f"tgamma({parts[0].within(SUM)} + 1.0)")
         if kind == "position":
             first, length = formula.detail
             return Fragment(f"{self.helper(kind)}({listed}, {first}, {length})")
@@ -71,7 +63,13 @@ class CWriter(CodeWriter):
             whole = formula.parts[0].whole
             offset = f"lround({listed}) - 1" if whole is None else whole - 1
             return Fragment(f"{self.arguments[formula.detail]}[{offset}]")
-        return Fragment(f"{self.helper(kind) if kind in HELPERS else RENAMED.get(kind, kind)}({listed})")
+        if kind == "power":
+            return Fragment(f"pow({listed})")
+        if (template := PRIMITIVES[kind].c) is None:
+            hint = "Export it with --language python or latex, or export a fitted approximation of it."
+            message = f"C has no function {kind}, so '{self.function.name}' cannot be exported to C."
+            raise SpecError(message, self.function.places[kind], hint)
+        return self.primitive(kind, template, parts)
 
     def series(
         self, helper: str, argument: Fragment, coefficients: list[Fragment], constant: bool

@@ -1,9 +1,10 @@
 """What writing C and writing Python have in common: expressions, and the steps between them."""
 
 import math
+import re
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from minimax_cli.report.export.formula import Constants, Formula, Function, count_uses, is_negative
@@ -21,6 +22,14 @@ class Fragment(NamedTuple):
 
     def within(self, binding: int) -> str:
         return self.text if self.binding >= binding else f"({self.text})"
+
+
+def fill(template: str, parts: list[Fragment], bracketed: Callable[[Fragment], str]) -> str:
+    """A primitive's template with its arguments in place of each # and @."""
+    waiting = iter(parts)
+    return re.sub(
+        "[#@]", lambda slot: next(waiting).text if slot[0] == "#" else bracketed(next(waiting)), template
+    )
 
 
 class CodeWriter(ABC):
@@ -63,6 +72,11 @@ class CodeWriter(ABC):
         if kind not in self._helpers:
             self._helpers[kind] = self.names.like(f"{self.name.rstrip('_')}_{kind}")
         return self._helpers[kind]
+
+    def primitive(self, name: str, template: str, parts: list[Fragment]) -> Fragment:
+        if "HELPER" in template:
+            template = template.replace("HELPER", self.helper(name))
+        return Fragment(fill(template, parts, lambda part: part.within(SUM)))
 
     def helper_sources(self) -> list[str]:
         return [self.HELPERS[kind].strip().replace("NAME", name) for kind, name in self._helpers.items()]

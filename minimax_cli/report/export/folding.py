@@ -9,6 +9,7 @@ import numpy as np
 
 from minimax_cli.model.build import Model
 from minimax_cli.model.numeric.operations import CONDITIONS, not_whole
+from minimax_cli.primitives import PRIMITIVES
 from minimax_cli.problem import Floats
 from minimax_cli.report.export.formula import Constants, Formula, Formulas
 from minimax_cli.report.export.sums import fold_dot, fold_quad, fold_reduction
@@ -25,6 +26,7 @@ class Folding:
         self.make = Formulas()
         self.bound: dict[tree.Index, Value] = {}
         self.copies = 1  # how often the sums being written out repeat what is folded now
+        self.places: dict[str, Place] = {}  # the first call of each primitive that is left to run time
         self.scope = model.scope
         self.free_indices = FreeIndices()
         self._layouts = model.variables.layouts
@@ -156,9 +158,12 @@ class Folding:
         if node.function in _WHOLE_ARGUMENTS:
             return _WHOLE_ARGUMENTS[node.function](self, node)
         parts = [self.number(argument) for argument in node.arguments]
-        if node.function in ("min", "max", "hypot"):
+        primitive = PRIMITIVES[node.function]
+        if not all(part.constant for part in parts):
+            self.places.setdefault(node.function, node.place)
+        if primitive.variadic:
             return reduce(partial(self.make.call, node.function), parts)
-        if node.function in ("chebyshev", "legendre") and parts[0].constant:
+        if primitive.polynomial and parts[0].constant:
             parts[0] = self.make.number(np.rint(parts[0].detail))
             if parts[0].whole == 0:
                 return self.make.number(1)

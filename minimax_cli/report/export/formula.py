@@ -9,6 +9,7 @@ import numpy as np
 
 from minimax_cli.model.numeric.operations import OPERATIONS
 from minimax_cli.problem import Floats
+from minimax_cli.spec.errors import Place
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -58,6 +59,7 @@ class Function:
     vectors: frozenset[str]  # the arguments that take a subscript
     body: Formula
     note: str
+    places: dict[str, Place]  # where each primitive in the body is first called
 
 
 class Formulas:
@@ -81,8 +83,6 @@ class Formulas:
         if not all(part.constant for part in parts):
             return self.make(function, parts)
         values = [np.float64(part.detail) for part in parts]
-        if function == "legendre":
-            return self.number(OPERATIONS["gegenbauer"](values[0], 0.5, values[1]))
         return self.number(OPERATIONS[function](*values))
 
     def power(self, base: Formula, exponent: Formula) -> Formula:

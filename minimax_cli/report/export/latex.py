@@ -4,40 +4,14 @@ import math
 import re
 
 from minimax_cli.model.numeric.operations import COMPARISONS
-from minimax_cli.report.export.code import ATOM, LOOSE, PRODUCT, SUM, Fragment
+from minimax_cli.primitives import PRIMITIVES
+from minimax_cli.report.export.code import ATOM, LOOSE, PRODUCT, SUM, Fragment, fill
 from minimax_cli.report.export.formula import Constants, Formula, Function, count_uses
 from minimax_cli.report.export.identifiers import Identifiers, ascii_name, greek_name
 
 GREEK = """alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau
 upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"""
 RELATIONS = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne", "and": r"\land", "or": r"\lor"}
-# Each # is an argument, and each @ one that takes brackets unless it is a single symbol.
-FORMS = {
-    **{name: rf"\{name}\left(#\right)" for name in ("exp", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    **{f"a{name}": rf"\arc{name}\left(#\right)" for name in ("sin", "cos", "tan")},
-    "sqrt": r"\sqrt{#}",
-    "cbrt": r"\sqrt[3]{#}",
-    "log": r"\ln\left(#\right)",
-    "log2": r"\log_{2}\left(#\right)",
-    "log10": r"\log_{10}\left(#\right)",
-    "log1p": r"\ln\left(1 + @\right)",
-    "expm1": r"\left(\exp\left(#\right) - 1\right)",
-    "hypot": r"\sqrt{@^{2} + @^{2}}",
-    "abs": r"\left|#\right|",
-    "floor": r"\left\lfloor # \right\rfloor",
-    "ceil": r"\left\lceil # \right\rceil",
-    "sign": r"\operatorname{sgn}\left(#\right)",
-    "gamma": r"\Gamma\left(#\right)",
-    "loggamma": r"\ln\left|\Gamma\left(#\right)\right|",
-    "factorial": "@!",
-    "besselj": r"J_{#}\left(#\right)",
-    "chebyshev": r"T_{#}\left(#\right)",
-    "legendre": r"P_{#}\left(#\right)",
-    "min": r"\min\left(#, #\right)",
-    "max": r"\max\left(#, #\right)",
-    "mod": r"\left(@ \bmod @\right)",
-    "not": r"\lnot @",
-}
 LONGEST_REPEATED = 200  # characters; a longer part that is used twice gets a name
 
 
@@ -104,12 +78,9 @@ class LatexWriter:
             return Fragment(
                 f" {RELATIONS.get(kind, kind)} ".join(_within(part, SUM) for part in parts), LOOSE
             )
-        form = FORMS.get(kind) or rf"\operatorname{{{kind}}}\left({', '.join('#' * len(parts))}\right)"
-        waiting = iter(parts)
-        text = re.sub(
-            "[#@]", lambda slot: next(waiting).text if slot[0] == "#" else _base(next(waiting)), form
-        )
-        return Fragment(text, PRODUCT)
+        template = r"\lnot @" if kind == "not" else PRIMITIVES[kind].latex
+        template = template.replace("(", r"\left(").replace(")", r"\right)")
+        return Fragment(fill(template, parts, _base), PRODUCT)
 
     def _write_counter(self, counter: Formula) -> str:
         return (self._known.get(counter) or self._written(counter)).text

@@ -5,15 +5,12 @@ import math
 import unicodedata
 
 from minimax_cli.model.numeric.operations import CONDITIONS
+from minimax_cli.primitives import PRIMITIVES
 from minimax_cli.report.export.code import ATOM, HIGHEST_PRODUCT, INDENT, LOOSE, SUM, CodeWriter, Fragment
 from minimax_cli.report.export.formula import Formula, Function
 from minimax_cli.report.export.identifiers import Identifiers, ascii_name
 
 USED_NAMES = {"np", "special", "range", "len", "int", "float", "__debug__"}
-SPECIAL = {"erf": "erf", "erfc": "erfc", "gamma": "gamma", "loggamma": "gammaln", "besselj": "jv"}
-RENAMED = {"min": "minimum", "max": "maximum"} | {
-    f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")
-}
 OPERATORS = {"and": "&", "or": "|"}
 
 HELPERS = {
@@ -30,6 +27,12 @@ def NAME(values, *positions):
         found = np.where(k >= 0, found, np.nan)
     return found[()]
 """,
+    "lambertw": '''
+def NAME(y):
+    """The real principal branch of Lambert's W, which is NaN below -1/e."""
+    end = -1 / np.e
+    return np.where(y > end, special.lambertw(y).real, np.where(y == end, -1.0, np.nan))[()]
+''',
     "chebyshev": """
 def NAME(degree, y):
     before, value, found = y, 1.0, 1.0
@@ -91,9 +94,7 @@ class PythonWriter(CodeWriter):
             lines = ['with np.errstate(all="ignore"):', *(INDENT + line for line in lines)]
         imports = []
         if not all(map(_is_plain, self.uses)):
-            imports = ["import numpy as np"] + ["from scipy import special"] * bool(
-                kinds & {*SPECIAL, "factorial"}
-            )
+            imports = ["import numpy as np"] + ["from scipy import special"] * any(map(_calls_scipy, kinds))
             lines[:0] = [f"{name} = np.asarray({name}, dtype=float)[()]" for name in self.arguments.values()]
         heading = f"def {self.name}({', '.join(self.arguments.values())}):"
         note = self.function.note.encode("unicode_escape").decode().replace('"', '\\"')
@@ -119,10 +120,6 @@ class PythonWriter(CodeWriter):
             return Fragment(
                 f"{parts[0].within(SUM)} {OPERATORS.get(kind, kind)} {parts[1].within(SUM)}", LOOSE
             )
-        if kind == "factorial":
-            return Fragment(f"special.gamma({parts[0].within(SUM)} + 1.0)")
-        if kind in SPECIAL:
-            return Fragment(f"special.{SPECIAL[kind]}({listed})")
         if kind == "position":
             first, length = formula.detail
             return Fragment(f"{self.helper(kind)}({listed}, {first}, {length})")
@@ -132,9 +129,9 @@ class PythonWriter(CodeWriter):
             whole = formula.parts[0].whole
             position = f"np.rint({listed}).astype(int) - 1" if whole is None else whole - 1
             return Fragment(f"{self.arguments[formula.detail]}[{position}]")
-        return Fragment(
-            f"{self.helper(kind) if kind in HELPERS else 'np.' + RENAMED.get(kind, kind)}({listed})"
-        )
+        if kind == "power":
+            return Fragment(f"np.power({listed})")
+        return self.primitive(kind, PRIMITIVES[kind].python_form, parts)
 
     def series(
         self, helper: str, argument: Fragment, coefficients: list[Fragment], constant: bool
@@ -158,6 +155,10 @@ class PythonWriter(CodeWriter):
             *steps,
             f"{INDENT}{total} = {updated}",
         ]
+
+
+def _calls_scipy(kind: str) -> bool:
+    return kind in PRIMITIVES and "special." in PRIMITIVES[kind].python_form + HELPERS.get(kind, "")
 
 
 def _is_plain(formula: Formula) -> bool:

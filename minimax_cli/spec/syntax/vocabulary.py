@@ -2,17 +2,13 @@
 
 import math
 
+from minimax_cli.primitives import PRIMITIVES
+
 # The value of each constant, and its main name.
 CONSTANTS = {"pi": (math.pi, "pi"), "π": (math.pi, "pi"), "e": (math.e, "e"), "inf": (math.inf, "inf")}
 KEYWORDS = frozenset({"for", "in", "if", "and", "or", "not"})
 REDUCTIONS = ("sum", "prod")
 SYNONYMS = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan"}
-
-_OF_ONE = (
-    *("sqrt", "cbrt", "exp", "expm1", "log", "log1p", "log2", "log10"),
-    *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
-    *("erf", "erfc", "gamma", "loggamma", "factorial", "abs", "floor", "ceil", "sign"),
-)
 
 # What a `for` ranges over, with the arguments of each.
 GRIDS = ("linspace", "geomspace", "chebspace")
@@ -20,15 +16,7 @@ DOMAINS = {**dict.fromkeys(GRIDS, ("a", "b", "count")), "interval": ("a", "b")}
 
 # Each function's arguments. A final "..." stands for any number more.
 FUNCTIONS: dict[str, tuple[str, ...]] = {
-    **dict.fromkeys(_OF_ONE, ("y",)),
-    "atan2": ("y", "x"),
-    "hypot": ("a", "b", "..."),
-    "besselj": ("k", "y"),
-    "chebyshev": ("k", "y"),
-    "legendre": ("k", "y"),
-    "min": ("a", "b", "..."),
-    "max": ("a", "b", "..."),
-    "mod": ("a", "b"),
+    **{name: primitive.arguments for name, primitive in PRIMITIVES.items() if not primitive.internal},
     "where": ("condition", "a", "b"),
     "len": ("b",),
     "dot": ("u", "v"),
@@ -50,5 +38,7 @@ ELSEWHERE = {
     "length": "Did you mean 'len'?",
     "lgamma": "Did you mean 'loggamma'?",
     "gammaln": "Did you mean 'loggamma'?",
+    "psi": "Did you mean 'digamma'?",
+    **dict.fromkeys(("Ei", "expi"), "Did you mean 'expint'? It is the exponential integral Ei."),
     "logspace": "Did you mean 'geomspace'? It takes the ends themselves, not their exponents.",
 }

@@ -2,6 +2,7 @@
 
 import io
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -12,8 +13,10 @@ from minimax_cli.spec.errors import SpecError, suggestion
 from minimax_cli.spec.tables.request import TableRequest
 from minimax_cli.spec.tables.table import Table
 
-__all__ = ["Table", "open_data"]
+__all__ = ["Table", "open_data", "reader_modules"]
 
+SIGNATURE_BYTES = 8  # enough of a file to tell its kind
+LIBRARIES = {"parquet": ["pyarrow.parquet"], "workbook": ["python_calamine"]}  # that the readers import
 UNREAD_KINDS = {
     b"\x1f\x8b": ("compressed with gzip", "Unpack it, or pipe it in through zcat."),
     b"\xfd7zXZ": ("compressed with xz", "Unpack it, or pipe it in through xzcat."),
@@ -53,6 +56,28 @@ def open_data(name: str, entry: FileData) -> Table | NDArray[Any]:
         ) from None
 
 
+def reader_modules(path: Path | None) -> list[str]:
+    """The modules that reading a file will import. A pipe cannot be looked into, and is taken for text."""
+    reader = "text"
+    with suppress(OSError, ValueError):
+        if path and path.is_dir():
+            reader = "parquet"
+        elif path and path.is_file():
+            with path.open("rb") as stream:
+                reader = _reader(stream.read(SIGNATURE_BYTES), path)
+    return [f"{__name__}.{reader}", *LIBRARIES.get(reader, [])]
+
+
+def _reader(start: bytes, path: Path | None) -> str:
+    """The name of the module that reads a file with these first bytes."""
+    suffix = path.suffix.lower() if path else ""
+    if start.startswith(b"\x93NUMPY") or suffix in (".npy", ".npz"):
+        return "npy"
+    if start.startswith(b"PAR1\x15") or suffix == ".parquet":
+        return "parquet"
+    return "workbook" if start.startswith(b"PK\x03\x04") else "text"
+
+
 def _standard_input(request: TableRequest) -> bytes:
     if sys.stdin is None or sys.stdin.isatty():
         raise SpecError(
@@ -71,23 +96,23 @@ def _not_found(request: TableRequest, path: Path) -> SpecError:
 
 def _read(request: TableRequest, stream: BinaryIO, path: Path | None) -> Table | NDArray[Any]:
     """Each reader is imported when it is needed, to keep start-up short."""
-    start = stream.read(8)
+    start = stream.read(SIGNATURE_BYTES)
     stream.seek(0)
-    suffix = path.suffix.lower() if path else ""
     if not start:
         raise request.fault("The input is empty: it has no rows of data.")
     for magic, (kind, hint) in UNREAD_KINDS.items():
         if start.startswith(magic):
             raise request.fault(f"The file is {kind}.", hint)
-    if start.startswith(b"\x93NUMPY") or suffix in (".npy", ".npz"):
+    reader = _reader(start, path)
+    if reader == "npy":
         from minimax_cli.spec.tables.npy import read_array
 
         return read_array(request, stream, path)
-    if start.startswith(b"PAR1\x15") or suffix == ".parquet":
+    if reader == "parquet":
         from minimax_cli.spec.tables.parquet import read_parquet
 
         return read_parquet(request, stream, path)
-    if start.startswith(b"PK\x03\x04"):
+    if reader == "workbook":
         from minimax_cli.spec.tables.workbook import read_workbook
 
         return read_workbook(request, stream)

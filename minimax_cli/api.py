@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from minimax_cli.methods import find_method
 from minimax_cli.model.build import Model, build
+from minimax_cli.model.imports import import_ahead
 from minimax_cli.parallel.model_source import ModelSource, Stamps, stamps_of
 from minimax_cli.parallel.threads import ThreadExecutor, blas_for, choose_threads
 from minimax_cli.problem import Floats
@@ -19,7 +20,7 @@ from minimax_cli.solver.result import Iteration, Result
 from minimax_cli.solver.run import Callback, Method
 from minimax_cli.spec.document import Spec
 from minimax_cli.spec.reader import SpecInput, read_spec
-from minimax_cli.stopwatch import timed
+from minimax_cli.stopwatch import off_the_clock, timed
 from minimax_cli.system.blas import apply_blas_limit
 
 if TYPE_CHECKING:
@@ -59,6 +60,8 @@ def load_input(given: SpecInput) -> Loaded:
     with timed() as watch:
         spec = read_spec(given)
         choose_options(spec.solver, {})
+        with off_the_clock():
+            import_ahead(spec)
         stamps = stamps_of(spec)
         model = build(spec)
     if spec.origin.doubt:
@@ -163,8 +166,9 @@ def _solve_from_starts(
     callback: Callback | None,
     workers: "ClusterExecutor | int",
 ) -> Result:
-    from minimax_cli.parallel.processes import ProcessPool
-    from minimax_cli.solver.multistart.schedule import Team, solve_from_starts
+    with off_the_clock():
+        from minimax_cli.parallel.processes import ProcessPool
+        from minimax_cli.solver.multistart.schedule import Team, solve_from_starts
 
     team: Team
     if isinstance(workers, int):

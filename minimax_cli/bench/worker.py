@@ -6,6 +6,7 @@ Between outcomes, None goes out as each stage of a job ends, so that the owner c
 import gc
 from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 
 from minimax_cli import api
@@ -14,12 +15,17 @@ from minimax_cli.methods import refusal
 from minimax_cli.parallel.child import inbox, private_streams, send
 from minimax_cli.spec.errors import SpecError
 
+# NumPy imports these when they are first used, which would be charged to whichever run came first.
+_LOADED_ON_FIRST_USE = ("numpy.ma", "numpy.random")
+
 
 def serve() -> None:
     requests, replies = private_streams()
     with suppress(OSError):  # asks Linux to end this process first if memory runs out
         Path("/proc/self/oom_score_adj").write_text("1000")
     jobs = inbox(requests)
+    for module in _LOADED_ON_FIRST_USE:
+        import_module(module)
     gc.freeze()  # so that collecting before each timed solve is quick
     send(replies, None)
     while True:

@@ -89,7 +89,7 @@ def test_limits_that_overlap_on_two_threads_are_both_kept_and_lifted(three_threa
 def test_a_library_that_is_loaded_in_the_middle_of_a_solve_is_limited(importer):
     before, *_, last, after = in_new_process(f"""
 from minimax_cli import load, solve
-from minimax_cli.system.imports import import_late
+from minimax_cli.system.late_import import import_late
 seen = []
 def callback(row):
     seen.append(counts())

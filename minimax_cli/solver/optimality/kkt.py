@@ -16,7 +16,7 @@ from minimax_cli.solver.iterate.scaling import Scales
 from minimax_cli.solver.iterate.working_set import Iterate
 from minimax_cli.solver.subproblem.convexify import Metric
 from minimax_cli.solver.subproblem.local_model import LocalModel, SqpStep
-from minimax_cli.system.imports import import_late
+from minimax_cli.system.late_import import import_late
 
 # This share of the tolerance is left for the rows outside the working set.
 OUTSIDE_SHARE = 0.5

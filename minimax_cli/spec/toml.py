@@ -26,6 +26,7 @@ _BY_MESSAGE = {
     "Expected newline": _QUOTE_IT,
 }
 _ODD_NUMBER = re.compile(r"[=\[,]\s*[-+]?(?:\.\d|\d+\.(?!\d)|0\d)[\d.eE+-]*\s*(?:[,\]}#]|$)")
+_HEXADECIMAL = re.compile(r"[=\[,]\s*[-+]?0[xX][\da-fA-F_.]+[pP]")
 
 
 def read_toml(source: Source) -> Item:
@@ -46,8 +47,11 @@ def _syntax_error(reason: str, place: Place) -> SpecError:
         return pasted
     hint = next((hint for start, hint in _BY_MESSAGE.items() if reason.startswith(start)), None)
     nearby = place.line_text[max(place.column - 40, 0) : place.column + 40]
-    if reason.startswith(("Invalid value", "Unclosed", "Expected newline")) and _ODD_NUMBER.search(nearby):
-        hint = _NUMBER_FORM
+    if reason.startswith(("Invalid value", "Unclosed", "Expected newline")):
+        if _ODD_NUMBER.search(nearby):
+            hint = _NUMBER_FORM
+        elif _HEXADECIMAL.search(nearby):
+            hint = 'TOML has no hexadecimal floats, so put each in quotes, as in "0x1.8p-3".'
     if place.line_text.lstrip().startswith("```"):
         hint = "Remove the lines of backticks: they belong to the page that this was copied from."
     if place.source.text.lstrip().startswith("{"):

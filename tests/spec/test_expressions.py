@@ -166,3 +166,43 @@ def test_uses_of_a_shorthand_are_shared_only_if_their_numbers_are_exactly_equal(
     named, rounded, short, long = expression_of(uses, '[define]\n"f(u)" = "a*u"\n').terms
     assert named is not rounded
     assert short is long
+
+
+@pytest.mark.parametrize(
+    ("written", "value"),
+    [
+        ("0x1.8p-3", 0.1875),
+        ("-0X.8P+1", -1),
+        ("0xA.p0", 10),
+        ("0xff", 255),
+        ("0x1.ffff_ffff_ffff_fp1023", 1.7976931348623157e308),
+        ("0x1p-1074", 5e-324),
+        ("0x1.00000000000008001p0", 1 + 2**-52),
+    ],
+)
+def test_hexadecimal_numbers(written, value):
+    text = around("a", f'[parameters]\nq = "{written}"\nr = 0\n')
+    parameters = read(text, parameters={"r": written}).parameters
+    for number in (expression_of(written), parameters["q"], parameters["r"]):
+        assert (number.value, number.text) == (value, written.replace("_", ""))
+
+
+def test_a_hexadecimal_number_ends_before_an_operator():
+    assert show(expression_of("0x1p-1*a-0x1p1-1")) == "(+ (* 0.5 a) -2 -1)"
+    assert (
+        show(read(around("a", loop="j in 0x1..0xa")).components[0].loop) == "(loop (clause j (range 1 10)))"
+    )
+
+
+@pytest.mark.parametrize(
+    ("marked", "words"),
+    [
+        (around("a + §0x1.8e-3"), "has no exponent"),
+        (around("a + §0x1p1024"), "too large"),
+        (around("a + §0x1p99999999999999999999999"), "too large"),
+        (around("a", "[parameters]\nq = 0x1§.8p-3\n"), "put each in quotes"),
+        (around("a", "[data]\nv = [1, -0§x1p3]\n"), "put each in quotes"),
+    ],
+)
+def test_faulty_hexadecimal_numbers(marked, words):
+    assert_refused_at_mark(marked, words)

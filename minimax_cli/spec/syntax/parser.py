@@ -258,10 +258,22 @@ class _Parser:
 
 
 def _number(place: Place, digits: str) -> Number:
-    value = float(digits)
+    text = digits.replace("_", "").removeprefix("+")
+    value = _hexadecimal(place, text.lower()) if text.startswith(("0x", "0X")) else float(text)
     if math.isinf(value):
         raise SpecError(f"{quoted(digits)} is too large a number.", place, "The largest is about 1.8e308.")
-    return Number(place, value, digits.replace("_", "").removeprefix("+"))
+    return Number(place, value, text)
+
+
+def _hexadecimal(place: Place, text: str) -> float:
+    # As in C, a fraction needs its exponent. Otherwise 0x1.8e-3 would quietly be read as 0x1.8e minus 3.
+    if "." in text and "p" not in text:
+        hint = "Its power of two follows a p, as in 0x1.8p-3 or 0x1.8p0. An e is one of its digits."
+        raise SpecError("This hexadecimal fraction has no exponent.", place, hint)
+    try:
+        return float.fromhex(text)
+    except OverflowError:
+        return math.inf
 
 
 def _negative(place: Place, node: Node) -> Node:

@@ -32,9 +32,11 @@ class Token(NamedTuple):
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _LOWERED = str.maketrans(_RAISED + "⁺⁻", "0123456789+-")
 _DIGITS = "[0-9]+(?:_[0-9]+)*"
+_HEX_DIGITS = "[0-9a-fA-F]+(?:_[0-9a-fA-F]+)*"
 NAME = re.compile(rf"[^\W\d{_RAISED}¼-¾](?:[^\W{_RAISED}¼-¾]|[\u0300-\u036f])*")
 _TOKEN = re.compile(
-    rf"""(?P<number>(?:{_DIGITS}(?:\.(?!\.)(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?)
+    rf"""(?P<number>0[xX](?:{_HEX_DIGITS}(?:\.(?!\.)(?:{_HEX_DIGITS})?)?|\.{_HEX_DIGITS})(?:[pP][-+]?[0-9]+)?
+        |(?:{_DIGITS}(?:\.(?!\.)(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?)
     |(?P<name>{NAME.pattern})
     |(?P<superscript>[⁺⁻]?[{_RAISED}]+)
     |(?P<foreign>\.\.\.|\.[*/^]|=<|=>|<>|~=|//)

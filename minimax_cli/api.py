@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from minimax_cli.methods import find_method
@@ -12,6 +12,7 @@ from minimax_cli.model.imports import import_ahead
 from minimax_cli.parallel.model_source import ModelSource, Stamps, stamps_of
 from minimax_cli.parallel.threads import ThreadExecutor, blas_for, choose_threads
 from minimax_cli.problem import Floats
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.search.jobs import scans_by
 from minimax_cli.settings import choose_options
 from minimax_cli.solver.driver import solve_once

@@ -7,8 +7,10 @@ imports no numerical library, so its entries name their functions or take the li
 
 import math
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY
 from typing import Any, Literal
+
+from minimax_cli.quick_dataclass import dataclass
 
 Bounds = tuple[float, float]
 

@@ -11,11 +11,12 @@ about arithmetic: an undefined value is NaN.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+
+from minimax_cli.quick_dataclass import dataclass
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]

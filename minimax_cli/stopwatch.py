@@ -4,7 +4,8 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+
+from minimax_cli.quick_dataclass import dataclass
 
 
 @dataclass

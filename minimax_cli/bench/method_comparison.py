@@ -2,7 +2,7 @@
 
 from collections.abc import Generator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any
 
 from minimax_cli import progress
@@ -12,6 +12,7 @@ from minimax_cli.bench.protocol import BenchJob, BenchOutcome
 from minimax_cli.bench.verdict import Verdict, judge
 from minimax_cli.methods import METHOD_NAMES, missing_extra
 from minimax_cli.parallel.threads import choose_threads
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.settings import choose_options
 
 DEFAULT_TIME_LIMIT = 300.0  # seconds; without one, a hang could not be told from a long solve

@@ -3,8 +3,9 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.settings import choose_options
 from minimax_cli.spec.document import FileData, Reference, Spec
 from minimax_cli.spec.errors import SpecError, suggestion

@@ -1,9 +1,9 @@
 """What passes between a comparison and its worker processes."""
 
-from dataclasses import dataclass
 from typing import Any, Literal
 
 from minimax_cli.error_results import error_result
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.result import Result
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.reader import SpecInput

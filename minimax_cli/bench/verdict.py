@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from minimax_cli.bench.plan import Case
 from minimax_cli.bench.protocol import BenchOutcome, Fault
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.rivals.epigraph import FEASIBLE
 from minimax_cli.solver.result import Result, without_non_finite
 

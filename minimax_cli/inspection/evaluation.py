@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from minimax_cli.api import Loaded, using_workers
 from minimax_cli.inspection.faults import Side, sides
 from minimax_cli.problem import Floats, Label, Rows
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.result import SCHEMA, Result, without_non_finite
 
 LISTED = 10

@@ -1,9 +1,8 @@
 """Errors and warnings about single rows, in the terms of the spec."""
 
-from dataclasses import dataclass
-
 from minimax_cli.model.build import Model
 from minimax_cli.problem import Functions, Label
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.diagnostics.messages import undefined_start
 from minimax_cli.spec.document import Statement
 from minimax_cli.spec.errors import SpecError

@@ -1,7 +1,6 @@
 """What `minimax validate` checks beyond loading: values and derivatives at the start."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from minimax_cli.methods import missing_extra, refusal
 from minimax_cli.model.build import Model
 from minimax_cli.parallel.threads import blas_for
 from minimax_cli.problem import Floats, Integers, Label, Variables
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.settings import choose_options
 from minimax_cli.solver.diagnostics.messages import row_name
 

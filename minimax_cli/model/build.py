@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
@@ -15,6 +14,7 @@ from minimax_cli.model.lowering.statements import LoweredStatement, lower_statem
 from minimax_cli.model.lowering.unused import check_unused, unused_variables
 from minimax_cli.model.variables import VariableSet
 from minimax_cli.problem import Evaluations
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.document import RandomData, Spec, Statement
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.system.memory import collector_paused, keep_freed_memory

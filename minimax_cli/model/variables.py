@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from minimax_cli.problem import Floats
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.errors import SpecError, suggestion
 
 _START_HINT = 'Give a JSON result, or values by name such as {"a": 1, "x": [0, 2]}.'

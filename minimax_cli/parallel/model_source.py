@@ -1,9 +1,9 @@
 """What another process needs to build the same model: the spec's text, and unchanged data files."""
 
 import stat
-from dataclasses import dataclass
 from pathlib import Path
 
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.document import FileData, Spec
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.given import SpecInput

@@ -8,13 +8,13 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 
 from minimax_cli.model.build import Model
 from minimax_cli.parallel.child import ChildProcess, inbox, private_streams, send
 from minimax_cli.parallel.model_source import ModelSource
 from minimax_cli.parallel.tasks import rebuild, solve_attempt
 from minimax_cli.parallel.threads import ThreadExecutor
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.search.jobs import scans_by
 from minimax_cli.solver.multistart.schedule import Attempt
 from minimax_cli.solver.result import Result

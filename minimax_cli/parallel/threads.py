@@ -2,10 +2,10 @@
 
 import threading
 from contextlib import AbstractContextManager, suppress
-from dataclasses import dataclass
 from numbers import Integral
 
 from minimax_cli.progress import Advance
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.search.jobs import JobResult, ScanPlan
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.system.blas import apply_blas_limit, blas_threads

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Literal, Protocol
 
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from minimax_cli.problem import Floats, Peaks, Problem, Rows
+from minimax_cli.quick_dataclass import dataclass
 
 if TYPE_CHECKING:
     from flint import arb_mat

@@ -3,10 +3,10 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from minimax_cli.progress import Advance
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.report.terminal import Terminal
 
 if TYPE_CHECKING:

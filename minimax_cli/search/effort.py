@@ -1,7 +1,9 @@
 """How many points a search spends on intervals: few in a local search, and many in a full scan."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+
+from minimax_cli.quick_dataclass import dataclass
 
 _ORDINARY_PIECES = 4  # The budgets below suit an expression with up to this many pieces.
 # However many pieces there are, at least this many peaks are refined.

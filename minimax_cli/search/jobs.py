@@ -7,12 +7,12 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
 
 import numpy as np
 
 from minimax_cli.problem import Floats, Integers, Peaks, Rows
 from minimax_cli.progress import Advance
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.search import grid_scan
 from minimax_cli.search.effort import FULL_SCAN, Effort
 from minimax_cli.search.family import Family

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import field, fields
 from typing import Any
+
+from minimax_cli.quick_dataclass import dataclass
 
 METHOD_NAMES = ("auto", "assf", "ssf", "spf", "taf", "asaf", "af", "slsqp", "ipopt")
 

@@ -3,9 +3,9 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from minimax_cli.problem import Floats, Problem
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.iterate.full_scan import FullScan
 from minimax_cli.solver.optimality.kkt import KktReport
 from minimax_cli.solver.options import Options

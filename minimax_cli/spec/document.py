@@ -1,12 +1,12 @@
 """A checked spec: its entries as expression trees. No number has been computed and no data read."""
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.errors import Place, Source
 from minimax_cli.spec.syntax.tree import Loop, Node, Shorthand
 

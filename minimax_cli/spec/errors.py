@@ -1,8 +1,8 @@
 """The one error for bad input, and the places that it points at."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from difflib import get_close_matches
+
+from minimax_cli.quick_dataclass import dataclass
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,8 @@ class SpecError(Exception):
 
 def suggestion(name: str, known: Iterable[str]) -> str | None:
     """A hint that names the known word nearest to `name`, if any is near."""
+    from difflib import get_close_matches  # Only a faulty spec needs it.
+
     by_folded = {word.casefold(): word for word in known}
     nearest = get_close_matches(name[:100].casefold(), by_folded, n=1)
     return f"Did you mean '{by_folded[nearest[0]]}'?" if nearest else None

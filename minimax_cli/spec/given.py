@@ -3,9 +3,10 @@
 import os
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec import limits
 from minimax_cli.spec.decoding import code_page_doubt, decode, tidy
 from minimax_cli.spec.errors import Source, SpecError

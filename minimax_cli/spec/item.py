@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass
 from typing import Any
 
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.errors import Place, Source, SpecError, suggestion
 from minimax_cli.spec.positions import Location, locate_characters, locate_entries, scalar_text
 from minimax_cli.spec.syntax.characters import quoted

@@ -4,18 +4,31 @@ import compileall
 import json
 import subprocess
 import sys
+import tempfile
 from functools import partial
 from pathlib import Path
 from statistics import geometric_mean, median
 
 import plain
-from measuring import MINIMAX, Figure, example, fastest_solve, reaches, remark, rival_solve, solved, timed
+from measuring import (
+    MINIMAX,
+    ROOT,
+    Figure,
+    example,
+    fastest_solve,
+    reaches,
+    remark,
+    rival_solve,
+    solved,
+    timed,
+)
 
 import minimax_cli
 from minimax_cli.bench.profiles import PAPER_ACCURACY
 
 SMOOTHING_METHODS = ("assf", "ssf", "spf", "taf", "asaf", "af")
 PATIENCE = 10  # a smoothing method is stopped after this many times auto's time
+SINE_OPTIMUM = 6.7706402416e-05
 
 
 def race(number, load, optimum, repeat):
@@ -85,18 +98,22 @@ def smoothing(small):
 
 
 def start_up(small):
-    """A whole small solve, against importing numpy and sympy."""
-    # An install compiles numpy and sympy, but not a package that it leaves editable.
+    """The README's sine as a whole process, against importing numpy."""
+    # An install compiles numpy, but not a package that it leaves editable.
     compileall.compile_dir(Path(minimax_cli.__file__).parent, quiet=1)
     run = partial(subprocess.run, capture_output=True, text=True, check=True)
-    solve = partial(run, [*MINIMAX, "solve", example(12)])
-    imports = partial(run, [sys.executable, "-c", "import numpy, sympy"])
-    result = json.loads(run([*MINIMAX, "solve", example(12), "--json"]).stdout)
-    accurate = result["status"] == "converged" and reaches(result["objective"], 1.95222449387)
-    pairs = [(timed(solve), timed(imports)) for _ in range(1 if small else 9)]
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    with tempfile.TemporaryDirectory() as folder:
+        spec = Path(folder, "sine.toml")
+        spec.write_text(readme.split("```toml file=sine.toml\n")[1].split("```")[0])
+        solve = partial(run, [*MINIMAX, "solve", spec])
+        imports = partial(run, [sys.executable, "-c", "import numpy"])
+        result = json.loads(run([*MINIMAX, "solve", spec, "--json"]).stdout)
+        pairs = [(timed(solve), timed(imports)) for _ in range(1 if small else 15)]
+    accurate = result["status"] == "converged" and reaches(result["objective"], SINE_OPTIMUM)
     ours, theirs = map(median, zip(*pairs, strict=True))
-    yield f"minimax solve {ours:.3f} s, the imports {theirs:.3f} s"
-    yield Figure("Example 12: whole process / import numpy, sympy", ours / theirs, "at most", 1.5, accurate)
+    yield f"minimax solve {ours:.3f} s, the import {theirs:.3f} s"
+    yield Figure("The README's sine: whole process / import numpy", ours / theirs, "at most", 2.5, accurate)
 
     helped = run([sys.executable, "-X", "importtime", *MINIMAX[1:], "--help"])
     imported = {line.rpartition("|")[2].strip() for line in helped.stderr.splitlines()}

@@ -52,9 +52,12 @@ def test_the_help_imports_nothing_heavy():
     assert imported("--help") & {"click", "numpy", "sympy", "rich"} == {"click"}
 
 
-def test_a_small_solve_imports_only_what_it_needs():
-    heavy = {"scipy", "matplotlib", "dask", "pyarrow", "multiprocessing", "rich"}
-    assert imported("solve", "line.toml") & (heavy | {"numpy"}) == {"numpy"}
+@pytest.mark.parametrize("spec", ["line.toml", "sine.toml"])
+def test_a_small_solve_imports_only_what_it_needs(spec):
+    readme = (Path(__file__).parents[2] / "README.md").read_text(encoding="utf-8")
+    Path("sine.toml").write_text(readme.split("```toml file=sine.toml\n")[1].split("```")[0])
+    heavy = {"sympy", "scipy", "threadpoolctl", "matplotlib", "dask", "pyarrow", "multiprocessing", "rich"}
+    assert imported("solve", spec) & (heavy | {"numpy"}) == {"numpy"}
 
 
 def test_version_and_bare_command(minimax):

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from contextlib import closing
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from minimax_cli.cli import flags
 from minimax_cli.cli.session import BAD_INPUT, INTERRUPTED, NOT_SOLVED, SUCCESS, Session
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.errors import SpecError
 
 if TYPE_CHECKING:

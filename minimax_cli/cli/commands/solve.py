@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from contextlib import nullcontext
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from minimax_cli.cli import flags
 from minimax_cli.cli.session import Session
+from minimax_cli.quick_dataclass import dataclass
 
 if TYPE_CHECKING:
     from minimax_cli.api import Loaded

@@ -2,13 +2,13 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from minimax_cli.cli.failures import explained
 from minimax_cli.cli.interruption import interruption_deferred
 from minimax_cli.cli.output.files import is_standard_output, write_json
 from minimax_cli.cli.session import BAD_INPUT, INTERRUPTED, NOT_SOLVED, SUCCESS, Session, json_line
 from minimax_cli.error_results import error_of
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.report.error_display import print_error
 from minimax_cli.report.summary import headline, summary
 from minimax_cli.solver.result import Result

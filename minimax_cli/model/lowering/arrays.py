@@ -1,7 +1,7 @@
 """What a name or a subscript can stand for, other than a number: an array, a table or a row."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from minimax_cli.model.graph.terms import Graph, Term
 from minimax_cli.model.numeric.memmap import released_as_read
 from minimax_cli.model.variables import describe_shape
 from minimax_cli.problem import Floats
+from minimax_cli.quick_dataclass import dataclass
 
 
 @dataclass(frozen=True)

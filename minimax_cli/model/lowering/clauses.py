@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +15,7 @@ from minimax_cli.model.graph.terms import MEMBER, Axis, Term, evaluate, width
 from minimax_cli.model.lowering import reductions
 from minimax_cli.model.lowering.arrays import ArrayView, TableView
 from minimax_cli.model.lowering.member_checks import MemberCheck, over_sums, place_of
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec import limits
 from minimax_cli.spec.errors import Place, SpecError
 from minimax_cli.spec.syntax import tree

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from copy import copy
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -20,6 +19,7 @@ from minimax_cli.model.lowering.expressions import Lowering
 from minimax_cli.model.lowering.member_checks import MemberCheck, MemberChecks, over_sums
 from minimax_cli.model.numeric.grids import as_array
 from minimax_cli.problem import Floats, Integers
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.search.family import Members
 from minimax_cli.spec import limits
 from minimax_cli.spec.errors import Place, SpecError

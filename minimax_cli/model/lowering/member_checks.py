@@ -6,11 +6,11 @@ passes or does not count.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from minimax_cli.model.graph.algebra import call, choose, reduce_to, reduction
 from minimax_cli.model.graph.intervals import Interval, enclose
 from minimax_cli.model.graph.terms import NO_AXES, Axis, Term
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.errors import Place, SpecError
 from minimax_cli.spec.syntax import tree
 

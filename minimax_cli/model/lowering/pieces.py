@@ -3,8 +3,6 @@
 The piece is an input like a member's position, so one term serves all pieces.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from minimax_cli.model.graph import algebra
@@ -14,6 +12,7 @@ from minimax_cli.model.lowering.expressions import Lowering
 from minimax_cli.model.lowering.member_checks import MemberCheck
 from minimax_cli.model.lowering.reductions import too_many_pieces
 from minimax_cli.problem import Floats
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec import limits
 from minimax_cli.spec.errors import Place, SpecError
 

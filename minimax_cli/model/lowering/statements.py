@@ -1,13 +1,12 @@
 """A component or constraint as the largest of smooth terms that must be small."""
 
-from dataclasses import dataclass
-
 from minimax_cli.model.graph import algebra
 from minimax_cli.model.graph.terms import KINKED, Term
 from minimax_cli.model.lowering.domain import Domain
 from minimax_cli.model.lowering.expressions import Lowering
 from minimax_cli.model.lowering.pieces import Split, Splitter, joined
 from minimax_cli.problem import Label
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.document import Statement
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.syntax import tree

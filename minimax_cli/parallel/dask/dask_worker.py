@@ -3,10 +3,11 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import TYPE_CHECKING, Any
 
 from minimax_cli.parallel.model_source import ModelSource
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.errors import SpecError
 
 if TYPE_CHECKING:

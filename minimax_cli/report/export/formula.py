@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from minimax_cli.model.numeric.operations import OPERATIONS
 from minimax_cli.problem import Floats
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.errors import Place
 
 

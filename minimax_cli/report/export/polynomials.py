@@ -5,8 +5,9 @@ argument keeps the conditioning that it was chosen for.
 """
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.report.export.formula import Formula, Formulas
 
 ORTHOGONAL = ("chebyshev", "legendre")

@@ -1,10 +1,11 @@
 """What a name in a shorthand can stand for, other than a number."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Any
 
 import numpy as np
 
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.report.export.formula import Constants, Formula, Formulas
 from minimax_cli.spec.errors import Place, SpecError
 from minimax_cli.spec.tables import Table

@@ -1,6 +1,5 @@
 """What to draw a family against: its indices, or the columns that a fit depends on."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from minimax_cli.model.build import Model
 from minimax_cli.model.families.indexed import IndexedFamily
 from minimax_cli.problem import Floats
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.syntax import tree
 from minimax_cli.spec.syntax.walk import TreeFacts, children
 from minimax_cli.spec.tables import Table

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from minimax_cli import progress
 from minimax_cli.model.build import Model
 from minimax_cli.model.families.indexed import IndexedFamily
 from minimax_cli.problem import Floats
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.report.plot.axes import choose_axes
 from minimax_cli.search.family import Members
 from minimax_cli.solver.result import Result

@@ -1,11 +1,11 @@
 """Heights along lines, on a grid that is refined wherever it does not resolve them."""
 
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from minimax_cli.problem import Floats, Integers
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.search.effort import Effort
 from minimax_cli.search.landscape import Landscape
 from minimax_cli.search.lattice import between, chebyshev_like

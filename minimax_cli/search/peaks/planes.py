@@ -5,11 +5,10 @@ outer one maximises the *profile*, which is the height of the nearest peak along
 Unlike steps in fixed directions, this follows a slanting ridge, a kink or a filter's boundary to its top.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from minimax_cli.problem import Floats, Integers, Peaks, Rows
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.search.effort import Effort
 from minimax_cli.search.landscape import Landscape
 from minimax_cli.search.lattice import between, chebyshev_like

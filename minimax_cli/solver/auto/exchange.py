@@ -6,11 +6,12 @@ move a little without another round. Rows are dropped only when the working set 
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from minimax_cli.problem import Batch, Floats, Functions, Peaks, Problem, Rows
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.iterate.full_scan import FullScan
 from minimax_cli.solver.iterate.rounding import rounding_along_intervals
 from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet, is_costly, is_whole

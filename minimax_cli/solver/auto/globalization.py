@@ -1,11 +1,11 @@
 """Globalisation: how a step of the local model becomes an accepted point, even far from a minimum."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from minimax_cli.problem import Floats
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.iterate.scaling import CAPPED_GAIN, Scales
 from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
 from minimax_cli.solver.subproblem.local_model import LocalModel, SqpStep

@@ -6,11 +6,12 @@ Unlike the textbook method, it tries a cheap local search before each full scan,
 earlier point if the new rows show that point to be better.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from minimax_cli.problem import Floats
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.auto.divergence import Diverged, StepMonitor
 from minimax_cli.solver.auto.exchange import ExchangeMethod, SearchOutcome
 from minimax_cli.solver.auto.restoration import restore_feasibility

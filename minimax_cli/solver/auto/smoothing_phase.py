@@ -6,11 +6,11 @@ presses against a bound is held there.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from minimax_cli.problem import Floats, Integers
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.auto.divergence import StepMonitor
 from minimax_cli.solver.auto.globalization import VERY_SUCCESSFUL, Damping, PoleGuard
 from minimax_cli.solver.iterate.hessian_sampling import FIRST_SAMPLE, sample_hessians

@@ -5,13 +5,13 @@ place of a line search or a trust region. It ends on the KKT check, and not on t
 """
 
 import math
-from dataclasses import dataclass
 from enum import Enum
 from typing import Literal
 
 import numpy as np
 
 from minimax_cli.problem import Floats
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.auto.divergence import StepMonitor
 from minimax_cli.solver.auto.globalization import (
     SMALLEST_SHIFT,

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from minimax_cli.problem import Floats, Functions, Peaks, Problem, Rows
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
 
 # This many high rows are kept, so that the KKT check of another method's point has the active ones.

@@ -1,11 +1,11 @@
 """A sum of very costly Hessians, estimated from a few of its rows."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from minimax_cli.problem import Floats, Integers
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.iterate.working_set import WorkingSet
 
 FIRST_SAMPLE = 8

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from copy import copy
-from dataclasses import dataclass
 
 import numpy as np
 
 from minimax_cli.problem import Batch, Floats, Functions, Integers, Label, Problem, Rows
+from minimax_cli.quick_dataclass import dataclass
 
 # The first sample has this many rows for each variable, which usually bounds the problem and shows its shape.
 _SAMPLE_PER_VARIABLE = 8

@@ -1,12 +1,13 @@
 """The results of several starts, gathered into the best one and a list of distinct minima."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from minimax_cli.problem import Floats, Problem
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.iterate.working_set import WorkingSet
 from minimax_cli.solver.result import Result
 from minimax_cli.solver.run import NEGLIGIBLE_VIOLATION, Run

@@ -3,12 +3,13 @@
 import time
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from minimax_cli import progress
 from minimax_cli.problem import Floats, Problem
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.driver import solve_once
 from minimax_cli.solver.multistart.minima import SETTLED, Tally, point_of
 from minimax_cli.solver.options import Options

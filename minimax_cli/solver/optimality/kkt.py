@@ -6,11 +6,12 @@ itself. That bound can be compared with the objective, whatever the units of the
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from minimax_cli.problem import Floats
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.iterate.rounding import EPSILON, TINY, measured_rounding
 from minimax_cli.solver.iterate.scaling import Scales
 from minimax_cli.solver.iterate.working_set import Iterate

@@ -5,9 +5,9 @@ A smoothing is a function of the components' values and, for some, of the *level
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 from minimax_cli.problem import Floats, Integers
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.options import Options
 
 # It gives the Jacobian of the rows asked for, a chunk at a time, with each chunk's place among them.

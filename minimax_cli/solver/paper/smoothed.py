@@ -1,12 +1,12 @@
 """A problem's components seen through a smoothing: values and derivatives in (x, cα)."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from minimax_cli.problem import Batch, Floats, Integers
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.paper.interface import SmoothedDerivatives, Smoothing
 
 # Only this many entries of the Jacobian are held at once, so that memory does not grow with q times n.

@@ -10,11 +10,11 @@ active rows are kept independent, so nearly equal rows of a fine grid do no harm
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from minimax_cli.problem import Floats, Integers
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.iterate.rounding import EPSILON
 from minimax_cli.solver.subproblem.convexify import Metric
 from minimax_cli.solver.subproblem.qr_update import UpdatedQr

@@ -1,11 +1,11 @@
 """Hessian modification: making a Hessian convex, damping it and factoring it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from minimax_cli.problem import Floats
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.iterate.rounding import EPSILON
 
 # Each direction of negative curvature costs trial points, so only the steepest few are kept.

@@ -5,11 +5,11 @@ subproblem has a solution, even if the linearised constraints conflict. Bounds a
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from minimax_cli.problem import Floats, Integers
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.iterate.hessian_sampling import sample_hessians
 from minimax_cli.solver.iterate.rounding import expected_rounding
 from minimax_cli.solver.iterate.scaling import Scales

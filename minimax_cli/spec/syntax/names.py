@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Literal
 
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.errors import Place, SpecError, suggestion
 from minimax_cli.spec.syntax.characters import quoted
 from minimax_cli.spec.syntax.tokens import NAME, normal_name

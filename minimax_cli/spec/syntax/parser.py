@@ -1,8 +1,8 @@
 """Tokens to a syntax tree: the nodes of `tree`, with `Word` and `Application` for unresolved names."""
 
 import math
-from dataclasses import dataclass
 
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec import limits
 from minimax_cli.spec.errors import Place, SpecError
 from minimax_cli.spec.syntax.characters import quoted

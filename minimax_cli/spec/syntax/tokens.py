@@ -3,9 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.errors import Place, Source, SpecError
 from minimax_cli.spec.syntax.characters import CURLY_QUOTES, PLAIN, describe
 from minimax_cli.spec.syntax.vocabulary import KEYWORDS

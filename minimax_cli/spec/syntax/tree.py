@@ -6,9 +6,9 @@ walk should remember what it has seen. Long sums and products are flat, so depth
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Literal
 
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.errors import Place
 
 

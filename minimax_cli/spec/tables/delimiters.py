@@ -1,8 +1,8 @@
 """Choosing the delimiter of a text table from its first lines."""
 
 import re
-from dataclasses import dataclass
 
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.tables.cells import is_empty, is_number
 from minimax_cli.spec.tables.records import ALIGNED, OpenQuote, Record, split_lines
 from minimax_cli.spec.tables.request import WHITESPACE, TableRequest

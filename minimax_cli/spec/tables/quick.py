@@ -1,11 +1,11 @@
 """The quick reading of a run of lines, by NumPy. It declines whatever it might misread."""
 
 import re
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.tables.records import ALIGNED, split_lines
 from minimax_cli.spec.tables.request import WHITESPACE
 from minimax_cli.spec.tables.table import Floats

@@ -3,9 +3,9 @@
 import csv
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import chain
 
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.tables.cells import SHEET_ERROR, Cell, is_empty, is_number
 from minimax_cli.spec.tables.request import WHITESPACE
 

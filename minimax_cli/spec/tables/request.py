@@ -1,10 +1,10 @@
 """What a spec asks of one data file: its columns and how to read it, checked."""
 
-from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
 from typing import Any
 
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.document import FileData
 from minimax_cli.spec.errors import SpecError
 

@@ -5,8 +5,9 @@ A row is passed over only if it cannot be a row of data, not even a damaged one.
 
 import re
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.tables.cells import is_empty, is_number, is_value
 from minimax_cli.spec.tables.columns import count_matches, locate

@@ -45,7 +45,7 @@ def validate(loaded: Loaded, given: Mapping[str, Any] | None, threads: int | Non
     x, _ = model.variables.starting_point(given)
     present = [side for side in sides(model) if side.functions.count]
     with blas_for(len(x), threads), np.errstate(all="ignore"):
-        doubts = [doubt for side in present if (doubt := _Derivatives(side, model.variables).check(x))]
+        doubts = [doubt for side in present if (doubt := _DerivativeCheck(side, model.variables).check(x))]
     return Validation(start, start.warnings + doubts, _families(model))
 
 
@@ -64,7 +64,7 @@ def _families(model: Model) -> list[dict[str, Any]]:
     ]
 
 
-class _Derivatives:
+class _DerivativeCheck:
     """The derivatives of a sample of rows. One code serves a whole family, so a sample tests it all."""
 
     def __init__(self, side: Side, variables: Variables) -> None:

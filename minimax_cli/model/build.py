@@ -1,4 +1,4 @@
-"""A `Spec` to a `Model`."""
+"""Builds a `Model`, whose functions and derivatives are compiled, from a checked `Spec`."""
 
 import sys
 from collections.abc import Iterator, Sequence
@@ -19,12 +19,12 @@ from minimax_cli.spec.document import RandomData, Spec, Statement
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.system.memory import collector_paused, keep_freed_memory
 
-_FRAMES = 3_000
+_RECURSION_LIMIT = 3_000  # lowering takes several calls for each level of the deepest tree allowed
 
 
 @dataclass(frozen=True)
 class Model:
-    """Satisfies `problem.Problem`."""
+    """A compiled spec. It satisfies `problem.Problem`; `sign` is -1 under maximin, and 1 otherwise."""
 
     spec: Spec
     scope: Scope
@@ -37,7 +37,7 @@ class Model:
 
 
 def build(spec: Spec) -> Model:
-    """Work out, check and compile a spec. A fault raises `SpecError`."""
+    """Evaluate a spec's constants, check it and compile it. A fault raises `SpecError`."""
     keep_freed_memory()
     try:
         with np.errstate(all="ignore"), collector_paused(), _room_for_deep_trees():
@@ -51,7 +51,7 @@ def build(spec: Spec) -> Model:
 @contextmanager
 def _room_for_deep_trees() -> Iterator[None]:
     depth = sys.getrecursionlimit()
-    sys.setrecursionlimit(max(depth, _FRAMES))
+    sys.setrecursionlimit(max(depth, _RECURSION_LIMIT))
     try:
         yield
     finally:
@@ -84,6 +84,7 @@ def _build(spec: Spec) -> Model:
 
 
 def _lower(scope: Scope, statements: Sequence[Statement], role: str) -> list[LoweredStatement]:
+    """Lower the statements to terms. Consecutive ones with the same `for` share one domain."""
     lowered = []
     for loop, sharing in groupby(statements, lambda statement: statement.loop):
         with scope.within(loop) as domain:

@@ -26,12 +26,13 @@ class VariableLayout:
         return math.prod(self.shape)
 
     def of(self, x: Any) -> Any:
+        """This variable's entries of x, as a view in the variable's own shape."""
         return x[self.offset : self.offset + self.size].reshape(self.shape)
 
 
 @dataclass(frozen=True)
 class VariableSet:
-    """Satisfies `problem.Variables`. `written` is the spec's start, which may break the bounds."""
+    """All the variables, as `problem.Variables`. `written` is the spec's start, before it is clipped."""
 
     layouts: dict[str, VariableLayout]
     written: Floats
@@ -68,6 +69,7 @@ class VariableSet:
         return np.clip(x, self.lower, self.upper), warnings
 
     def _take(self, x: Floats, given: Mapping[str, Any]) -> list[str]:
+        """Overwrite x with the given values, and return warnings about any that are missing or left over."""
         values, firsts = self._unwrap(given)
         lacking = np.ones(len(x), dtype=bool)
         unused = [f"'{name}'" for name in values if name not in self.layouts]
@@ -92,6 +94,7 @@ class VariableSet:
         return warnings
 
     def _unwrap(self, given: Any) -> tuple[Mapping[str, Any], Mapping[str, Any]]:
+        """The values and first subscripts by name, from a whole result or from plain values."""
         if not isinstance(given, Mapping):
             raise SpecError("The start must give values by name.", hint=_START_HINT)
         if isinstance(given.get("variables"), Mapping):
@@ -115,6 +118,7 @@ def describe_shape(shape: tuple[int, ...]) -> str:
 
 
 def in_words(names: list[str], count: int) -> str:
+    """A list in prose, such as "a, b and c". Past four names, the rest are only counted."""
     names = names[:3] + [f"{count - 3:,} more"] if count > 4 else names
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 

@@ -21,6 +21,7 @@ _ZERO_PATTERNS = {
     (1, 3): "utf-16-le",
     (0, 2): "utf-16-be",
 }
+DETECTION_BYTES = 4096  # this much of a file is enough to tell its encoding
 _SAVE_AS_UTF8 = "Save it as plain text in UTF-8."
 
 
@@ -29,7 +30,7 @@ def detect_encoding(head: bytes) -> str:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
-    lanes = [head[lane:4096:4] for lane in range(4)]
+    lanes = [head[lane:DETECTION_BYTES:4] for lane in range(4)]
     zero = tuple(number for number, lane in enumerate(lanes) if 2 * lane.count(0) > len(lane))
     return _ZERO_PATTERNS.get(zero, "utf-8")
 

@@ -22,6 +22,8 @@ _KINDS = {
 
 @dataclass(frozen=True, slots=True)
 class Item:
+    """A TOML value together with where it stands, so that every error about it can point there."""
+
     source: Source
     location: Location
     value: Any

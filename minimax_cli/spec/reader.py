@@ -1,4 +1,4 @@
-"""`read_spec`: a spec's text and overrides to a checked `Spec`."""
+"""Reads a spec's text and overrides into a checked `Spec`."""
 
 import math
 
@@ -17,6 +17,11 @@ from minimax_cli.spec.toml import read_toml
 from minimax_cli.system.memory import collector_paused
 
 __all__ = ["SpecInput", "read_spec"]
+
+
+# The tolerance of a reference that states none: seven digits, with a floor for an optimum of zero.
+_RELATIVE_TOLERANCE = 1e-7
+_ABSOLUTE_TOLERANCE = 1e-10
 
 
 @collector_paused()
@@ -129,7 +134,8 @@ def _reference(top: dict[str, Item]) -> Reference | None:
     objective = schema.required(keys, "objective", top["reference"], "0.5").number()
     if not math.isfinite(objective):
         raise SpecError("The reference's objective must be finite.", keys["objective"].place)
-    tolerance = keys["tolerance"].number() if "tolerance" in keys else 1e-7 * abs(objective) + 1e-10
+    default = _RELATIVE_TOLERANCE * abs(objective) + _ABSOLUTE_TOLERANCE
+    tolerance = keys["tolerance"].number() if "tolerance" in keys else default
     if not 0 <= tolerance < math.inf:
         raise SpecError("The reference's tolerance must be finite and not negative.", keys["tolerance"].place)
     return Reference(objective, tolerance, _text(keys, "source"))

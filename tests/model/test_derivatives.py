@@ -27,8 +27,8 @@ def sizes(request, monkeypatch):
         monkeypatch.setattr(jacobians, "_SCALED", 1)
         monkeypatch.setattr(indexed, "_BLOCK", 4)
         monkeypatch.setattr(batch, "_KEPT_NUMBERS", 1)
-        monkeypatch.setattr(derivatives, "_WIDEST", 3)
-        monkeypatch.setattr(derivatives, "_WIDEST_CURVED", 2)
+        monkeypatch.setattr(derivatives, "_MOST_ATOMS", 3)
+        monkeypatch.setattr(derivatives, "_MOST_PAIRED_ATOMS", 2)
         monkeypatch.setattr(reductions, "_SHORT_PRODUCT", 1)
 
 

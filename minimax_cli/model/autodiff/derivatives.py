@@ -1,8 +1,8 @@
-"""The chain rule on terms.
+"""Automatic differentiation of terms: gradients in forward mode, and Hessians by a reverse sweep.
 
-A gradient is a sum of weights times the gradients of *atoms*. An atom is an entry of x, a linear sum, or
-an intermediate value whose gradient is assembled as a matrix: a long sum, or a term of many atoms.
-So the size of a derivative is linear in that of the expression.
+A gradient is a sum of weights times the gradients of *atoms*. An atom is an entry of x, a linear form, or
+an intermediate value whose gradient is assembled as a matrix: a long sum, or a term of many atoms. So the
+size of a derivative is linear in that of the expression.
 """
 
 from collections import defaultdict
@@ -15,8 +15,9 @@ from minimax_cli.model.graph.terms import CURVED, MEMBER, VARYING, Term, curves,
 
 Weights = dict[Term, Term]  # by atom
 
-_WIDEST = 48  # atoms that a term may hand on singly
-_WIDEST_CURVED = 10  # and to an operation whose Hessian pairs them all
+# Past this many atoms, a term's gradient is assembled into a matrix and the term becomes an atom itself.
+_MOST_ATOMS = 48
+_MOST_PAIRED_ATOMS = 10  # the limit is lower under a nonlinear operation, whose Hessian pairs them all
 _LEAVES = ("entry", "form")
 
 
@@ -25,6 +26,7 @@ def _varying(term: Term) -> list[tuple[int, Term]]:
 
 
 def _weigh(weight: Term, value: Term) -> Term:
+    """A product in which a zero weight hides an undefined value, as in a branch that is not chosen."""
     if value.operation == "number" and abs(value.value) < float("inf"):
         return multiply(weight, value)
     return call("weigh", weight, value)
@@ -43,6 +45,7 @@ class Derivatives:
             self._weights[term] = self._differentiate(term)
 
     def weights(self, term: Term) -> Weights:
+        """The partial derivative of a term by each atom that it depends on."""
         return self._weights.get(term, {})
 
     def gradient(self, atom: Term) -> Term:
@@ -58,7 +61,7 @@ class Derivatives:
                 weights = {atom: multiply(self._others(term), each) for atom, each in weights.items()}
             return self._make_atom(term, weights)
         weights = self._chain(term)
-        return weights if len(weights) <= _WIDEST else self._make_atom(term, weights)
+        return weights if len(weights) <= _MOST_ATOMS else self._make_atom(term, weights)
 
     def _chain(self, term: Term) -> Weights:
         if term.operation == "choose":
@@ -79,8 +82,9 @@ class Derivatives:
         return {atom: _total(each) for atom, each in parts.items()}
 
     def _narrow(self, term: Term) -> Weights:
+        """A term's weights, reduced to one atom if there are too many to pair in a Hessian."""
         weights = self.weights(term)
-        return weights if len(weights) <= _WIDEST_CURVED else self._make_atom(term, weights)
+        return weights if len(weights) <= _MOST_PAIRED_ATOMS else self._make_atom(term, weights)
 
     def _make_atom(self, term: Term, weights: Weights) -> Weights:
         if term not in self._gradients:
@@ -88,6 +92,7 @@ class Derivatives:
         return {term: self._graph.one}
 
     def _assemble(self, term: Term, weights: Weights, summed: bool) -> Term:
+        """The term that adds the weighted gradients of the atoms into one matrix."""
         graph, over = self._graph, term.over if summed else None
         entries = []
         for atom, weight in weights.items():
@@ -105,9 +110,11 @@ class Derivatives:
         return multiply(call("products_before", term.arguments[0]), call("products_after", term.arguments[0]))
 
     def hessian(self, seeds: list[tuple[Term, Term]]) -> list[tuple[Term, Term, Term]]:
-        """The Hessian of a weighted sum of terms, given as (term, weight), as (weight, left, right).
+        """The Hessian of a weighted sum of terms, each given as (term, weight).
 
-        Each stands for weight * left * right^T, plus its transpose unless the two gradients are one term.
+        The result is a list of (weight, left, right). Each stands for weight * left * right^T, plus its
+        transpose unless the two gradients are one term. The sweep carries adjoints from the roots down, and
+        each nonlinear operation contributes its adjoint times its own second derivatives.
         """
         adjoints: dict[Term, list[tuple[Term, bool]]] = defaultdict(list)
         for term, weight in seeds:
@@ -125,6 +132,7 @@ class Derivatives:
         return [(_total(parts), left, right) for (left, right), parts in pairs.items()]
 
     def _pass_down(self, term: Term, adjoint: Term) -> Iterator[tuple[Term, Term, bool]]:
+        """The adjoint that a term hands to each nonlinear argument, and whether it is subtracted."""
         zero = self._graph.zero
         for number, argument in _varying(term):
             if argument.flags & CURVED:
@@ -140,7 +148,7 @@ class Derivatives:
                 yield argument, reduce_to("sum", weight, term.axes, argument.axes), minus
 
     def _curvature(self, term: Term, adjoint: Term) -> Iterator[tuple[Term, Term, Term]]:
-        """What the operation's own second derivatives add."""
+        """The outer products that come from the operation's own second derivatives."""
         if term.operation == "prod":
             factors = term.arguments[0]
             gradients = self._assemble(factors, self.weights(factors), summed=False)
@@ -154,6 +162,7 @@ class Derivatives:
     def _products(
         self, term: Term, weight: Term, u: Term, v: Term, once: bool
     ) -> Iterator[tuple[Term, Term, Term]]:
+        """Expand weight * grad(u) * grad(v)^T over atoms. If `once`, u is v and each pair is taken once."""
         right_weights = list(self._narrow(v).items())
         for number, (left, left_weight) in enumerate(self._narrow(u).items()):
             partly = _weigh(weight, left_weight)

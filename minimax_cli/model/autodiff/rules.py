@@ -81,7 +81,7 @@ def second(term: Term, by: int, then: int) -> Term | None:
 
 
 def _by_chain_rule(term: Term, by: int, then: int) -> Term | None:
-    """Differentiate the first derivative again, over stand-ins that keep the arguments apart."""
+    """Differentiate the first derivative again. Each argument gets a stand-in, as two may be one term."""
     graph = term.graph
     stand_ins = [each if each.value is not None else graph.input() for each in term.arguments]
     steps = ordered([first(call(term.operation, *stand_ins), by)])
@@ -103,14 +103,17 @@ def _by_chain_rule(term: Term, by: int, then: int) -> Term | None:
 
 
 def _guarded(weight: Term, value: Term) -> Term:
+    """A product that is zero where the weight is, even if the value is infinite: y^0 has the slope 0 at 0."""
     return multiply(weight, value) if weight.constant else call("guarded", weight, value)
 
 
 def _lowered(term: Term, steps: int) -> Term:
+    """The power with its exponent reduced by `steps`."""
     return power(term.arguments[0], shift(term.arguments[1], -steps))
 
 
 def _second_of_power(term: Term, by_exponent: int) -> Term:
+    """`by_exponent` says how many of the two differentiations are by the exponent."""
     base, exponent = term.arguments
     if by_exponent == 0:
         return _guarded(multiply(exponent, shift(exponent, -1)), _lowered(term, 2))

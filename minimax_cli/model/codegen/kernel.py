@@ -17,11 +17,16 @@ from minimax_cli.problem import Floats, Integers
 
 
 def _is_fixed_entry(gradient: Term) -> bool:
+    """Whether a gradient is the same unit vector for every member."""
     return gradient.operation == "number"
 
 
 class Kernel:
-    """The programs take x, then the values of `inputs`. The derivatives' take the number of members too."""
+    """Compiled programs for the values, gradients and weighted Hessian of some root terms.
+
+    Each program takes x, then the values of `inputs`. Those for derivatives also take the number of
+    members.
+    """
 
     def __init__(self, roots: list[Term], inputs: Sequence[Term], n: int) -> None:
         self.roots = roots
@@ -37,6 +42,7 @@ class Kernel:
         self._compile_hessian()
 
     def _compile_gradients(self) -> None:
+        """Sort the gradients' parts into constant entries, computed entries, and general matrices."""
         derivatives = self._derivatives
         cells, known, fixed, self._gradient_rows, others = [], [], [], [], []
         for row, root in enumerate(self.roots):
@@ -58,6 +64,7 @@ class Kernel:
         self._gradients = compile_terms([self._members, *self._inputs], fixed + others)
 
     def _compile_hessian(self) -> None:
+        """Sort the Hessian's parts into single entries and outer products, and estimate their cost."""
         by_member = any(MEMBER in term.axes for term in self._inputs)
         self._seeds = [self._graph.input(by_member=by_member) for _ in self.roots]
         pairs = self._derivatives.hessian(list(zip(self.roots, self._seeds, strict=True)))
@@ -104,7 +111,7 @@ class Kernel:
 
     @cached_property
     def derivative_width(self) -> int:
-        """The same for each of many members, which together may touch every variable."""
+        """As `largest_matrix`, but in a block of members, which together may touch every variable."""
         return max((width(term.axes) * self.n for term in self._assembled if term.axes), default=1)
 
     def _hessian_program(self, careful: bool) -> Program:
@@ -116,7 +123,7 @@ class Kernel:
         return compile_terms(self._inputs, divisors(self.roots))
 
     def gradients_of_members(self, total: Floats, x: Floats, arguments: Sequence[Any]) -> None:
-        """Fill the zeros of `total`, a row for each member, from the only root."""
+        """Write the gradient of the only root into `total`, which has a row of zeros for each member."""
         results = self._gradients(len(total), x, *arguments)
         if len(self._known_cells):
             total[:, self._known_cells] = self._known_weights
@@ -126,7 +133,7 @@ class Kernel:
             add_gradients(total, results[at], results[at + 1])
 
     def gradients_of_roots(self, x: Floats, which: Integers) -> Floats:
-        """A row for each chosen root, when there are no members."""
+        """The Jacobian of the chosen roots, for statements without a `for`."""
         results = self._gradients(1, x)
         total = np.zeros((len(self.roots), self.n))
         count = len(self._gradient_cells)
@@ -142,14 +149,14 @@ class Kernel:
     def add_hessian(
         self, total: Floats, x: Floats, arguments: Sequence[Any], seeds: Any, members: int
     ) -> None:
-        """Add the Hessians of the roots, each times its seed."""
+        """Add the Hessians of the roots to `total`, each times its weight in `seeds`."""
         results = self._hessian(members, *seeds, x, *arguments)
         count = len(self._cells)
         fixed = np.array(results[:count])
         if fixed.ndim > 1:
             fixed = fixed.sum(axis=1)
         if not self._careful and not math.isfinite(sum((w.sum() for w in results[count::3]), fixed.sum())):
-            # It may be only a part without weight that is undefined.
+            # The undefined part may have no weight. The slower program takes zero times NaN as zero.
             self._hessian, self._careful = self._hessian_program(careful=True), True
             return self.add_hessian(total, x, arguments, seeds, members)
         if count:
@@ -161,7 +168,7 @@ class Kernel:
 
 
 def invariant_terms(root: Term) -> list[Term]:
-    """The largest parts of a term that depend neither on x nor on the piece, and so can be kept."""
+    """The largest parts of a term that depend neither on x nor on the piece, and so can be cached."""
     late = VARYING | BY_PIECE
     users = ordered([root], within=lambda term: term.flags & late)
     parts = [argument for term in users for argument in term.arguments] or [root]

@@ -1,4 +1,4 @@
-"""Terms to straight-line Python. The code holds generated names only; every constant is passed in."""
+"""Compiles terms to straight-line Python. The code holds only generated names; constants are passed in."""
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
@@ -14,8 +14,9 @@ Program = Callable[..., tuple[Any, ...]]
 
 _BY_MEMBER = frozenset({MEMBER})
 _SYMBOLS = {"multiply": "*", "divide": "/", "weigh": "*"}
-_FRESH = frozenset({"add", "count_from", "linspace", "choose", "weigh"})  # beside ufuncs, never a view
-_SCALAR_ADDENDS = 50  # in one line, as Python's compiler recurses on each
+# Like ufuncs, these operations always return a new array and never a view.
+_FRESH = frozenset({"add", "count_from", "linspace", "choose", "weigh"})
+_SCALAR_ADDENDS = 50  # the most in one line, as Python's compiler recurses on each
 
 
 def compile_terms(inputs: Sequence[Term], outputs: Sequence[Term], *, careful: bool = True) -> Program:
@@ -25,7 +26,7 @@ def compile_terms(inputs: Sequence[Term], outputs: Sequence[Term], *, careful: b
 
 @lru_cache(maxsize=64)
 def _compiled(source: str) -> CodeType:
-    """Statements of one form have one source, as their constants are not in it."""
+    """Statements that differ only in their constants have the same source, so it is compiled once."""
     return compile(source, "<compiled expression>", "exec")
 
 
@@ -80,12 +81,12 @@ class _Writer:
             self._write_sum(term, name, arguments[1:])
         else:
             self.lines.append(self._statement(term, name, arguments, in_place=spare is not None))
-        # Arrays are let go at once, so that the next ones find their memory still in cache.
+        # Arrays are freed at once, so that the next ones reuse memory that is still in cache.
         if spent and (names := {self.names[argument] for argument in spent if argument is not spare}):
             self.lines.append(f"del {', '.join(sorted(names))}")
 
     def _spare(self, term: Term, spent: list[Term]) -> Term | None:
-        """An argument whose array can take the result."""
+        """An argument that is not needed again, and whose array can be overwritten with the result."""
         if term.axes != _BY_MEMBER or term.flags & BY_PIECE or not _gives_own_floats(term):
             return None
         if term.operation == "add":
@@ -134,6 +135,7 @@ class _Writer:
 
 
 def _gives_own_floats(term: Term) -> bool:
+    """Whether the term's value is a new array of floats, which nothing else refers to."""
     operation = term.operation
     return operation in _FRESH or (
         isinstance(OPERATIONS[operation], np.ufunc) and operation not in CONDITIONS

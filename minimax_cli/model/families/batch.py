@@ -1,4 +1,4 @@
-"""Chosen rows, made ready to be evaluated many times."""
+"""A chosen set of rows, such as the working set, prepared to be evaluated at many values of x."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -12,8 +12,10 @@ from minimax_cli.model.numeric.grids import as_run
 from minimax_cli.model.numeric.jacobians import Matrix
 from minimax_cli.problem import Evaluations, Floats, Integers
 
-_KEPT_NUMBERS = 1 << 24  # of terms without variables, for one batch
-_DERIVATIVE_NUMBERS = 1 << 21  # in one array of the derivatives
+_KEPT_NUMBERS = 1 << 24  # the most values of invariant terms that one batch caches
+_DERIVATIVE_NUMBERS = 1 << 21  # the most numbers in one intermediate array of the derivatives
+_MOST_WASTE = 4  # all pieces of each member are evaluated only if that is at most this many times the rows
+_LONG_COPY = 256  # from this many members on, two pieces are quicker to copy one at a time
 
 
 class ScalarPart:
@@ -39,7 +41,10 @@ class ScalarPart:
 
 
 class IndexedPart:
-    """Rows of one family. Pieces of one member that lie side by side are evaluated together."""
+    """Rows of one family. Adjacent rows that are pieces of the same member are evaluated together.
+
+    The invariant terms are cached, within `share` of the memory that a batch may use for them.
+    """
 
     def __init__(self, family: IndexedFamily, numbers: Integers, points: Floats, share: float) -> None:
         self._family = family
@@ -69,7 +74,7 @@ class IndexedPart:
             if points.size:
                 fresh[1:] |= (points[1:] != points[:-1]).any(axis=1)
             distinct = np.count_nonzero(fresh)
-            if distinct < len(numbers) and distinct * pieces <= 4 * len(numbers):
+            if distinct < len(numbers) and distinct * pieces <= _MOST_WASTE * len(numbers):
                 self._members, self._points = members[fresh], points[fresh]
                 self._slots = np.cumsum(fresh) - 1
                 self._cells = self._slots * pieces + self._pieces
@@ -77,6 +82,7 @@ class IndexedPart:
         self._run = as_run(self._members)
 
     def _prepare(self, chosen: Any) -> tuple[Any, ...]:
+        """The values of the invariant terms for the chosen members."""
         members = self._run[chosen] if isinstance(chosen, slice) else self._members[chosen]
         return self._family.prepare(*self._family.domain.arguments(members, self._points[chosen]))
 
@@ -97,7 +103,7 @@ class IndexedPart:
         for part, invariants in self._each_block():
             (block,) = program(x, family.all_pieces, *invariants)
             target = values[part]
-            if family.pieces == 2 and len(target) > 256:  # NumPy is slow to copy along so short an axis
+            if family.pieces == 2 and len(target) > _LONG_COPY:
                 target[:, 0], target[:, 1] = spread(block, target.shape[::-1])
             else:
                 target.T[...] = block
@@ -140,6 +146,7 @@ class IndexedPart:
 
 
 def _numbers_kept(term: Any) -> int:
+    """How many numbers the cache of an invariant term holds for each member."""
     if MEMBER not in term.axes:
         return 0
     return width(term.axes) * (term.over.length if term.operation == "coefficients" else 1)

@@ -25,10 +25,11 @@ def _is_scalar(lowered: LoweredStatement) -> bool:
 
 
 class CompiledFunctions:
-    """Satisfies `problem.Functions`.
+    """The components or the constraints, as `problem.Functions`.
 
-    `families` has one for each statement. `groups` covers the same rows, and is what gets evaluated:
-    in it, each run of statements without a `for` is one family, and so is each long run of like ones.
+    `families` has one entry for each statement. `groups` covers the same rows, and is what gets evaluated.
+    In it, each run of statements without a `for` is merged into one family, and so is each long run of
+    statements that differ only in their constants.
     """
 
     def __init__(
@@ -80,6 +81,7 @@ class CompiledFunctions:
         return Rows(numbers, np.zeros((len(numbers), self.dimensions)))
 
     def _by_group(self, rows: Rows) -> Iterator[tuple[Group, Integers]]:
+        """Each group that owns some of the rows, with their positions in `rows`."""
         owners = self._offsets.searchsorted(rows.numbers, side="right") - 1
         order = owners.argsort(kind="stable")
         start = 0
@@ -112,6 +114,7 @@ def _part(group: Group, rows: Rows, share: float) -> Part:
 
 
 def _row_numbers(group: Group) -> Iterator[Integers]:
+    """The numbers of the rows that pass the group's filter, a block at a time."""
     if not group.filtered:
         yield np.arange(group.offset, group.offset + group.size)
         return

@@ -14,13 +14,14 @@ from minimax_cli.model.lowering.statements import LoweredStatement
 from minimax_cli.problem import Floats, Integers, Label
 from minimax_cli.search.family import Members
 
-_BLOCK = 1 << 16  # members whose arrays stay in a core's cache
+# A block of members is kept within all three of these limits.
+_BLOCK = 1 << 16  # members, few enough for their arrays to stay in a core's cache
 _WIDE_BLOCK = 1 << 18  # numbers in an array that also runs over a sum
 _ALL_ARRAYS = 1 << 23  # numbers in all of a block's arrays, as a long expression may hold most at once
 
 
 def spread(values: Any, shape: tuple[int, ...]) -> Floats:
-    """Values as an array of the full shape, where they do not depend on every axis."""
+    """Broadcast values to the full shape, as a new array if they lack some of its axes."""
     if getattr(values, "shape", None) == shape:
         return values
     full = np.empty(shape)
@@ -34,7 +35,7 @@ def stack_divisors(values: tuple[Any, ...], count: int) -> Floats:
 
 
 class IndexedFamily:
-    """Satisfies `family.Family`. Each program is compiled when it is first needed."""
+    """A statement with a `for`, as a `family.Family`. Each program is compiled when first needed."""
 
     def __init__(self, lowered: LoweredStatement, offset: int, n: int) -> None:
         self._lowered = lowered
@@ -64,6 +65,7 @@ class IndexedFamily:
 
     @cached_property
     def block(self) -> int:
+        """How many members are evaluated at once."""
         terms = [self._lowered.split.term, *filter(None, [self.domain.condition])]
         widths = [width(term.axes) for term in ordered(terms) if MEMBER in term.axes] or [1]
         return max(1, min(_BLOCK, _WIDE_BLOCK // max(widths), _ALL_ARRAYS // sum(widths)))
@@ -79,12 +81,12 @@ class IndexedFamily:
 
     @cached_property
     def prepare(self) -> Program:
-        """From the domain's inputs to the values of the invariant terms."""
+        """The program that computes the invariant terms from the domain's inputs."""
         return compile_terms(self.domain.inputs, self.invariants)
 
     @cached_property
     def kernel(self) -> Kernel:
-        """Its inputs are the piece and the invariant terms."""
+        """The values and derivatives, as programs of the piece and the invariant terms."""
         with np.errstate(all="ignore"):
             # The invariant terms become bare inputs, so that no derivative reaches below them.
             changes = {
@@ -97,6 +99,7 @@ class IndexedFamily:
             return Kernel([root], inputs, self._n)
 
     def _program(self, terms: list[Term], dropped: float | None = None) -> Program:
+        """Compile some terms. With `dropped`, the members that fail the filter take that value."""
         if dropped is not None and (condition := self.domain.condition) is not None:
             terms = [algebra.choose(condition, term, self._graph.number(dropped)) for term in terms]
         return compile_terms([self._graph.x, self._piece, *self.domain.inputs], terms)

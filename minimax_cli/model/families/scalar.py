@@ -8,11 +8,11 @@ from minimax_cli.model.numeric.grids import as_key
 from minimax_cli.problem import Floats, Integers, Label
 from minimax_cli.search.family import Members
 
-MOST_PIECES = 64  # of one statement, as each is written out here
+MOST_PIECES = 64  # each piece is compiled on its own here, so a statement with more is indexed instead
 
 
 class ScalarFamily:
-    """Satisfies `family.Family`, with each piece of each statement as a member."""
+    """A `family.Family` whose members are the pieces of all the statements."""
 
     pieces = 1
     ordered = (False,)
@@ -41,7 +41,7 @@ class ScalarFamily:
         return np.array(self.kernel.values(x))[as_key(members)]
 
     def denominators(self, x: Floats, members: Members, points: Floats | None = None) -> Floats:
-        """None: these members are not neighbours, so no pole lies between them."""
+        """There are none to watch: these members are not neighbours, so no pole lies between them."""
         return np.empty((0, len(members)))
 
     def labels(self, members: Integers, pieces: Integers, points: Floats) -> list[Label]:

@@ -1,6 +1,6 @@
-"""Statements that share a `for` and differ only in their numbers, as one family.
+"""Merges statements that share a `for` and differ only in their constants into one family.
 
-The statement becomes a first axis of the members, which leaves every row its number.
+The statement's position becomes the first axis of the members, so every row keeps its number.
 """
 
 from collections.abc import Hashable, Iterator, Sequence
@@ -18,7 +18,7 @@ from minimax_cli.model.lowering.statements import LoweredStatement
 from minimax_cli.model.numeric.operations import OPERATIONS
 from minimax_cli.problem import Floats, Integers, Label
 
-_MOST_MEMBERS = 1 << 14  # of one statement: with more, it fills blocks by itself
+_MOST_MEMBERS = 1 << 14  # a statement with more members fills blocks by itself, and gains nothing
 
 
 class StackedFamily(IndexedFamily):
@@ -51,7 +51,7 @@ class StackedFamily(IndexedFamily):
 
 
 def alike(statements: Sequence[LoweredStatement]) -> Iterator[list[LoweredStatement]]:
-    """The statements in order: long runs that can be stacked, and the others one by one."""
+    """Divide the statements, in order, into long runs that can be stacked and single ones that cannot."""
     for domain, sharing in groupby(statements, lambda each: each.domain):
         members = list(sharing)
         # Intervals stay apart, as those of one family would share the points of a search.
@@ -87,7 +87,7 @@ def _terms(split: Split) -> list[Term]:
 
 
 def _takes_any_numbers(term: Term) -> bool:
-    """Whether a term means the same when a number in it gives way to an array by member."""
+    """Whether a term still works when a constant in it is replaced by an array over the members."""
     operation = term.operation
     elementwise = isinstance(OPERATIONS.get(operation), np.ufunc)
     return term.value is None and (elementwise or operation in ("add", "choose", "entry"))

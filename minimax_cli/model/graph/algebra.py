@@ -1,4 +1,4 @@
-"""Arithmetic on terms. No rewriting here changes where an expression is defined."""
+"""Arithmetic on terms, with light simplification. No rewriting changes where an expression is defined."""
 
 from collections.abc import Sequence
 from functools import reduce
@@ -7,8 +7,8 @@ import numpy as np
 
 from minimax_cli.model.graph.terms import KINKED, VARYING, Axis, Term, ordered, rank
 
-_PRODUCT_POWERS = 16
-_TABLE_POWERS = 256
+_HIGHEST_SQUARED_POWER = 16  # whole powers up to this use repeated squaring, which is faster than pow
+_HIGHEST_TABLED_POWER = 256  # a sum over whole powers up to this shares one running product
 
 
 def call(operation: str, *arguments: Term) -> Term:
@@ -76,7 +76,7 @@ def divide(left: Term, right: Term) -> Term:
 
 
 def _without_abs(term: Term) -> Term:
-    """A term of the same size, for an even power."""
+    """A term with the same absolute value and fewer kinks, to serve as the base of an even power."""
     if term.flags & KINKED:
         if term.operation in ("abs", "negative"):
             return _without_abs(term.arguments[0])
@@ -100,17 +100,18 @@ def power(base: Term, exponent: Term) -> Term:
     if base.constant is None:
         if degree == 0.5:
             return call("sqrt", base)
-        if degree.is_integer() and abs(degree) <= _PRODUCT_POWERS:
+        if degree.is_integer() and abs(degree) <= _HIGHEST_SQUARED_POWER:
             product = _whole_power(base, int(abs(degree)))
             return product if degree >= 0 else divide(base.graph.one, product)
     return call("power", base, exponent)
 
 
 def _suits_a_table(base: Term, exponent: Term) -> bool:
+    """Whether this is a constant base raised to the small whole powers of a sum, as in a polynomial."""
     degrees = exponent.value
     if degrees is None or base.value is not None or base.flags or rank(base.axes) >= rank(exponent.axes):
         return False
-    return bool(np.all((degrees == np.rint(degrees)) & (degrees >= 0) & (degrees <= _TABLE_POWERS)))
+    return bool(np.all((degrees == np.rint(degrees)) & (degrees >= 0) & (degrees <= _HIGHEST_TABLED_POWER)))
 
 
 def _whole_power(base: Term, degree: int) -> Term:
@@ -165,7 +166,7 @@ def reduction(operation: str, term: Term, axis: Axis) -> Term:
 
 
 def reduce_to(operation: str, term: Term, axes: frozenset[Axis], kept: frozenset[Axis]) -> Term:
-    """Reduce along those of `axes` that are not kept. The members always stay apart."""
+    """Reduce along those of `axes` that are not `kept`. The axis of the members is never reduced."""
     if axes is not kept:
         for axis in sorted(axes - kept, reverse=True):
             if axis.level:
@@ -174,7 +175,7 @@ def reduce_to(operation: str, term: Term, axes: frozenset[Axis], kept: frozenset
 
 
 def coefficients(values: Term, positions: Term, axis: Axis) -> Term:
-    """The matrix of a sum of the values times the entries of x at the positions."""
+    """The matrix of the linear form sum(values * x[positions]), where the sum runs along the axis."""
     kept = values.graph.detail(rank(values.axes - {axis}))
     return values.graph.make("coefficients", values, positions, kept, over=axis)
 
@@ -209,7 +210,7 @@ def rebuild(term: Term, arguments: Sequence[Term]) -> Term:
 
 
 def substituted(steps: Sequence[Term], changes: dict[Term, Term]) -> Term:
-    """The last of some ordered terms, once the changes are carried through them all."""
+    """Replace terms by `changes` throughout some ordered terms, and return what the last one becomes."""
     for term in steps:
         if term not in changes:
             changes[term] = rebuild(term, [changes.get(each, each) for each in term.arguments])
@@ -217,7 +218,7 @@ def substituted(steps: Sequence[Term], changes: dict[Term, Term]) -> Term:
 
 
 def written_out(body: Term, axis: Axis) -> list[Term]:
-    """The body at each position of the axis."""
+    """Unroll a sum or product: one copy of its body for each position of the axis."""
     if axis not in body.axes:
         return [body] * axis.length
     graph = body.graph

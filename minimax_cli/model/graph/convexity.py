@@ -1,4 +1,4 @@
-"""Telling from its form alone that a Hessian is positive semidefinite."""
+"""A sufficient test, from its form alone, that a Hessian is positive semidefinite."""
 
 from collections.abc import Callable
 
@@ -6,7 +6,8 @@ from minimax_cli.model.graph.algebra import addends
 from minimax_cli.model.graph.terms import Term, ordered
 from minimax_cli.primitives import PRIMITIVES
 
-# A term's sign is that of the product of these. Equal factors cancel, and none left means >= 0.
+# A term's sign is that of the product of a set of factors, in which None stands for -1. Equal factors cancel,
+# so the sign of a product is a symmetric difference, and the empty set means that the term is >= 0.
 Factors = frozenset[Term | None]
 
 _PLUS: Factors = frozenset()
@@ -16,7 +17,10 @@ _PRODUCTS = frozenset({"multiply", "weigh", "guarded", "divide"})
 
 
 def is_semidefinite(pairs: list[tuple[Term, Term, Term]], seeds: list[Term]) -> bool:
-    """Whether each (weight, left, right) is a square with a weight >= 0, given seeds >= 0."""
+    """Whether the Hessian is a sum of outer products g g^T with weights that are never negative.
+
+    `pairs` holds its terms as (weight, left, right), and the multipliers in `seeds` are taken to be >= 0.
+    """
     if any(left is not right for _, left, right in pairs):
         return False
     signs = dict.fromkeys(seeds, _PLUS)

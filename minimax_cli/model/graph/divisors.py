@@ -7,7 +7,7 @@ from minimax_cli.model.graph.terms import BY_PIECE, CURVED, VARYING, Term, order
 
 
 def divisors(roots: list[Term]) -> list[Term]:
-    """Each is NaN where it does not count, as in a branch of `where` that is not chosen."""
+    """The divisors in the roots that depend on x. Each is NaN in a branch of `where` that is not chosen."""
     graph = roots[0].graph
     counted = dict.fromkeys(roots, graph.true)
     found: dict[Term, Term] = {}
@@ -26,14 +26,16 @@ def divisors(roots: list[Term]) -> list[Term]:
 
 
 def _widen(guards: dict[Term, Term], term: Term, guard: Term) -> None:
+    """Record that the term counts where `guard` holds, besides wherever it counted before."""
     guard = reduce_to("largest", guard, guard.axes, term.axes)
     guards[term] = either(guards[term], guard) if term in guards else guard
 
 
 def _pole(term: Term) -> tuple[Term, Term] | None:
+    """If the term can have a pole, the term that vanishes there and the condition under which it does."""
     if term.operation == "divide" and term.arguments[1].flags & VARYING:
         divisor = term.arguments[1]
-        while divisor.operation == "square":  # its root changes sign at the pole, and it does not
+        while divisor.operation == "square":  # a square keeps its sign at the pole, but its base does not
             divisor = divisor.arguments[0]
         return divisor, term.graph.true
     if term.operation == "power" and not term.arguments[1].flags & VARYING:

@@ -1,4 +1,8 @@
-"""Interval arithmetic on terms, so that most checks need no pass over a family's members."""
+"""Interval arithmetic on terms, so that most checks at load need no pass over a family's members.
+
+The bounds are not rounded outwards. They enclose the values computed in doubles, and prove nothing about
+the exact ones.
+"""
 
 import math
 from collections.abc import Callable
@@ -22,11 +26,12 @@ class Interval(NamedTuple):
 
 
 UNKNOWN = Interval(-math.inf, math.inf, partial=True)
+_LARGEST_PHASE = 1e9  # past this, rounding could hide a crest, so a sine is only bounded by 1
 _FALSE, _TRUE, _EITHER = Interval(0, 0, True), Interval(1, 1, True), Interval(0, 1, True)
 
 
 def enclose(root: Term, enclosures: dict[Term, Interval]) -> Interval:
-    """Bounds on a term, given those on its inputs. What is worked out on the way is added to `enclosures`."""
+    """Bounds on a term, given those on its inputs. Bounds on its parts are added to `enclosures`."""
     if root.value is not None:
         return _of_value(root)
     for term in ordered([root], enclosures):
@@ -65,6 +70,7 @@ def _of_value(term: Term) -> Interval:
 
 
 def _around(values: list[float], whole: bool = False) -> Interval:
+    """The least interval that holds the values."""
     return UNKNOWN if any(map(math.isnan, values)) else Interval(min(values), max(values), whole)
 
 
@@ -127,7 +133,8 @@ def _mod(a: Interval, b: Interval) -> Interval:
 
 
 def _wave(function: Callable[[float], float], crest: float, a: Interval) -> Interval:
-    if not -1e9 < a.low <= a.high < 1e9:
+    """Bounds on a sine or cosine whose maximum is at `crest`."""
+    if not -_LARGEST_PHASE < a.low <= a.high < _LARGEST_PHASE:
         return Interval(-1, 1)
 
     def passes(phase: float) -> bool:

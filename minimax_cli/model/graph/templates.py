@@ -1,4 +1,4 @@
-"""Terms that differ only in their numbers: finding them, and making one term of many."""
+"""Finds terms that differ only in their constants, and merges them into one term over arrays."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 
@@ -6,11 +6,14 @@ import numpy as np
 
 from minimax_cli.model.graph.terms import Term
 
-FEWEST_ALIKE = 24  # like terms that are worth evaluating together
+FEWEST_ALIKE = 24  # fewer terms of one template are quicker to evaluate one by one
 
 
 class Templates:
-    """Looks into the given terms, each after its arguments. Any other term is like itself alone."""
+    """Numbers the given terms by their structure, so that equal numbers mean one template.
+
+    The terms must come in topological order. Any other term, unless it is a number, matches only itself.
+    """
 
     def __init__(self, terms: Iterable[Term]) -> None:
         self._numbers: dict[Hashable, int] = {}
@@ -19,13 +22,16 @@ class Templates:
             self._templates[term] = self._number((term.operation, *map(self.of, self._arguments(term))))
 
     def of(self, term: Term) -> int:
+        """The number of a term's template."""
         if term in self._templates:
             return self._templates[term]
         is_number = term.operation == "number" and not isinstance(term.value, np.bool_)
         return self._number(term.value.dtype if is_number else term)
 
     def stacker(self, numbers: Callable[[np.ndarray], Term]) -> Callable[[tuple[Term, ...]], Term]:
-        """From terms of one form to a term that is each in turn. `numbers` does so for numbers."""
+        """A function that merges terms of one template. `numbers` makes a term of their differing
+        constants.
+        """
         done: dict[tuple[Term, ...], Term] = {}
 
         def stack(terms: tuple[Term, ...]) -> Term:
@@ -46,5 +52,5 @@ class Templates:
         return self._numbers.setdefault(key, len(self._numbers))
 
     def _arguments(self, term: Term) -> Sequence[Term]:
-        """A product holds its factors in the order in which they were made, which is no part of its form."""
+        """A product's factors are sorted, as the order in which they were made is no part of a template."""
         return sorted(term.arguments, key=self.of) if term.operation == "multiply" else term.arguments

@@ -1,4 +1,8 @@
-"""Terms: expressions as a graph of array operations, in which equal parts are one node."""
+"""The term graph: expressions as array operations, in which equal subexpressions are one node.
+
+A term's value is an array with one axis for the members of a family, if it depends on them, and one for
+each enclosing sum whose index it depends on.
+"""
 
 from __future__ import annotations
 
@@ -13,18 +17,19 @@ from minimax_cli.model.numeric.operations import OPERATIONS
 from minimax_cli.primitives import PRIMITIVES
 from minimax_cli.spec.errors import Place
 
-VARYING = 1  # holds a variable
-CURVED = 2  # may have a second derivative
+# The flags of a term. Each is inherited from the arguments.
+VARYING = 1  # depends on a variable
+CURVED = 2  # may be nonlinear in the variables
 KINKED = 4  # holds an abs, max or min of variables
 BY_PIECE = 8  # differs between the pieces of a member
 
-_FOLDED_SIZE = 1 << 16
+_FOLDED_SIZE = 1 << 16  # a constant array with more entries is computed when needed, and not stored
 _LINEAR = frozenset({"add", "negative", "choose", "sum", "entry", "form"})
 _KINKS = frozenset(name for name, primitive in PRIMITIVES.items() if primitive.kind == "kink")
 
 
 class Axis(NamedTuple):
-    """What a sum runs over. Its level is its place among an array's axes, counted from the last."""
+    """The axis along which a sum runs. Its level is its place among an array's axes, from the last."""
 
     level: int
     length: int
@@ -35,16 +40,21 @@ NO_AXES: frozenset[Axis] = frozenset()
 
 
 def rank(axes: Iterable[Axis]) -> int:
+    """The number of dimensions of an array that has these axes."""
     return 1 + max((axis.level for axis in axes), default=-1)
 
 
 def width(axes: Iterable[Axis]) -> int:
-    """How many numbers there are for each member."""
+    """How many numbers an array with these axes holds for each member."""
     return math.prod(axis.length for axis in axes)
 
 
 class Term:
-    """`value` is set if it is known at load. `over` is the axis that the operation removes, if any."""
+    """A node of the graph: an operation on other terms.
+
+    `value` is set if it is known at load. `over` is the axis that the operation reduces, if any. `serial`
+    counts the terms as they are made, so sorting by it puts each term after its arguments.
+    """
 
     __slots__ = ("arguments", "axes", "flags", "graph", "operation", "over", "serial", "value")
 
@@ -74,7 +84,7 @@ class Term:
 
 
 class Graph:
-    """Makes terms. Those without inputs are worked out at once, under the caller's `np.errstate`."""
+    """Makes each distinct term once, and folds constants at once, under the caller's `np.errstate`."""
 
     def __init__(self) -> None:
         self.serials = itertools.count()
@@ -101,16 +111,17 @@ class Graph:
         return self._scalar(np.int64(value))
 
     def detail(self, value: Any) -> Term:
-        """An argument that is no number of the expression: an array, a table, a name, a level."""
+        """A constant argument that is not a number of the formula, such as an array, a table or a level."""
         plain = isinstance(value, int | str | tuple)
         return self._leaf(("detail", repr(value)) if plain else id(value), "detail", value)
 
     def ramp(self, axis: Axis) -> Term:
-        """The positions along an axis."""
+        """The positions 0, 1, 2, ... along an axis."""
         positions = np.arange(axis.length).reshape(-1, *[1] * axis.level)
         return self._leaf(("ramp", axis), "ramp", positions, frozenset({axis}))
 
     def input(self, *, by_member: bool = True, flags: int = 0) -> Term:
+        """A new term whose value is given at run time."""
         return Term(self, "input", axes=frozenset({MEMBER}) if by_member else NO_AXES, flags=flags)
 
     def make(self, operation: str, *arguments: Term, over: Axis | None = None) -> Term:
@@ -155,9 +166,10 @@ def curves(operation: str, arguments: tuple[Term, ...]) -> bool:
 def ordered(
     roots: Iterable[Term], given: Container[Term] = (), within: Callable[[Term], Any] | None = None
 ) -> list[Term]:
-    """The terms that the roots need, each after its arguments.
+    """The terms that the roots depend on, in topological order.
 
-    The walk leaves out those that are `given`, and those that fail `within` (by default, known ones).
+    The walk stops at terms that are `given`, and at those that fail `within`. By default it stops at the
+    terms whose values are known.
     """
     found: set[Term] = set()
     waiting = list(roots)
@@ -170,7 +182,7 @@ def ordered(
 
 
 def evaluate(root: Term, given: dict[Term, Any]) -> Any:
-    """A term's value, without compiling it. What is worked out on the way is added to `given`."""
+    """A term's value, found without compiling it. The intermediate values are added to `given`."""
     for term in ordered([root], given):
         arguments = [given[each] if each.value is None else each.value for each in term.arguments]
         given[term] = OPERATIONS[term.operation](*arguments)

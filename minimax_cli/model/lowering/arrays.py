@@ -16,7 +16,12 @@ from minimax_cli.quick_dataclass import dataclass
 
 @dataclass(frozen=True)
 class ArrayView:
-    """An array or a slice of one. `entry` takes a position, counted from 0, for each of the array's axes."""
+    """An array, or a slice of one whose leading positions are `fixed`.
+
+    `entry` makes the term of one entry from a position, counted from 0, for each of the array's axes.
+    `firsts` holds the first subscript of each remaining axis, and `varying` says whether it holds
+    variables.
+    """
 
     name: str
     shape: tuple[int, ...]
@@ -96,6 +101,7 @@ def view_of_terms(graph: Graph, terms: list[Term], shape: tuple[int, ...], varyi
 
 
 def _pick(position: Term, terms: list[Term], start: int, stop: int) -> Term:
+    """The term at a position that is known only at run time, as a binary search of choices."""
     if position.constant is not None:
         return terms[int(position.constant)]
     if stop - start == 1:

@@ -1,4 +1,4 @@
-"""The built-in functions, as terms."""
+"""Lowers calls of the built-in functions to terms."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What a clause of a `for` ranges over, and the `for` of a sum or product."""
+"""The index sets that clauses range over, and sums and products over them."""
 
 from __future__ import annotations
 
@@ -24,12 +24,16 @@ from minimax_cli.spec.syntax.vocabulary import GRIDS
 if TYPE_CHECKING:
     from minimax_cli.model.lowering.expressions import Lowering
 
-_LOOSE = 16  # a ragged sum whose length may pass this is measured, not estimated
+_SHORT_RAGGED_SUM = 16  # up to this length, a sum is padded to a bound on its length, not to the true one
+_MOST_CANCELLED = 100  # terms that are looked at in the search for like ones
 
 
 @dataclass(frozen=True)
 class IndexSet:
-    """`count` values, the one at each position given by `at`. A negative count means none."""
+    """A set of `count` values, where `at` gives the one at each position. A negative count means none.
+
+    It is `ordered` if neighbouring positions have neighbouring values, and `whole` if these are integers.
+    """
 
     count: Term
     at: Callable[[Term], Term | TableView]
@@ -79,7 +83,7 @@ def _difference(left: Term, right: Term) -> Term:
     """left - right, with like terms cancelled: a window such as j..j+3 has a fixed length."""
     multiples: dict[Term, float] = defaultdict(float)
     waiting = [(left, 1.0), (right, -1.0)]
-    for _ in range(100):
+    for _ in range(_MOST_CANCELLED):
         if not waiting:
             parts = [algebra.scale(times, term) for term, times in multiples.items() if times]
             return algebra.add([left.graph.zero, *parts])
@@ -151,7 +155,10 @@ def lower_reduction(lowering: Lowering, node: tree.Reduction) -> Term:
 
 
 def _reduce(lowering: Lowering, node: tree.Reduction, done: int, level: int, counted: Term) -> Term:
-    """The reduction over the clauses after the first `done`. Only the terms where `counted` holds count."""
+    """The reduction over the clauses after the first `done`. Terms count only where `counted` holds.
+
+    A clause whose length varies is padded to its greatest length with neutral terms.
+    """
     graph, loop = lowering.graph, node.loop
     neutral = graph.zero if node.operator == "sum" else graph.one
     if done == len(loop.clauses):
@@ -184,7 +191,7 @@ def _longest(lowering: Lowering, count: Term) -> float:
     if count.constant is not None:
         return count.constant if math.isfinite(count.constant) else 1
     bound = lowering.enclosure(count).high
-    if bound <= _LOOSE:
+    if bound <= _SHORT_RAGGED_SUM:
         return bound
     count = over_sums(call("choose", call("<", count, count.graph.number(math.inf)), count, count.graph.zero))
     if MEMBER in count.axes and lowering.largest:

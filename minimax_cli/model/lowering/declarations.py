@@ -1,4 +1,4 @@
-"""The `[variables]` table to a layout, a start and bounds."""
+"""Lays out the `[variables]` table in x, and evaluates the start and the bounds."""
 
 import math
 
@@ -17,7 +17,7 @@ from minimax_cli.spec.syntax import tree
 
 
 def declare_variables(scope: Scope) -> VariableSet:
-    """Also tells the scope where each variable lies."""
+    """Build the variables, and tell the scope where each one lies in x."""
     n, layouts = 0, {}
     for name, entry in scope.spec.variables.items():
         layout = layouts[name] = VariableLayout(n, *scope.variable_axes(name))
@@ -43,7 +43,7 @@ def declare_variables(scope: Scope) -> VariableSet:
 def _values(
     scope: Scope, entry: VariableEntry, layout: VariableLayout, node: tree.Node, role: str
 ) -> Floats | float:
-    """One value for all entries, or one each."""
+    """Evaluate a start or a bound: either one value for all the entries, or one for each."""
     if isinstance(node, tree.Number):
         return node.value
     with scope.within(entry.loop) as domain:

@@ -1,4 +1,8 @@
-"""The members of a statement's `for`: how they are numbered, and searches among them at load."""
+"""The members of a statement's `for`: their numbering, and the searches among them that run at load.
+
+Each search bisects the range of members, and evaluates only the parts that interval arithmetic cannot
+settle.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -25,9 +29,13 @@ from minimax_cli.spec import limits
 from minimax_cli.spec.errors import Place, SpecError
 from minimax_cli.spec.syntax import tree
 
-_BLOCK = 1 << 16
-_LONG_PASS = 16  # blocks: fewer are not worth a progress bar
-_SAMPLES = {1: 1025, 2: 129}  # along each interval, when one member is checked
+_BLOCK = 1 << 16  # numbers in one array, few enough to stay in cache
+_LONG_PASS = 16  # a pass over fewer blocks is not worth a progress bar
+# The points that are checked along each interval, by the number of intervals. Many members get fewer each.
+_SAMPLES = {1: 1025, 2: 129}
+_MANY_MEMBERS = 64
+_FEW_SAMPLES = 17
+_END_SLACK = 1e-15  # ends that cross by no more than this relative rounding make an interval of one point
 
 
 class EmptyDomain(SpecError):
@@ -37,12 +45,15 @@ class EmptyDomain(SpecError):
 @dataclass(frozen=True)
 class Coordinate:
     name: str
-    term: Term  # a table's row is its number
+    term: Term  # for a table's row, this is the row's number
     whole: bool
 
 
 class Numbering:
-    """C order. A clause whose length depends on earlier ones shares one axis with them all."""
+    """Converts a member's number to its position in each clause, in C order.
+
+    A clause whose length depends on earlier clauses shares one axis of `shape` with them all.
+    """
 
     def __init__(self) -> None:
         self.shape: tuple[int, ...] = ()
@@ -91,7 +102,10 @@ class Numbering:
 
 
 class Domain:
-    """Binds a loop's indices in `lowering` to terms over `inputs`: the positions, then the real points."""
+    """The members of one `for`. It binds the indices in `lowering` to terms over `inputs`.
+
+    The inputs are a position for each discrete clause, and then a real point for each interval.
+    """
 
     def __init__(self, lowering: Lowering, loop: tree.Loop | None) -> None:
         self._lowering = lowering
@@ -127,7 +141,7 @@ class Domain:
         return values
 
     def repeated(self, times: int) -> "Domain":
-        """These members, which must be rectangular, again and again along a new first axis."""
+        """The product of a new first axis of this length with these members, which must be rectangular."""
         position = self._lowering.graph.input()
         self._lowering.enclosures[position] = Interval(0, times - 1, True)
         domain = copy(self)
@@ -139,7 +153,7 @@ class Domain:
 
     @cached_property
     def ordered_axes(self) -> tuple[bool, ...]:
-        """An axis that subscripts data is as irregular as the data."""
+        """For each axis, whether values vary smoothly along it. They need not if it subscripts data."""
         irregular = set(ordered(self._lowering.data_subscripts))
         flags = [
             flag and each not in irregular for flag, each in zip(self._ordered, self.positions, strict=True)
@@ -172,6 +186,7 @@ class Domain:
         self.coordinates.append(Coordinate(clause.index.name, meaning, source.whole))
 
     def _add_dependent(self, count: Term, clause: tree.Clause) -> float:
+        """Add a clause whose length depends on earlier ones, and return its greatest length."""
         if set(self.points) & set(ordered([count])):
             raise SpecError(
                 "The length of a clause cannot depend on an interval's index.", clause.source.place
@@ -203,7 +218,7 @@ class Domain:
             check = MemberCheck(
                 source.place, lambda value: f"This interval is empty: its end is {value} below its start"
             )
-            slack = algebra.scale(1e-15, algebra.shift(algebra.call("abs", low), 1 if low.axes else 0))
+            slack = algebra.scale(_END_SLACK, algebra.shift(algebra.call("abs", low), 1 if low.axes else 0))
             gap = algebra.subtract(low, high)
             lowering.require(check, algebra.call(">", gap, slack), gap)
         self.verify(checks)
@@ -241,6 +256,7 @@ class Domain:
         return None
 
     def largest(self, term: Term) -> float:
+        """The greatest value of a term over the members."""
         if self.condition is not None:
             term = algebra.choose(self.condition, term, term.graph.zero)
         best = float(np.max(evaluate(term, self._sampled(range(self.size - 1, self.size)))))
@@ -253,7 +269,7 @@ class Domain:
         return best
 
     def count(self) -> int:
-        """How many members pass the filter. One with an interval always counts."""
+        """How many members pass the filter. A member with an interval always counts."""
         if self.condition is None or self.points:
             return self.size
         condition, certain = self.condition, 0
@@ -270,7 +286,7 @@ class Domain:
         )
 
     def _suspects(self, term: Term, suspect: Callable[[Interval], bool]) -> Iterator[dict[Term, Any]]:
-        """Inputs for each run of members whose bounds do not clear it."""
+        """The inputs for each run of members whose enclosure of the term is `suspect`."""
         if not term.axes:
             yield {}
         else:
@@ -279,6 +295,7 @@ class Domain:
             )
 
     def _runs(self, term: Term, wanted: Callable[[Interval, range], bool]) -> Iterator[range]:
+        """Bisect the members, drop the runs that are not `wanted`, and yield the rest in blocks."""
         block = self._block([term])
         waiting = [range(self.size)]
         long = self.size > _LONG_PASS * block
@@ -303,9 +320,9 @@ class Domain:
         return enclosures
 
     def _samples(self) -> int:
-        """Along each interval."""
+        """How many points are checked along each interval."""
         count = _SAMPLES.get(len(self.points), 1)
-        return count if self.size <= 64 else min(count, 17)
+        return count if self.size <= _MANY_MEMBERS else min(count, _FEW_SAMPLES)
 
     def _block(self, terms: list[Term]) -> int:
         widest = max((width(term.axes) for term in ordered(terms)), default=1)

@@ -1,4 +1,4 @@
-"""A spec's expression trees to terms, with the checks that their members must pass."""
+"""Lowers a spec's expression trees to terms, and gathers the checks that their members must pass."""
 
 from __future__ import annotations
 
@@ -22,7 +22,10 @@ from minimax_cli.spec.syntax.walk import FreeIndices
 
 
 class Lowering:
-    """`bound` gives each index its meaning, and `checks` gathers what is not yet known to hold."""
+    """Translates trees to terms, once for each node and meaning of its free indices.
+
+    `bound` gives each index its meaning, and `checks` gathers the conditions not yet known to hold.
+    """
 
     def __init__(self, graph: Graph, look_up: Callable[[tree.Name], Value]) -> None:
         self.graph = graph
@@ -37,7 +40,7 @@ class Lowering:
 
     @contextmanager
     def apart(self) -> Iterator[MemberChecks]:
-        """Gather checks on their own."""
+        """Gather the checks of a block separately, so that the caller can put them under a condition."""
         outer, self.checks = self.checks, MemberChecks()
         try:
             yield self.checks
@@ -81,7 +84,7 @@ class Lowering:
         return self.graph.number(value.value) if value.operation == "number" else value
 
     def fixed(self, node: tree.Node, role: str) -> Term:
-        """A number without variables."""
+        """Lower a number that may hold no variables. `role` names it in the error."""
         term = self.number(node)
         if term.flags & VARYING:
             raise SpecError(f"{role} cannot depend on a variable.", node.place)
@@ -103,7 +106,7 @@ class Lowering:
         return value
 
     def level_within(self, node: tree.Node) -> int:
-        """The first level that none of the node's indices uses."""
+        """The level for a new sum: the first that none of the node's free indices uses."""
         meanings = [self.bound[index] for index in self.free_indices(node)]
         terms = [each.position if isinstance(each, TableView) else each for each in meanings]
         return max([1, *(rank(term.axes) for term in terms if term)])
@@ -115,7 +118,7 @@ class Lowering:
         self.checks.require(check, failing, value, self.enclosures)
 
     def whole(self, term: Term, check: MemberCheck, least: float = -(2.0**53), most: float = 2.0**53) -> Term:
-        """The term, which must come out as a whole number within the bounds."""
+        """The term rounded to a whole number, with a check that it is one and lies within the bounds."""
         self.require(
             check, algebra.call("not_whole", term, self.graph.number(least), self.graph.number(most)), term
         )
@@ -185,6 +188,7 @@ class Lowering:
         return view.at(*positions)
 
     def _position(self, node: tree.Node, user: tree.Node, name: str, first: int, length: int) -> Term:
+        """The position from 0 of a subscript, with a check on its range unless that is plain."""
         graph, last = self.graph, first + length - 1
         subscript = self.fixed(node, "A subscript")
         if (
@@ -210,7 +214,7 @@ class Lowering:
 
 
 def subscripted(base: Value, node: tree.Subscript) -> ArrayView:
-    """The base, once it is known to take that many subscripts."""
+    """Check that the base is an array with enough axes for the subscripts, and return it."""
     if isinstance(base, TableView):
         raise SpecError(f"The table '{base.name}' is read by column.", node.place, f"Write {base.name}.t[j].")
     if not isinstance(base, ArrayView):

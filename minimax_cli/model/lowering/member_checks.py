@@ -17,6 +17,8 @@ from minimax_cli.spec.syntax import tree
 
 @dataclass(frozen=True, eq=False)
 class MemberCheck:
+    """The place and wording of the error for one condition."""
+
     place: Place
     message: Callable[[str], str]  # from the offending value
     hint: str | None = None
@@ -38,11 +40,12 @@ def show(value: float) -> str:
 
 
 class MemberChecks(dict[MemberCheck, Term]):
-    """The checks that are still open, with their witnesses."""
+    """The checks that are not yet settled, each with its witness."""
 
     def require(
         self, check: MemberCheck, failing: Term, value: Term, enclosures: dict[Term, Interval]
     ) -> None:
+        """Add a check that fails where `failing` holds, unless interval arithmetic shows it never does."""
         if enclose(failing, enclosures).high > 0:
             self._add(check, choose(failing, call("finite", value), _passed(value)))
 
@@ -52,7 +55,7 @@ class MemberChecks(dict[MemberCheck, Term]):
             self[check] = witness if known is witness else call("max", known, witness)
 
     def include(self, others: "MemberChecks", guard: Term | None = None, over: Axis | None = None) -> None:
-        """Take on others, where the guard holds, and at every position of an axis."""
+        """Add other checks. They count only where `guard` holds, and at every position of `over`."""
         for check, witness in others.items():
             if guard is not None:
                 witness = choose(guard, witness, _passed(witness))
@@ -64,5 +67,5 @@ def _passed(term: Term) -> Term:
 
 
 def over_sums(term: Term) -> Term:
-    """A term's largest value for each member."""
+    """For each member, the term's largest value along the axes of all sums."""
     return reduce_to("largest", term, term.axes, NO_AXES)

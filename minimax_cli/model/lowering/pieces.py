@@ -1,6 +1,7 @@
-"""abs, max and min of variables, as the largest of several smooth pieces.
+"""Rewrites abs, max and min of variables as the maximum of several smooth pieces.
 
-The piece is an input like a member's position, so one term serves all pieces.
+For example, |u| + |v| is the largest of the four pieces ±u ± v. The piece's number is an input, like a
+member's position, so one term serves all the pieces.
 """
 
 import numpy as np
@@ -51,6 +52,7 @@ class Split:
         return algebra.rebuild(term, arguments)
 
     def branch(self, number: int) -> list[str]:
+        """The choices that make up a piece, such as ["+", "2"], for its label in results."""
         if self.term.operation == "abs" and self.count > 1:
             return ["+-"[number]]
         for name, part in zip(self.names or (), self.parts, strict=False):
@@ -67,12 +69,14 @@ class Split:
 
 
 def _digit(number: Term, stride: int, count: int, total: int) -> Term:
+    """One digit of a piece's number in mixed radix: each kinked addend has a digit of its own."""
     if count in (1, total):
         return number
     return call("digit", number, number.graph.detail(stride), number.graph.detail(count))
 
 
 def _option(parts: tuple[Split, ...], number: Term) -> Term:
+    """The piece with this number among the options of a max or min, found by bisection."""
     if len(parts) == 1:
         return parts[0].piece(number)
     graph, half = number.graph, len(parts) // 2
@@ -100,7 +104,7 @@ def _limited(split: Split, place: Place) -> Split:
 
 
 class Splitter:
-    """Splits the terms of one statement, and adds to the lowering's checks what the factors must meet."""
+    """Splits the terms of one statement, and adds checks that the factors on kinks keep their sign."""
 
     def __init__(self, lowering: Lowering, place: Place, hint: str) -> None:
         self._lowering = lowering
@@ -109,6 +113,7 @@ class Splitter:
         self._met = 0
 
     def split(self, term: Term, rising: bool = True) -> Split:
+        """Split a term as a maximum of pieces if the statement is `rising` in it, and else as a minimum."""
         if not term.flags & KINKED:
             return Split(term)
         if term.operation in ("abs", "max", "min"):
@@ -145,6 +150,7 @@ class Splitter:
         return _limited(Split(term, sum(part.count for part in parts), parts, names), self._place)
 
     def _options(self, term: Term, operation: str) -> list[Term]:
+        """The arguments of a nest of max, or of min, as one flat list."""
         options: list[Term] = []
         waiting = [term]
         while waiting and len(options) <= limits.PIECES:
@@ -156,6 +162,7 @@ class Splitter:
         return options
 
     def _scaled(self, term: Term, rising: bool) -> list[Split]:
+        """Split a kink times or over a factor, which must hold no variables and have one sign."""
         left, right = term.arguments
         kinked, factor = (left, right) if left.flags & KINKED else (right, left)
         if factor.flags & VARYING:
@@ -190,6 +197,7 @@ class Splitter:
         return Split(term, max(part.count for part in parts), tuple(parts))
 
     def _origin(self, term: Term) -> tuple[str, Place]:
+        """The name and place of the outermost kink in a term, for an error."""
         kinks = ordered([term], within=lambda each: each.flags & KINKED)
         kink = next(each for each in reversed(kinks) if each.operation in ("abs", "max", "min"))
         return kink.operation, term.graph.origins.get(kink, self._place)

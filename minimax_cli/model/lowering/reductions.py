@@ -1,4 +1,4 @@
-"""Sums and products along an axis: written out if short, and as a product with a matrix if linear."""
+"""Sums and products along an axis. A short one is unrolled, and a linear one becomes a matrix product."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
@@ -12,10 +12,10 @@ from minimax_cli.model.graph.terms import CURVED, KINKED, VARYING, Axis, Graph, 
 from minimax_cli.spec import limits
 from minimax_cli.spec.errors import Place, SpecError
 
-_SHORT = 4
-_SHORT_PRODUCT = 8
-_COPIES = 400  # operations made by writing out a short sum
-_SPLIT_COPIES = 100_000  # and one that holds abs or max, which has no other form
+_SHORT_SUM = 4  # a sum of up to this many terms is unrolled
+_SHORT_PRODUCT = 8  # and a product of up to this many, as a long product's derivatives cost more
+_COPIES = 400  # the most operations that unrolling may make
+_SPLIT_COPIES = 100_000  # or this many, for a sum of kinks, which can only be split once unrolled
 _DEEPEST = 8  # how far into a term to look for its variable
 
 
@@ -25,7 +25,7 @@ def combine(operator: str, body: Term, axis: Axis, place: Place) -> Term:
         return algebra.reduction(operator, body, axis)
     check_terms(width(body.axes), place)
     split = operator == "sum" and body.flags & KINKED
-    if split or axis.length <= (_SHORT if operator == "sum" else _SHORT_PRODUCT):
+    if split or axis.length <= (_SHORT_SUM if operator == "sum" else _SHORT_PRODUCT):
         # Only small bodies are copied, or short sums within short sums would multiply.
         size = axis.length * len(ordered([body], within=lambda term: axis in term.axes))
         if axis.length == 1 or size <= (_SPLIT_COPIES if split else _COPIES):
@@ -53,6 +53,7 @@ def too_many_pieces(place: Place) -> SpecError:
 
 
 def _linear_sum(body: Term, axis: Axis, depth: int) -> Term:
+    """A sum that is linear in x, as matrix products wherever its terms have the form c[k]*x[k]."""
     if body.flags & VARYING and axis in body.axes:
         if body.operation == "add" and depth and len(body.arguments) <= 2 * _DEEPEST:
             parts = algebra.addends(body)
@@ -79,6 +80,7 @@ def _factor(term: Term, depth: int) -> tuple[Term, Term] | None:
 
 
 def _is_vector(entry: Term, axis: Axis) -> bool:
+    """Whether an entry of x runs through distinct, known positions along the axis."""
     positions = entry.arguments[1].value
     return (
         entry.axes == {axis} and positions is not None and len(set(positions.ravel().tolist())) == axis.length
@@ -86,6 +88,7 @@ def _is_vector(entry: Term, axis: Axis) -> bool:
 
 
 def _form(coefficient: Term, positions: Term, axis: Axis) -> Term:
+    """The linear form with these coefficients on the entries of x at the positions."""
     graph = coefficient.graph
     if _is_data_row(coefficient, axis):
         array, *leading, _ = coefficient.arguments
@@ -96,6 +99,7 @@ def _form(coefficient: Term, positions: Term, axis: Axis) -> Term:
 
 
 def _is_data_row(term: Term, axis: Axis) -> bool:
+    """Whether the term runs through a whole row of a data array, which then needs no copy."""
     if term.operation != "take" or len(term.arguments) < 3:
         return False
     array, *leading, last = term.arguments

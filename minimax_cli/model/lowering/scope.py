@@ -23,6 +23,8 @@ from minimax_cli.spec.syntax import tree
 from minimax_cli.spec.tables import Table, open_data
 from minimax_cli.system.memory import available_memory
 
+_SMALL_BYTES = 1e6  # an array this small is made without asking how much memory is free
+
 
 class _RowNumber(float):
     """A table's row as its number, which `evaluate` can take back."""
@@ -31,6 +33,8 @@ class _RowNumber(float):
 
 
 class Scope:
+    """Gives each top-level name its value, and evaluates the trees that hold no variables."""
+
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
         self.graph = Graph()
@@ -63,6 +67,7 @@ class Scope:
 
     @contextmanager
     def _defining(self, name: str, place: Place) -> Iterator[None]:
+        """Mark a name as being evaluated, so that a circular definition is an error."""
         if name in self._open:
             raise SpecError(f"'{name}' is defined in terms of itself.", place)
         self._open.add(name)
@@ -75,7 +80,7 @@ class Scope:
     def within(
         self, loop: tree.Loop | None, bound: Mapping[tree.Index, float] | None = None
     ) -> Iterator[Domain]:
-        """Lower with only these indices bound. The checks met on the way are made at the end."""
+        """Lower inside a `for`, with only its indices and `bound` in force. Checks run on leaving."""
         lowering = self.lowering
         outer = lowering.bound, lowering.largest
         lowering.bound = {index: self._as_meaning(value) for index, value in (bound or {}).items()}
@@ -93,7 +98,7 @@ class Scope:
         return self.graph.number(value)
 
     def lay_out(self, layouts: dict[str, VariableLayout]) -> None:
-        """Until this call a variable has its shape, for `len`, but not its place in x."""
+        """Give each variable its place in x. Before this call it has only its shape, which `len` needs."""
         self._offsets = {name: layout.offset for name, layout in layouts.items()}
         self._values.clear()
         self.lowering.seen.clear()
@@ -189,7 +194,7 @@ class Scope:
         ]
 
     def data(self, name: str) -> Any:
-        """An array, or a table."""
+        """The array or table of that name, which is loaded on first use."""
         if name not in self._data:
             entry = self.spec.data[name]
             with self._defining(name, entry.place):
@@ -231,12 +236,12 @@ class Scope:
         return np.asarray(data)  # a plain view: slices of a memory map are slow to make
 
     def random_plan(self, name: str, entry: RandomData) -> tuple[tuple[int, ...], int]:
-        """The shape and seed of random data that fits in memory."""
+        """The shape and seed of random data, after a check that it fits in memory."""
         shape = tuple(self.whole(length, "A length", 1) for length in entry.shape)
         if len(shape) > limits.AXES:
             raise SpecError(f"The array '{name}' has more than the limit of {limits.AXES} axes.", entry.place)
         needed = 8 * math.prod(map(float, shape))
-        if needed > 1e6 and needed > (available := available_memory()):
+        if needed > _SMALL_BYTES and needed > (available := available_memory()):
             sizes = (
                 f"{needed / 1e9:.3g} GB, past the limit of the {available / 1e9:.3g} GB of memory available"
             )

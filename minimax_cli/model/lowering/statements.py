@@ -1,4 +1,4 @@
-"""A component or constraint as the largest of smooth terms that must be small."""
+"""Lowers a component to a maximum of smooth pieces, and a constraint to such a maximum that must be <= 0."""
 
 from minimax_cli.model.graph import algebra
 from minimax_cli.model.graph.terms import KINKED, Term
@@ -24,6 +24,8 @@ _HINTS = {
 
 @dataclass(frozen=True)
 class LoweredStatement:
+    """A statement with its members and its pieces. An equality has the two pieces +gap and -gap."""
+
     statement: Statement
     domain: Domain
     split: Split
@@ -36,7 +38,7 @@ class LoweredStatement:
 
 
 def lower_statement(lowering: Lowering, statement: Statement, domain: Domain, role: str) -> LoweredStatement:
-    """`role` is "constraint" or the spec's goal."""
+    """Lower one statement, and verify its checks. `role` is "constraint", or else the spec's goal."""
     node = statement.expression
     splitter = Splitter(lowering, node.place, _HINTS[role])
     equality = False
@@ -75,4 +77,5 @@ def _constraint(lowering: Lowering, node: tree.Comparison, splitter: Splitter) -
 
 
 def _excess(operator: str, left: Term, right: Term) -> Term:
+    """By how much an inequality is violated; it holds where this is <= 0."""
     return algebra.subtract(left, right) if operator.startswith("<") else algebra.subtract(right, left)

@@ -11,12 +11,13 @@ from minimax_cli.spec.syntax.walk import children
 
 
 def unused_variables(scope: Scope) -> list[str]:
-    """A warning, if there are any."""
+    """A warning that names the variables which no statement uses, if there are any."""
     names = [f"'{name}'" for name in scope.spec.variables if not scope.is_used(name)]
     return [f"No component or constraint uses {in_words(names, len(names))}."] if names else []
 
 
 def check_unused(scope: Scope) -> None:
+    """Load the unused data and lower the unused shorthands, so that their faults are reported too."""
     for name, entry in scope.spec.data.items():
         if not isinstance(entry, RandomData):
             scope.data(name)

@@ -1,7 +1,7 @@
-"""Coordinates and array entries from positions, a block at a time.
+"""Grid points and array entries, computed from their positions a block at a time.
 
-A position counts from 0, and comes as an integer, an integer array or a `range`. All three give the
-same bits.
+A position counts from 0, and comes as an integer, an integer array or a `range`. All three give the same
+bits.
 """
 
 from typing import Any
@@ -18,7 +18,7 @@ def as_array(position: Any) -> Any:
 
 
 def as_key(position: Any) -> Any:
-    """What to subscript an array with; a range gives a view."""
+    """The position as a NumPy subscript. A range becomes a slice, which gives a view and not a copy."""
     if isinstance(position, range):
         return slice(position.start, position.stop) if position.step == 1 else as_array(position)
     return position
@@ -34,6 +34,7 @@ def as_run(position: Any) -> Any:
 
 
 def count_from(position: Any, first: Any) -> Any:
+    """The value first + position, as a float."""
     if isinstance(position, range) and position.step == 1 and len(position) <= len(_RAMP):
         return _RAMP[: len(position)] + (first + position.start)
     return as_array(position) + first
@@ -74,7 +75,10 @@ def chebspace(position: Any, first: Any, last: Any, count: Any) -> Any:
 
 
 def offset(subscript: Any, first: Any, length: Any) -> Any:
-    """A subscript's position. Those that count were checked at load; others only have to be harmless."""
+    """The position of a subscript, clamped to the axis.
+
+    Subscripts that count were checked at load. One in a branch that is not chosen may be out of range.
+    """
     return np.fmin(np.fmax(np.rint(subscript - first), 0), length - 1).astype(np.int64)
 
 

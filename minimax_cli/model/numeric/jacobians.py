@@ -1,7 +1,7 @@
-"""Gradients of intermediate values as numbers, and their sums and outer products.
+"""The numerical Jacobians of intermediate values, and their weighted sums and outer products.
 
-The gradient of an entry of x is held as its position. Any other is a matrix: a row for each member
-and each term of the enclosing sums, and a column for each variable that it touches.
+The gradient of an entry of x is a unit vector, and is held as its position. Any other is a matrix, with a
+row for each member and each term of the enclosing sums, and a column for each variable that it touches.
 """
 
 from __future__ import annotations
@@ -16,12 +16,13 @@ import numpy as np
 from minimax_cli.model.numeric.grids import as_array, as_key, as_run
 from minimax_cli.problem import Floats, Integers
 
-_GATHERED = 1 << 17  # numbers copied at once for a product with a vector: they should stay in cache
-_SCALED = 2048  # rows copied at once for a product of matrices, which wants many
+_GATHERED = 1 << 17  # numbers copied at once for a product with a vector, few enough to stay in cache
+_SCALED = 2048  # rows copied at once for a product of matrices, which is efficient only with many
 _ALL = slice(None)
 
 
 def _of_members(value: Any, which: Any) -> Any:
+    """Select members along the last axis, unless the value is the same for all of them."""
     return value[..., which] if np.ndim(value) and value.shape[-1] > 1 else value
 
 
@@ -31,7 +32,7 @@ def _memory_order(rows: Floats) -> list[int]:
 
 
 class Dense:
-    """A matrix in memory. The last axis of `rows` runs over `columns`."""
+    """A Jacobian held in memory. The last axis of `rows` runs over the variables in `columns`."""
 
     __slots__ = ("columns", "rows", "shape")
 
@@ -65,7 +66,7 @@ class Dense:
 
 
 def _where_weighted(rows: Floats, weights: Any) -> Floats:
-    """A row without weight may be undefined, as in a branch of `where` that is not chosen."""
+    """Zero the rows without weight, which may be undefined, as in a branch that is not chosen."""
     return np.where(np.asarray(weights)[..., None] == 0, 0.0, rows)
 
 
@@ -80,7 +81,7 @@ def _weighted(rows: Floats, weights: Any, summed: bool) -> Floats:
 
 
 class DataRows:
-    """Rows of a data array that is too large to copy: they are read a few members at a time."""
+    """A Jacobian whose rows are those of a data array too large to copy, read a few members at a time."""
 
     def __init__(self, array: Any, columns: Any, positions: list[Any]) -> None:
         self.array = array
@@ -175,7 +176,7 @@ def _scatter(total: Floats, cells: Any, values: Any) -> None:
 
 
 def assemble(x: Floats, members: int, shape: tuple[int, ...], level: int, *entries: Any) -> Dense:
-    """The matrix of a value of the given shape, from weights and gradients in turn."""
+    """The Jacobian of a value of the given shape. `entries` alternates weights and gradients."""
     shape = (*shape[:-1], members) if shape else ()
     gradients, columns, count = entries[1::2], _ALL, len(x)
     if math.prod(shape) * len(x) > _GATHERED:
@@ -204,7 +205,7 @@ def _compacted(gradients: tuple[Any, ...], n: int) -> tuple[tuple[Any, ...], Any
 
 
 def running_product(factors: Floats, before: Floats, gradients: Dense) -> Dense:
-    """For each factor, the gradient of the product of those before it. No factor is divided by."""
+    """For each factor, the gradient of the product of those before it. A factor may be zero."""
     rows = np.zeros_like(gradients.rows)
     for k in range(len(rows) - 1):
         rows[k + 1] = rows[k] * factors[k][..., None] + before[k][..., None] * gradients.rows[k]
@@ -250,6 +251,7 @@ def add_outer(hessian: Floats, weights: Any, left: Any, right: Any, mirrored: bo
 
 
 def _add_mixed(hessian: Floats, weights: Any, positions: Any, matrix: Matrix) -> None:
+    """Add the outer products of unit vectors with the rows of a matrix, and their transposes."""
     n = len(hessian)
     columns = np.arange(n)[matrix.columns]
     for which, part in matrix.parts(_GATHERED):
@@ -270,6 +272,7 @@ def _outer(weights: Any, left: Dense, right: Dense) -> Floats:
 
 
 def _product(weights: Floats, left: Floats, right: Floats) -> Floats:
+    """The matrix left^T diag(weights) right."""
     if left is right and weights.min() >= 0:
         order = _memory_order(left)
         scaled = np.sqrt(weights).transpose(order)[..., None] * left.transpose(*order, -1)

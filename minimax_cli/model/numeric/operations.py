@@ -12,6 +12,10 @@ import numpy as np
 from minimax_cli.model.numeric import grids, jacobians, special
 from minimax_cli.primitives import PRIMITIVES
 
+# A value counts as whole within a few roundings of a whole number, but never further than the second slack.
+_RELATIVE_SLACK = 1e-15
+_LARGEST_SLACK = 1e-3
+
 
 def _add(negated: tuple[bool, ...], *terms: Any) -> Any:
     total = -terms[0] if negated[0] else terms[0]
@@ -38,6 +42,7 @@ def _reducer(function: np.ufunc) -> Callable[..., Any]:
 
 
 def _products_before(factors: Any) -> Any:
+    """For each factor along the first axis, the product of those before it."""
     products = np.ones_like(factors)
     np.cumprod(factors[:-1], axis=0, out=products[1:])
     return products
@@ -46,7 +51,7 @@ def _products_before(factors: Any) -> Any:
 def not_whole(value: Any, least: Any, most: Any) -> Any:
     """Whether a value fails to be a whole number between two others. Rounding is forgiven: 0.1*30 is 3."""
     nearest = np.rint(value)
-    slack = np.minimum(1e-15 * np.maximum(np.abs(nearest), 1), 1e-3)
+    slack = np.minimum(_RELATIVE_SLACK * np.maximum(np.abs(nearest), 1), _LARGEST_SLACK)
     return ~((np.abs(value - nearest) <= slack) & (nearest >= least) & (nearest <= most))
 
 

@@ -80,7 +80,7 @@ def factorial(k: Any) -> Any:
 
 
 def _pick(degree: Any, y: Any, sequence: Iterator[Any]) -> Any:
-    """The entries of a sequence of polynomials in y at the given degrees; zero below degree 0."""
+    """Run a recurrence of polynomials in y once, and keep the given degrees. A negative degree gives zero."""
     degree = np.fmin(np.fmax(np.rint(degree), -1), limits.DEGREE).astype(np.int64)
     result = np.zeros(np.broadcast_shapes(degree.shape, np.shape(y)))
     wanted = enumerate(islice(sequence, int(degree.max(initial=-1)) + 1))
@@ -100,7 +100,7 @@ def _pick(degree: Any, y: Any, sequence: Iterator[Any]) -> Any:
 
 
 def powers(y: Any, degree: Any) -> Any:
-    """y to several small whole powers, by products."""
+    """y raised to several small whole powers, by repeated multiplication."""
 
     def sequence() -> Iterator[Any]:
         value = np.float64(1)
@@ -112,6 +112,8 @@ def powers(y: Any, degree: Any) -> Any:
 
 
 def chebyshev(degree: Any, y: Any) -> Any:
+    """The Chebyshev polynomial of the first kind."""
+
     def sequence() -> Iterator[Any]:
         # Reinsch's form of the recurrence, on |y|: the plain one loses k^2 roundings near the ends.
         sign, step = np.sign(y), np.abs(y) - 1
@@ -133,7 +135,7 @@ def legendre(degree: Any, y: Any) -> Any:
 
 
 def gegenbauer(degree: Any, order: Any, y: Any) -> Any:
-    """Order 1/2 is Legendre's polynomial; higher orders give the derivatives of both kinds."""
+    """The Gegenbauer polynomial. Order 1/2 is Legendre's; higher ones give derivatives."""
 
     def sequence() -> Iterator[Any]:
         before, value, k = np.float64(0), np.float64(1), 0

@@ -17,10 +17,13 @@ INDENT = "    "
 
 
 class Fragment(NamedTuple):
+    """A piece of source text, with the precedence of its outermost operator."""
+
     text: str
     binding: int = ATOM
 
     def within(self, binding: int) -> str:
+        """The text as an operand that must bind at least this tightly, in brackets if need be."""
         return self.text if self.binding >= binding else f"({self.text})"
 
 
@@ -33,7 +36,11 @@ def fill(template: str, parts: list[Fragment], bracketed: Callable[[Fragment], s
 
 
 class CodeWriter(ABC):
-    """Both branches of a `where` may be worked out beforehand, as no step can fail: it gives NaN."""
+    """Writes a formula as a sequence of assignments.
+
+    Both branches of a `where` may be computed before the choice. That is safe, as a step outside its domain
+    gives NaN and does not fail.
+    """
 
     INFINITY: str
     NAN: str
@@ -57,7 +64,7 @@ class CodeWriter(ABC):
 
     @abstractmethod
     def operation(self, formula: Formula, parts: list[Fragment]) -> Fragment:
-        """Anything but arithmetic, loops and polynomials."""
+        """Write any operation other than arithmetic, a loop or a polynomial."""
 
     @abstractmethod
     def series(
@@ -68,7 +75,7 @@ class CodeWriter(ABC):
     def loop(self, counter: str, ends: tuple[Formula, ...], total: str, sign: str, body: Formula) -> None: ...
 
     def helper(self, kind: str) -> str:
-        """Named after the function, so that several exports can share a file."""
+        """The name of a helper function. It starts with the export's name, so exports can share a file."""
         if kind not in self._helpers:
             self._helpers[kind] = self.names.like(f"{self.name.rstrip('_')}_{kind}")
         return self._helpers[kind]
@@ -108,6 +115,7 @@ class CodeWriter(ABC):
         )
 
     def write(self, formula: Formula) -> Fragment:
+        """The text of a formula. One that is long or used twice is first stored in a local variable."""
         if formula not in self._known:
             text = self._written(formula)
             if formula.parts and (self.uses[formula] > 1 or len(text.text) > WIDTH):

@@ -1,4 +1,4 @@
-"""A shorthand's tree to a formula, with parameters, data and the solution filled in."""
+"""Constant folding: a shorthand's tree becomes a formula with parameters, data and the solution filled in."""
 
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
@@ -66,7 +66,7 @@ class Folding:
 
     @contextmanager
     def guarded(self, condition: Formula) -> Iterator[None]:
-        """Fold what counts only under a condition, and so may be out of range."""
+        """Fold a part that counts only under a condition. A subscript out of range there gives NaN."""
         outer = self._guarded
         self._guarded = outer or not condition.constant
         try:

@@ -104,7 +104,7 @@ class Formulas:
     def _chain(
         self, kind: str, parts: list[Formula], flags: Iterable[bool] | None, neutral: float, steps: Any
     ) -> Formula:
-        """Only the leading numbers are combined, which keeps the order of the roundings."""
+        """A sum or product. Only its leading numbers are combined, which keeps the order of the roundings."""
         pairs = list(zip(parts, [False] * len(parts) if flags is None else flags, strict=True))
         leading, taken = neutral, 0
         while taken < len(pairs) and pairs[taken][0].constant:

@@ -1,7 +1,7 @@
-"""Finding polynomials in sums: powers go into Horner's form, and orthogonal ones into a series.
+"""Finds the polynomials in sums. Powers go into Horner's form, and orthogonal polynomials into a series.
 
-The base is whatever is raised to the powers, and is never multiplied out. So a shifted or scaled
-argument keeps the conditioning that it was chosen for.
+The base is whatever is raised to the powers, and is never multiplied out. So a shifted or scaled argument
+keeps the conditioning that it was chosen for.
 """
 
 from collections import Counter, defaultdict
@@ -11,6 +11,9 @@ from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.report.export.formula import Formula, Formulas
 
 ORTHOGONAL = ("chebyshev", "legendre")
+# Clenshaw's recurrence steps through every degree, so a series may be only this sparse: its degree is at
+# most the first number times the count of its terms, plus the second.
+DEGREES_PER_TERM, SPARE_DEGREES = 4, 16
 HIGHEST_POWER = 10_000
 
 
@@ -95,7 +98,7 @@ class Polynomials:
             groups[int(own[0].parts[0].detail) if own else 0].append(
                 monomial.without(own[0]) if own else monomial
             )
-        if max(groups) > 4 * count + 16:
+        if max(groups) > DEGREES_PER_TERM * count + SPARE_DEGREES:
             return None
         coefficients = [self._sum(groups[k]) for k in range(max(groups) + 1)]
         return self._make.make("series", [self.rewrite(argument), *coefficients], kind)
@@ -127,4 +130,5 @@ def _orthogonal_factors(monomial: Monomial) -> list[Formula]:
 
 
 def _is_curved(monomial: Monomial) -> bool:
+    """Whether the monomial holds a power above the first, or an orthogonal polynomial."""
     return any(degree > 1 or base.kind in ORTHOGONAL for base, degree in monomial.powers.items())

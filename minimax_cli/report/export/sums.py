@@ -17,8 +17,8 @@ from minimax_cli.spec.syntax.walk import TreeFacts
 if TYPE_CHECKING:
     from minimax_cli.report.export.folding import Folding
 
-MOST_TERMS = 1_000  # written out, in one sum
-MOST_NESTED_TERMS = 10_000
+MOST_TERMS = 1_000  # a longer sum is exported as a loop
+MOST_NESTED_TERMS = 10_000  # and so is one that would make more terms, with the sums round it
 
 Member = Callable[[Formula], Value]
 
@@ -56,6 +56,7 @@ def _repeat(
     last: Formula,
     body: Callable[[Formula], Formula],
 ) -> Formula:
+    """A sum or product of `body` from first to last: unrolled if it is short and fixed, and else a loop."""
     make, outer = folding.make, folding.copies
     first, last = (make.call("rint", end) if end.constant else end for end in (first, last))
     if first.whole is not None and last.whole is not None:

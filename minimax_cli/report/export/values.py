@@ -70,7 +70,7 @@ class TableRows:
 
 @dataclass(eq=False)
 class OpenArgument:
-    """An argument or a free index. Its use shows whether it is a number, a vector or a table's row."""
+    """An argument or free index. Its use shows whether it is a number, a vector or a table's row."""
 
     name: str
     is_number: bool = False

@@ -48,6 +48,7 @@ class Namespace:
         return name
 
     def unknown(self, name: str, place: Place, local: list[str]) -> SpecError:
+        """The error for an unknown name, with the likeliest correction as its hint."""
         known = [*CONSTANTS, *self.kinds, *local]
         plain = unicodedata.normalize("NFKC", name[:100])
         hint = suggestion(plain, known) or "Define it, or bind it in a 'for'."
@@ -93,7 +94,7 @@ def signature(key: str, place: Place) -> tuple[str, tuple[str, ...]]:
 
 @dataclass
 class LocalScope:
-    """The local names in one piece of text: an entry's own, or the body of a shorthand in use."""
+    """The local names in one piece of text: an entry's own, or those of a shorthand being expanded."""
 
     bound: dict[str, Index] = field(default_factory=dict)
     arguments: dict[str, Node] = field(default_factory=dict)

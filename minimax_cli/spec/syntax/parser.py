@@ -1,4 +1,4 @@
-"""Tokens to a syntax tree: the nodes of `tree`, with `Word` and `Application` for unresolved names."""
+"""Parses tokens into a tree. A name is left as a `Word` or an `Application`, for the resolver to look up."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Syntax trees to resolved trees: names looked up, shorthands expanded and roles checked."""
+"""Turns syntax trees into resolved trees: it looks up names, expands shorthands and checks roles."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
@@ -107,7 +107,7 @@ class Resolver:
         return Loop(syntax.place, tuple(clauses.values()), condition), scope
 
     def shorthands(self) -> dict[str, Shorthand]:
-        """Each `[define]` entry on its own, which checks the unused ones too. This comes last."""
+        """Resolve each `[define]` entry on its own, which checks the unused ones too. Call this last."""
         self._open = {}
         self._expanded = 0
         self._expansions.clear()
@@ -126,6 +126,7 @@ class Resolver:
         return shorthands
 
     def _opened(self, kind: str, name: str, place: Place) -> Index:
+        """The stand-in for an argument or free index of a shorthand that is resolved on its own."""
         assert self._open is not None
         return self._open.setdefault((kind, name), Index(place, name))
 
@@ -191,6 +192,7 @@ class Resolver:
         return tree.Call(call.place, function, (condition, *self._all(call.arguments[1:], scope)))
 
     def _expand(self, use: Word | Application, arguments: tuple[Node, ...], scope: LocalScope) -> Node:
+        """The body of a shorthand with its arguments in place. Uses with one meaning share a node."""
         name, definition = use.name, self.definitions[use.name]
         if name in self._expanding:
             raise cycle_error([*self._expanding[self._expanding.index(name) :], name], use)

@@ -1,4 +1,4 @@
-"""An expression's text to tokens."""
+"""Splits an expression's text into tokens."""
 
 import re
 import unicodedata

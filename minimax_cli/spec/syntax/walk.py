@@ -49,7 +49,7 @@ class Facts(NamedTuple):
 
 
 class TreeFacts:
-    """The facts of each node, found once. Nodes are surveyed as they are made, so the stack stays short."""
+    """The `Facts` of each node, found once. The resolver asks as it makes nodes, so recursion is shallow."""
 
     def __init__(self) -> None:
         self._facts: dict[Node, Facts] = {}

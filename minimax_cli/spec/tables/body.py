@@ -14,7 +14,7 @@ from minimax_cli.spec.tables.request import TableRequest, quoted
 from minimax_cli.spec.tables.table import Floats, MemoryTable
 from minimax_cli.spec.tables.table_layout import TableLayout
 
-FOOT_ROWS = 32  # kept, to look at when the table has ended
+FOOT_ROWS = 32  # the last rows are kept, as a spreadsheet's totals may stand among them
 SUMMARY_ROWS = 8
 SUMMARY = re.compile(
     r"(?i)(?:(?:grand |sub-?)?totals?|sum|summe|gesamt|somme|suma|totale|totaal|mean|average|avg|median"

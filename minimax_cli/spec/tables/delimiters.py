@@ -68,6 +68,7 @@ def _try(request: TableRequest, lines: list[str], delimiter: str) -> DelimiterTr
 
 
 def _rank(trial: DelimiterTrial) -> tuple[bool, bool, bool, bool, float]:
+    """A key by which the likeliest delimiter sorts last. Finding the header counts for most."""
     share = trial.numeric_share
     divides = trial.width > 1 and share > 0
     if trial.header is None:

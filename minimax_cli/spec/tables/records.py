@@ -31,7 +31,7 @@ class Record:
         first = self.cells[0]
         if self.quoted or not isinstance(first, str) or not COMMENT.match(first):
             return False
-        # A line of #### alone is a rule. Beside a number it is a cell too narrow for its own.
+        # A line of #### alone is a ruled line. Beside a number, it is a value too wide for its column.
         is_rule = not first.strip("# ") and not any(is_number(cell) for cell in self.cells)
         return is_rule or not SHEET_ERROR.fullmatch(first.strip())
 

@@ -15,7 +15,7 @@ from minimax_cli.spec.tables.records import COMMENT, Record
 from minimax_cli.spec.tables.request import TableRequest, listed
 
 HEAD_ROWS = 500  # the header is looked for in this many rows, besides comments and skipped rows
-SAMPLE_ROWS = 40
+SAMPLE_ROWS = 40  # the last rows of the head, from which the width and the numeric columns are judged
 UNIT = re.compile(r"\s*(?:\[[^\W\d].*\]|\([^\W\d].*\)|[\[(](?:[-%°].?|1/.+)[\])])?\s*")
 
 

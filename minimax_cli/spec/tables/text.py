@@ -9,7 +9,7 @@ from typing import BinaryIO
 import numpy as np
 
 from minimax_cli import progress
-from minimax_cli.spec.decoding import decode, detect_encoding
+from minimax_cli.spec.decoding import DETECTION_BYTES, decode, detect_encoding
 from minimax_cli.spec.tables.body import FOOT_ROWS, Body
 from minimax_cli.spec.tables.cells import Notation, is_number
 from minimax_cli.spec.tables.delimiters import DECLARATION, choose_delimiter
@@ -19,8 +19,9 @@ from minimax_cli.spec.tables.request import TableRequest
 from minimax_cli.spec.tables.table import Table
 from minimax_cli.spec.tables.table_layout import HEAD_ROWS, find_layout
 
-RUN_CHARACTERS = 1 << 16  # longer runs leave the cache, and were a third slower
+RUN_CHARACTERS = 1 << 16  # longer runs do not fit in the cache, and are slower
 HEAD_CHARACTERS = 1 << 20
+FEWEST_HEAD_ROWS = 10  # the head has at least this many rows, however long they are
 LONGEST_LINE = 1 << 24
 STREAMED_BYTES = 1 << 20
 
@@ -41,7 +42,7 @@ def read_text(request: TableRequest, stream: BinaryIO) -> Table:
 
 def _encodings(request: TableRequest, stream: BinaryIO) -> list[str]:
     stream.seek(0)
-    detected = detect_encoding(stream.read(4096))
+    detected = detect_encoding(stream.read(DETECTION_BYTES))
     if request.encoding:
         return [request.encoding]
     return [detected, "cp1252"] if detected == "utf-8" else [detected]
@@ -115,7 +116,7 @@ class TextReader:
             lines.append(line)
             if len(lines) > passed_over and line.strip() and not COMMENT.match(line):
                 counted, characters = counted + 1, characters + len(line)
-            if counted >= HEAD_ROWS or (counted >= 10 and characters > HEAD_CHARACTERS):
+            if counted >= HEAD_ROWS or (counted >= FEWEST_HEAD_ROWS and characters > HEAD_CHARACTERS):
                 break
         if lines:
             lines[0] = lines[0].lstrip("\ufeff")

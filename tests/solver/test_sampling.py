@@ -1,13 +1,17 @@
 """Sampled Hessians change the cost of a solve, and neither its answer nor its check."""
 
+import math
+
 import numpy as np
 import pytest
 from acceptance.solving import assert_optimum, example
+from solver.parts import scales_of, start_of
 from solver.problems import load, over
 
 import minimax_cli
 from minimax_cli.solver.iterate import hessian_sampling
 from minimax_cli.solver.iterate.working_set import WorkingSet
+from minimax_cli.solver.subproblem.local_model import LocalModel
 
 
 @pytest.fixture
@@ -16,17 +20,20 @@ def eager(monkeypatch):
     monkeypatch.setattr(hessian_sampling, "_WORTHWHILE", 1)
 
 
-def quadratics(term):
+def quadratics(term, constraints=None):
     data = {
         "M": {"random": "normal", "shape": [80, 60, 60], "seed": 1},
         "B": {"random": "normal", "shape": [80, 60], "seed": 2},
     }
     expression = f"sum({term} for k in 1..60)/60 + dot(B[j], x) + sin(j)"
-    return load({"x": {"for": "i in 1..60", "start": 0.1}}, over("j in 1..80", expression), data=data)
+    return load(
+        {"x": {"for": "i in 1..60", "start": 0.1}}, over("j in 1..80", expression), constraints, data=data
+    )
 
 
 def test_the_optimum_takes_fewer_hessians(monkeypatch):
     loaded = minimax_cli.load(example(11), set={"n": 100, "q": 100})
+    monkeypatch.setattr(hessian_sampling, "_WORTHWHILE", math.inf)
     whole = minimax_cli.solve(loaded)
     monkeypatch.setattr(hessian_sampling, "_WORTHWHILE", 1)
     sampled = minimax_cli.solve(loaded)
@@ -47,6 +54,7 @@ def test_the_optimum_takes_fewer_hessians(monkeypatch):
 def test_rows_that_a_sample_misjudges(term, monkeypatch):
     loaded = quadratics(term)
     assert WorkingSet.first(loaded.model).costly and loaded.model.components.convex
+    monkeypatch.setattr(hessian_sampling, "_WORTHWHILE", math.inf)
     whole = minimax_cli.solve(loaded)
     assert whole.status == "converged"
     monkeypatch.setattr(hessian_sampling, "_WORTHWHILE", 1)
@@ -63,13 +71,16 @@ def test_the_part_is_a_lower_bound(eager):
     assert np.linalg.norm(sample.estimate - whole) < np.linalg.norm(sample.part / sample.share - whole)
 
 
-def test_rows_that_may_not_be_convex_are_all_taken(eager):
-    model = quadratics("sin(dot(M[j, k], x))").model
-    working = WorkingSet.first(model)
+def test_sqp_takes_all_rows_that_may_not_be_convex(eager):
+    working = WorkingSet.first(quadratics("sin(dot(M[j, k], x))").model)
     assert working.costly
-    assert (
-        hessian_sampling.sample_hessians(
-            working, model.variables.start, np.arange(80), np.full(80, 1 / 80), 8
-        )
-        is None
-    )
+    point, weights = start_of(working), np.full(80, 1 / 80)
+    model = LocalModel(working, scales_of(working), point, weights, sample_size=8)
+    assert (model.hessian == working.hessian(point.x, np.arange(80), weights)).all()
+
+
+def test_the_estimate_is_exact_for_equal_hessians_and_includes_the_constraints(eager):
+    working = WorkingSet.first(quadratics("sin(dot(M[1, k], x))", ["dot(x, x) <= 1"]).model)
+    x, rows, weights = start_of(working).x, np.arange(81), np.append(np.full(80, 1 / 80), 3.0)
+    sample = hessian_sampling.sample_hessians(working, x, rows, weights, 8)
+    np.testing.assert_allclose(sample.estimate, working.hessian(x, rows, weights), atol=1e-12)

@@ -56,8 +56,6 @@ _FIRST_PENALTY = 100.0
 _VIOLATION_SLACK = 0.05
 # The constraints are scaled anew once one of them has shrunk to this share of its scale.
 _STALE_SCALE = 0.3
-# Of more costly Hessians than this, only a sample of this size is taken.
-_COSTLY_HESSIANS = 48
 
 
 @dataclass(frozen=True, slots=True)
@@ -255,19 +253,7 @@ class SmoothingPhase:
     def _hessian(self) -> Floats | None:
         working, here = self._working, self._here
         sample = sample_hessians(working, here.point.x, here.active, here.weights, FIRST_SAMPLE)
-        return sample.estimate if sample else working.hessian(here.point.x, *self._thinned())
-
-    def _thinned(self) -> tuple[Integers, Floats]:
-        """The active rows and weights; if their Hessians are costly, a sample drawn evenly by weight."""
-        here, count = self._here, self._here.n_active_components
-        if count <= _COSTLY_HESSIANS or not self._working.costly:
-            return here.active, here.weights
-        quantiles = (np.arange(_COSTLY_HESSIANS) + 0.5) / _COSTLY_HESSIANS
-        drawn, times = np.unique(
-            np.searchsorted(here.weights[:count].cumsum(), quantiles), return_counts=True
-        )
-        active = np.concatenate((here.active[drawn], here.active[count:]))
-        return active, np.concatenate((times / _COSTLY_HESSIANS, here.weights[count:]))
+        return sample.estimate if sample else working.hessian(here.point.x, here.active, here.weights)
 
     def _move(self, trial: SmoothedPoint, gradient_norm: float) -> None:
         before, self._here = self._here, trial

@@ -84,6 +84,8 @@ class LocalModel:
             )
         self.multipliers = multipliers
         self.active = active = multipliers.nonzero()[0]
+        # The KKT check needs a lower bound on the Hessian, which a sample gives only if the rows are convex.
+        sample_size = sample_size if working.convex else math.inf
         sample = sample_hessians(working, point.x, active, multipliers[active], sample_size)
         self.hessian = (
             sample.part / sample.share if sample else working.hessian(point.x, active, multipliers[active])

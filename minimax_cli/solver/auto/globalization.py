@@ -103,9 +103,6 @@ class TrialSearch:
     # The merit function may be unbounded far from the feasible set. So a step may double the scaled
     # violation, or raise it to this, and no more.
     _TOLERATED_VIOLATION = 0.3
-    # At a double root, Newton's step gains 3/4 of what the linear model predicts and leaves 1/4 of the value.
-    _DOUBLE_ROOT_RATIOS = (0.6, 0.85)
-    _DOUBLE_ROOT_REMAINDER = 0.4
     # A step that misses less than this share of its predicted decrease needs no correction.
     _TOLERATED_SHORTFALL = 0.25
     # After this many corrections, a new model is the better buy.
@@ -122,7 +119,6 @@ class TrialSearch:
     def best(self, step: SqpStep) -> TrialPoint:
         trial = self._evaluate(step.x, step)
         if not self._model.working.linear:
-            trial = self._try_double_step(trial)
             trial = self._try_corrections(trial)
             trial = self._try_capped_step(trial)
         return self._try_zeros(trial)
@@ -132,16 +128,6 @@ class TrialSearch:
         usable = point.defined and self._model.violation(point.values) <= self._worst_violation
         decrease = self.merit - self._model.merit(point, self._penalty) if usable else -math.inf
         return TrialPoint(point, step, decrease)
-
-    def _try_double_step(self, trial: TrialPoint) -> TrialPoint:
-        """Newton's method only halves the distance to a double root, so twice its step reaches the root."""
-        step, (low, high) = trial.step, self._DOUBLE_ROOT_RATIOS
-        if (
-            low * step.predicted < trial.decrease < high * step.predicted
-            and 0 < trial.point.objective < self._DOUBLE_ROOT_REMAINDER * self.merit
-        ):
-            return _better(trial, self._evaluate(self._model.point.x + 2 * step.move, step))
-        return trial
 
     def _try_corrections(self, trial: TrialPoint) -> TrialPoint:
         """Second-order corrections bend the step back onto the active rows, against the Maratos effect."""

@@ -2,8 +2,8 @@
 
 Each round solves the problem on a working set of rows, searches the other rows for any that are higher,
 and adds those. The first round is solved by smoothing and then SQP, and the later ones by SQP alone.
-Unlike the textbook method, it tries a cheap local search before each full scan, and it goes back to an
-earlier point if the new rows show that point to be better.
+Unlike the textbook method, it tries a cheap local search before each full scan, and it goes back to the
+start if the new rows show that to be better.
 """
 
 from dataclasses import replace
@@ -60,7 +60,6 @@ class OuterState:
     sqp: SqpPhase  # holds the damping and the penalty
     accuracy: Accuracy  # rough while the rows are costly and more of them are sure to come
     point: Iterate  # where this round starts
-    last_start: Floats  # where the last warm round started
     warm_start: WarmStart | None = None  # None in the first round, and after a divergence
     solutions_are_flat: bool = False  # whether the last SQP solve found the optimum level with the one before
     has_reflected: bool = False  # whether diverging variables were tried with the other sign
@@ -105,7 +104,7 @@ def _initial_state(run: Run) -> OuterState:
     scales = Scales(point, working.n_components)
     monitor = StepMonitor(run, scales)
     accuracy = Accuracy.ROUGH if working.costly and not working.complete else Accuracy.FULL
-    return OuterState(run, exchange, scales, monitor, SqpPhase(monitor, scales), accuracy, point, run.start)
+    return OuterState(run, exchange, scales, monitor, SqpPhase(monitor, scales), accuracy, point)
 
 
 def _reset_sqp(state: OuterState) -> None:
@@ -248,15 +247,11 @@ def _add_rows(state: OuterState, kkt: KktReport, search: SearchOutcome) -> None:
 
 
 def _choose_next_point(state: OuterState, x: Floats) -> None:
-    """Go on from x, unless an earlier point is better on the new rows, as when a sample hid a pole."""
+    """Go on from x, unless the start is better on the new rows, as when a sample hid a pole."""
     working = state.working
-    point = working.evaluate(x)
-    for earlier in (state.last_start, state.run.start):
-        other = working.evaluate(earlier)
-        is_better = other.objective < point.objective and working.violation(other) <= working.violation(point)
-        if is_better or not point.defined:
-            point = other
-    state.point, state.last_start = point, point.x
+    point, start = working.evaluate(x), working.evaluate(state.run.start)
+    is_better = start.objective < point.objective and working.violation(start) <= working.violation(point)
+    state.point = start if is_better or not point.defined else point
 
 
 def _restart_with_bounding_rows(state: OuterState, far: Iterate) -> bool:

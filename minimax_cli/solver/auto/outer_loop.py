@@ -124,15 +124,8 @@ def _solve_on_working_set(state: OuterState) -> SqpOutcome:
 
 def _solve_cold(state: OuterState, start: Iterate) -> SqpOutcome:
     """Without multipliers to begin with, the smoothing phase estimates them."""
-    working = state.working
-    point, multipliers = SmoothingPhase(state.monitor, working, state.scales, start).run()
-    solution = _sqp_with_restoration(state, point, multipliers)
-    started_feasible = (start.values[working.n_components :] <= solution.kkt.allowed).all()
-    if started_feasible and start.objective < solution.point.objective - solution.kkt.allowance:
-        # The path led through infeasible points to a minimum that is worse than the start.
-        _reset_sqp(state)
-        return _sqp_with_restoration(state, start, working.unit_multipliers(start))
-    return solution
+    point, multipliers = SmoothingPhase(state.monitor, state.working, state.scales, start).run()
+    return _sqp_with_restoration(state, point, multipliers)
 
 
 def _solve_warm(state: OuterState, last: WarmStart) -> SqpOutcome:

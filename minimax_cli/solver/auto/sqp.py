@@ -226,20 +226,13 @@ class SqpPhase:
 
     def _less_damped_step(self, state: SqpState, kkt: KktReport) -> SqpStep:
         """If the check saw more to gain than the damped step does, lower the shift until it sees that too."""
-        model, first_shift = kkt.model, self._damping.shift
-        step = self._damped_step(model)
-        if not kkt.decrease > state.allowance:
-            return step
-        for cut in _SHIFT_CUTS:
+        step = self._damped_step(kkt.model)
+        for cut in _SHIFT_CUTS if kkt.decrease > state.allowance else ():
             if step.predicted > state.allowance:
                 break
             self._damping.shift = max(cut * self._damping.shift, SMALLEST_SHIFT)
-            step = self._damped_step(model)
-        if step.predicted > NEGLIGIBLE_SHARE * state.allowance:
-            return step
-        # The shift was not the cause, and one so small would leave the subproblem to rounding.
-        self._damping.shift = _SHIFT_CUTS[0] * first_shift
-        return self._damped_step(model)
+            step = self._damped_step(kkt.model)
+        return step
 
     def _damped_step(self, model: LocalModel) -> SqpStep:
         return model.damped_step(self._damping.shift, self._penalty.value)

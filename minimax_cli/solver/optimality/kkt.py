@@ -6,7 +6,6 @@ itself. That bound can be compared with the objective, whatever the units of the
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +16,6 @@ from minimax_cli.solver.iterate.scaling import Scales
 from minimax_cli.solver.iterate.working_set import Iterate
 from minimax_cli.solver.subproblem.convexify import Metric
 from minimax_cli.solver.subproblem.local_model import LocalModel, SqpStep
-from minimax_cli.system.late_import import import_late
 
 # This share of the tolerance is left for the rows outside the working set.
 OUTSIDE_SHARE = 0.5
@@ -40,11 +38,6 @@ _LEAST_SLOPE = 1e-300
 _LEAST_DAMPING = 1e-30
 # The floor on the damping does not rise with a looser tolerance than this, which is the default.
 _FLOOR_TOLERANCE = 1e-9
-
-# A failed check is blamed on the multipliers if the undamped step promises under this share of the allowance.
-_NOTHING_TO_GAIN = 0.1
-# Non-negative least squares is skipped where it would take more than about a second.
-_MOST_POLISHING_OPERATIONS = 1e9
 
 # Rounding hides the objective if it exceeds this share of it, which leaves fewer than two digits.
 _HIDDEN_SHARE = 1e-2
@@ -175,11 +168,7 @@ def check_optimality(
         return kkt
     model.prepare(metric, penalty)
     other = check_with(model.step())
-    best = kkt if kkt.decrease <= other.decrease else other
-    spoilt = feasible and not best.passed and other.step.predicted <= _NOTHING_TO_GAIN * allowance
-    if spoilt and (polished := _polish_multipliers(model, best.step, metric, allowance)):
-        return min(best, check_with(polished), key=lambda each: each.decrease)
-    return best
+    return kkt if kkt.decrease <= other.decrease else other
 
 
 def _region_damping(model: LocalModel, multipliers: Floats, allowance: float) -> Floats:
@@ -205,30 +194,6 @@ def _duality_gap(model: LocalModel, step: SqpStep, penalty: float) -> tuple[floa
         residual += step.bound_multipliers
     rounding = _ROUNDINGS_IN_A_SUM * EPSILON * (multipliers @ np.abs(jacobian))
     return max(gap, 0.0), np.where(np.abs(residual) <= rounding, 0.0, residual)
-
-
-def _polish_multipliers(model: LocalModel, step: SqpStep, metric: Metric, allowance: float) -> SqpStep | None:
-    """The multipliers by non-negative least squares, which nearly dependent rows do not upset."""
-    if model.jacobian.size * len(step.x) > _MOST_POLISHING_OPERATIONS:
-        return None
-    nnls = import_late("scipy.optimize").nnls  # It is slow to import, and seldom needed.
-    point, components = model.point, np.arange(model.working.size) < model.working.n_components
-    gaps = np.maximum(np.where(components, point.objective, 0.0) - point.values, 0.0)
-    unit = math.sqrt(allowance)
-    slopes = metric.forward(model.jacobian).T
-    weight = max(float(np.abs(slopes).max(axis=0) @ step.multipliers), unit)
-    # The rows ask for a sum of 1, a vanishing gradient of the Lagrangian, and complementary slackness.
-    matrix = np.vstack((weight * components, slopes, 4 * gaps / unit))
-    wanted = np.concatenate(((weight,), -metric.forward(step.bound_multipliers), (0.0,)))
-    lengths = np.linalg.norm(matrix, axis=0)
-    lengths[lengths == 0] = 1.0
-    try:
-        multipliers = nnls(matrix / lengths, wanted)[0] / lengths
-    except (RuntimeError, ValueError):  # too many iterations, or an overflow
-        return None
-    if not (total := multipliers[components].sum()) > 0.5:
-        return None
-    return replace(step, multipliers=multipliers / total, bound_multipliers=step.bound_multipliers / total)
 
 
 def is_lost_in_rounding(kkt: KktReport) -> bool:

@@ -22,8 +22,9 @@ _MOST_NAMED = 4
 _NAMED_SHARE = 0.01
 # The second point has had no SQP steps, so it may violate the constraints this many times as much.
 _VIOLATION_SLACK = 10
-# Chord steps converge linearly, but fast over so short a move. They ignore singular values below this share.
-_CHORD_STEPS = 6
+# Over so short a move each chord step gains a digit or two, and the rows must be level to rounding.
+_CHORD_STEPS = 12
+# Those steps ignore singular values below this share of the largest.
 _CHORD_RANK_TOLERANCE = 1e-10
 # Objectives are equal within this share, this many rounding errors, and the solution's own capped error.
 _EQUAL_SHARE = 1e-12

@@ -1,6 +1,6 @@
 """Problems with a known optimum on which a careless solver stops early, or not at all."""
 
-from math import e, sqrt
+from math import atanh, e, sqrt
 
 import pytest
 from solver.problems import bounded, over, rational, solve
@@ -73,6 +73,12 @@ OPTIMA = {
     "a spike that the sample misses": (2.5, A, over("j in 1..1e6", "abs(a - where(j == 123457, 5, 0))")),
     "an equality with no gradient": (-sqrt(2), AB, ["a + b"], ["a^2 + b^2 == 1"]),
     "a start at the centre of a hole": (1, AB, ["a^2 + b^2"], ["a^2 + 2*b^2 >= 2"]),
+    "an objective that outruns a bounded violation": (
+        -(atanh(0.9) ** 2),
+        {"a": 0.7, "b": -0.1},
+        ["a^3 - b^4"],
+        ["tanh(a^2 + b^2) <= 0.9"],
+    ),
     "repeated constraints": (0.5, AB, ["a^2 + b^2"], ["a + b == 1", "2*a + 2*b == 2", "a + b >= 1"]),
     "constraints of unlike sizes": (0.5, AB, ["a^2 + b^2"], ["1e-12*(a + b) >= 1e-12", "1e12*a <= 1e13"]),
     "feasibility alone": (0, {"a": 5, "b": 5}, ["0"], ["a^2 + b^2 <= 1", "a + b >= 1"]),

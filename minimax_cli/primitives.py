@@ -47,6 +47,12 @@ class Primitive:
     # It takes `f`, whose attributes are these functions, and then the arguments. If it is None, sympy
     # differentiates its own function, which must then be given by name.
     derivative: Callable[..., Any] | None = None
+    # The same for Taylor series, which must not wait for sympy. It is needed only where `derivative` is None
+    # or calls a function that has no `ball`. Its constants must be exact, or come from `f`.
+    slope: Callable[..., Any] | None = None
+    # The function on balls. It takes the flint module and the arguments. By default, Arb's of this name.
+    ball: Callable[..., Any] | None = None
+    has_poles: bool = False  # inside its domain
     domain: Bounds = REAL_LINE  # of the last argument; the value is NaN outside it, and may have poles inside
     monotone: int = 0  # RISING or FALLING, for a function of one argument that is so on its whole domain
     image: Bounds = REAL_LINE  # bounds on the values, which give their sign
@@ -71,6 +77,16 @@ class Primitive:
     def python_form(self) -> str:
         return self.python or f"{self.numeric}({', '.join('#' * self.arity)})"
 
+    def slopes(self, functions: Any, *arguments: Any) -> tuple[Any, ...]:
+        """The derivative by each argument that is not fixed."""
+        rule = self.slope or self.derivative
+        assert rule is not None
+        slopes = rule(functions, *arguments)
+        return slopes if isinstance(slopes, tuple) else (slopes,)
+
+    def on_balls(self, flint: Any, *arguments: Any) -> Any:
+        return self.ball(flint, *arguments) if self.ball else getattr(flint.arb, self.name)(*arguments)
+
     def symbolic(self, sympy: Any, *arguments: Any) -> Any:
         """The function of some sympy expressions. The caller passes the sympy module."""
         if isinstance(self.sympy, str):
@@ -87,6 +103,15 @@ def _symbolic_erfcx_derivative(s: Any, order: Any, y: Any) -> Any:
     return _symbolic_erfcx(s, t).diff(t, order).subs(t, y)
 
 
+def _ball_cbrt(a: Any, y: Any) -> Any:
+    return -(-y).root(3) if y < 0 else y if y.is_zero() else y.root(3)
+
+
+def _real(ball: Any) -> Any:
+    """A complex ball's real part, or NaN outside the real domain."""
+    return ball.real if ball.imag.contains(0) else ball.real * math.nan
+
+
 _ORDER_AND_POINT = ("k", "y")
 _TWO_OR_MORE = ("a", "b", "...")
 
@@ -97,93 +122,125 @@ _TABLE = (
               derivative=lambda f, y: 0.5 / f.sqrt(y),
               domain=NONNEGATIVE, monotone=RISING, image=NONNEGATIVE),
     Primitive("cbrt", "np.cbrt", lambda s, y: s.sign(y) * s.cbrt(s.Abs(y)), "cbrt(#)", r"\sqrt[3]{#}",
-              derivative=lambda f, y: (1 / 3) / f.cbrt(y) ** 2, monotone=RISING),
+              derivative=lambda f, y: 1 / (3 * f.cbrt(y) ** 2), monotone=RISING, ball=_ball_cbrt),
     Primitive("hypot", "np.hypot", lambda s, a, b: s.sqrt(a**2 + b**2), "hypot(#, #)",
               r"\sqrt{@^{2} + @^{2}}", arguments=_TWO_OR_MORE,
-              derivative=lambda f, a, b: (a / f.hypot(a, b), b / f.hypot(a, b)), image=NONNEGATIVE),
-    Primitive("exp", "np.exp", "exp", "exp(#)", r"\exp(#)", monotone=RISING, image=NONNEGATIVE),
+              derivative=lambda f, a, b: (a / f.hypot(a, b), b / f.hypot(a, b)), image=NONNEGATIVE,
+              ball=lambda a, u, v: (u * u + v * v).nonnegative_part().sqrt()),
+    Primitive("exp", "np.exp", "exp", "exp(#)", r"\exp(#)", monotone=RISING, image=NONNEGATIVE,
+              slope=lambda f, y: f.exp(y)),
     Primitive("exp2", "np.exp2", lambda s, y: 2**y, "exp2(#)", "2^{#}",
-              derivative=lambda f, y: f.log(2) * f.exp2(y), monotone=RISING, image=NONNEGATIVE),
+              derivative=lambda f, y: f.log(2) * f.exp2(y), monotone=RISING, image=NONNEGATIVE,
+              ball=lambda a, y: 2**y),
     Primitive("exp10", "own.exp10", lambda s, y: 10**y, "pow(10.0, #)", "10^{#}", python="np.power(10.0, #)",
-              derivative=lambda f, y: f.log(10) * f.exp10(y), monotone=RISING, image=NONNEGATIVE),
+              derivative=lambda f, y: f.log(10) * f.exp10(y), monotone=RISING, image=NONNEGATIVE,
+              ball=lambda a, y: 10**y),
     Primitive("expm1", "np.expm1", lambda s, y: s.exp(y) - 1, "expm1(#)", r"(\exp(#) - 1)",
               derivative=lambda f, y: f.exp(y), monotone=RISING, image=(-1.0, math.inf)),
-    Primitive("log", "np.log", "log", "log(#)", r"\ln(#)", domain=NONNEGATIVE, monotone=RISING),
+    Primitive("log", "np.log", "log", "log(#)", r"\ln(#)", domain=NONNEGATIVE, monotone=RISING,
+              slope=lambda f, y: 1 / y),
     Primitive("log1p", "np.log1p", lambda s, y: s.log(1 + y), "log1p(#)", r"\ln(1 + @)",
               derivative=lambda f, y: 1 / (y + 1), domain=(-1.0, math.inf), monotone=RISING),
     Primitive("log2", "np.log2", lambda s, y: s.log(y) / s.log(2), "log2(#)", r"\log_{2}(#)",
-              derivative=lambda f, y: 1 / (y * f.log(2)), domain=NONNEGATIVE, monotone=RISING),
+              derivative=lambda f, y: 1 / (y * f.log(2)), domain=NONNEGATIVE, monotone=RISING,
+              ball=lambda a, y: y.log_base(2)),
     Primitive("log10", "np.log10", lambda s, y: s.log(y) / s.log(10), "log10(#)", r"\log_{10}(#)",
-              derivative=lambda f, y: 1 / (y * f.log(10)), domain=NONNEGATIVE, monotone=RISING),
+              derivative=lambda f, y: 1 / (y * f.log(10)), domain=NONNEGATIVE, monotone=RISING,
+              ball=lambda a, y: y.log_base(10)),
     Primitive("lambertw", "own.lambertw", "LambertW", None, "W_{0}(#)", python="HELPER(#)",
               # The usual W/(y (1 + W)) is 0/0 at 0.
               derivative=lambda f, y: f.exp(-f.lambertw(y)) / (1 + f.lambertw(y)),
               domain=(-1 / math.e, math.inf), monotone=RISING, image=(-1.0, math.inf)),
 
     # Trigonometric and hyperbolic functions.
-    Primitive("sin", "np.sin", "sin", "sin(#)", r"\sin(#)", image=UNIT),
-    Primitive("cos", "np.cos", "cos", "cos(#)", r"\cos(#)", image=UNIT),
-    Primitive("tan", "np.tan", "tan", "tan(#)", r"\tan(#)"),
-    Primitive("asin", "np.arcsin", "asin", "asin(#)", r"\arcsin(#)", domain=UNIT, monotone=RISING),
+    Primitive("sin", "np.sin", "sin", "sin(#)", r"\sin(#)", image=UNIT, slope=lambda f, y: f.cos(y)),
+    Primitive("cos", "np.cos", "cos", "cos(#)", r"\cos(#)", image=UNIT, slope=lambda f, y: -f.sin(y)),
+    Primitive("tan", "np.tan", "tan", "tan(#)", r"\tan(#)", slope=lambda f, y: 1 + f.tan(y) ** 2),
+    Primitive("asin", "np.arcsin", "asin", "asin(#)", r"\arcsin(#)", domain=UNIT, monotone=RISING,
+              slope=lambda f, y: 1 / f.sqrt(1 - y**2)),
     Primitive("acos", "np.arccos", "acos", "acos(#)", r"\arccos(#)",
-              domain=UNIT, monotone=FALLING, image=NONNEGATIVE),
-    Primitive("atan", "np.arctan", "atan", "atan(#)", r"\arctan(#)", monotone=RISING),
+              domain=UNIT, monotone=FALLING, image=NONNEGATIVE, slope=lambda f, y: -1 / f.sqrt(1 - y**2)),
+    Primitive("atan", "np.arctan", "atan", "atan(#)", r"\arctan(#)", monotone=RISING,
+              slope=lambda f, y: 1 / (1 + y**2)),
     Primitive("atan2", "np.arctan2", "atan2", "atan2(#, #)", r"\operatorname{atan2}(#, #)",
-              arguments=("y", "x")),
-    Primitive("sinh", "np.sinh", "sinh", "sinh(#)", r"\sinh(#)", monotone=RISING),
-    Primitive("cosh", "np.cosh", "cosh", "cosh(#)", r"\cosh(#)", image=FROM_ONE),
-    Primitive("tanh", "np.tanh", "tanh", "tanh(#)", r"\tanh(#)", monotone=RISING, image=UNIT),
-    Primitive("asinh", "np.arcsinh", "asinh", "asinh(#)", r"\operatorname{asinh}(#)", monotone=RISING),
+              arguments=("y", "x"), slope=lambda f, y, x: (x / (x**2 + y**2), -y / (x**2 + y**2))),
+    Primitive("sinh", "np.sinh", "sinh", "sinh(#)", r"\sinh(#)", monotone=RISING,
+              slope=lambda f, y: f.cosh(y)),
+    Primitive("cosh", "np.cosh", "cosh", "cosh(#)", r"\cosh(#)", image=FROM_ONE,
+              slope=lambda f, y: f.sinh(y)),
+    Primitive("tanh", "np.tanh", "tanh", "tanh(#)", r"\tanh(#)", monotone=RISING, image=UNIT,
+              slope=lambda f, y: 1 - f.tanh(y) ** 2),
+    Primitive("asinh", "np.arcsinh", "asinh", "asinh(#)", r"\operatorname{asinh}(#)", monotone=RISING,
+              slope=lambda f, y: 1 / f.sqrt(y**2 + 1)),
     Primitive("acosh", "np.arccosh", "acosh", "acosh(#)", r"\operatorname{acosh}(#)",
-              domain=FROM_ONE, monotone=RISING, image=NONNEGATIVE),
+              domain=FROM_ONE, monotone=RISING, image=NONNEGATIVE, slope=lambda f, y: 1 / f.sqrt(y**2 - 1)),
     Primitive("atanh", "np.arctanh", "atanh", "atanh(#)", r"\operatorname{atanh}(#)",
-              domain=UNIT, monotone=RISING),
+              domain=UNIT, monotone=RISING, slope=lambda f, y: 1 / (1 - y**2)),
 
     # The error function and its relatives.
-    Primitive("erf", "special.erf", "erf", "erf(#)", r"\operatorname{erf}(#)", monotone=RISING, image=UNIT),
+    Primitive("erf", "special.erf", "erf", "erf(#)", r"\operatorname{erf}(#)", monotone=RISING, image=UNIT,
+              slope=lambda f, y: 2 / f.sqrt(f.pi) * f.exp(-(y**2))),
     Primitive("erfc", "special.erfc", "erfc", "erfc(#)", r"\operatorname{erfc}(#)",
-              monotone=FALLING, image=(0.0, 2.0)),
+              monotone=FALLING, image=(0.0, 2.0), slope=lambda f, y: -2 / f.sqrt(f.pi) * f.exp(-(y**2))),
     Primitive("erfcx", "special.erfcx", _symbolic_erfcx, None, r"\operatorname{erfcx}(#)",
-              derivative=lambda f, y: f.erfcx_derivative(1, y), monotone=FALLING, image=NONNEGATIVE),
+              derivative=lambda f, y: f.erfcx_derivative(1, y), monotone=FALLING, image=NONNEGATIVE,
+              slope=lambda f, y: 2 * y * f.erfcx(y) - 2 / f.sqrt(f.pi),
+              ball=lambda a, y: (y * y).exp() * y.erfc()),
     Primitive("erfcx_derivative", "own.erfcx_derivative", _symbolic_erfcx_derivative, None,
               r"\operatorname{erfcx}^{(#)}(#)", arguments=_ORDER_AND_POINT, fixed=1,
               derivative=lambda f, k, y: f.erfcx_derivative(k + 1, y), internal=True),
     Primitive("erfinv", "special.erfinv", "erfinv", None, r"\operatorname{erf}^{-1}(#)",
-              domain=UNIT, monotone=RISING),
-    Primitive("expint", "special.expi", "Ei", None, r"\operatorname{Ei}(#)"),
+              domain=UNIT, monotone=RISING, slope=lambda f, y: f.sqrt(f.pi) / 2 * f.exp(f.erfinv(y) ** 2)),
+    Primitive("expint", "special.expi", "Ei", None, r"\operatorname{Ei}(#)",
+              slope=lambda f, y: f.exp(y) / y, ball=lambda a, y: y.ei(), has_poles=True),
 
     # The gamma function and its relatives.
-    Primitive("gamma", "special.gamma", "gamma", "tgamma(#)", r"\Gamma(#)"),
+    Primitive("gamma", "special.gamma", "gamma", "tgamma(#)", r"\Gamma(#)",
+              slope=lambda f, y: f.gamma(y) * f.digamma(y), has_poles=True),
     # This is log |gamma(y)|. For y < 0 that is only the real part of sympy's, with the same derivatives.
-    Primitive("loggamma", "special.gammaln", "loggamma", "lgamma(#)", r"\ln\left|\Gamma(#)\right|"),
+    Primitive("loggamma", "special.gammaln", "loggamma", "lgamma(#)", r"\ln\left|\Gamma(#)\right|",
+              slope=lambda f, y: f.digamma(y), has_poles=True,
+              ball=lambda a, y: y.lgamma() if y > 0 else abs(y.gamma()).log()),
     Primitive("factorial", "own.factorial", lambda s, y: s.gamma(y + 1), "tgamma(@ + 1.0)", "@!",
-              python="special.gamma(@ + 1.0)", derivative=lambda f, y: f.gamma(y + 1) * f.digamma(y + 1)),
+              python="special.gamma(@ + 1.0)", derivative=lambda f, y: f.gamma(y + 1) * f.digamma(y + 1),
+              ball=lambda a, y: (y + 1).gamma(), has_poles=True),
     Primitive("digamma", "special.digamma", lambda s, y: s.polygamma(0, y), None, r"\psi(#)",
-              derivative=lambda f, y: f.polygamma(1, y)),
+              derivative=lambda f, y: f.polygamma(1, y), has_poles=True),
     Primitive("polygamma", "own.polygamma", "polygamma", None, r"\psi^{(#)}(#)",
               arguments=_ORDER_AND_POINT, fixed=1, derivative=lambda f, k, y: f.polygamma(k + 1, y),
-              internal=True),
+              internal=True, ball=lambda a, k, y: _real(a.acb(y).polygamma(k))),
 
     # Bessel functions. J and I are real for y < 0 only if the order is whole.
     Primitive("besselj", "special.jv", "besselj", "HELPER(#, #)", "J_{#}(#)",
-              arguments=_ORDER_AND_POINT, fixed=1),
+              arguments=_ORDER_AND_POINT, fixed=1,
+              slope=lambda f, k, y: (f.besselj(k - 1, y) - f.besselj(k + 1, y)) / 2,
+              ball=lambda a, k, y: y.bessel_j(k)),
     Primitive("bessely", "special.yv", "bessely", None, "Y_{#}(#)",
-              arguments=_ORDER_AND_POINT, fixed=1, domain=NONNEGATIVE),
-    Primitive("besseli", "special.iv", "besseli", None, "I_{#}(#)", arguments=_ORDER_AND_POINT, fixed=1),
+              arguments=_ORDER_AND_POINT, fixed=1, domain=NONNEGATIVE,
+              slope=lambda f, k, y: (f.bessely(k - 1, y) - f.bessely(k + 1, y)) / 2,
+              ball=lambda a, k, y: y.bessel_y(k)),
+    Primitive("besseli", "special.iv", "besseli", None, "I_{#}(#)", arguments=_ORDER_AND_POINT, fixed=1,
+              slope=lambda f, k, y: (f.besseli(k - 1, y) + f.besseli(k + 1, y)) / 2,
+              ball=lambda a, k, y: y.bessel_i(k)),
     Primitive("besselk", "special.kv", "besselk", None, "K_{#}(#)",
-              arguments=_ORDER_AND_POINT, fixed=1, domain=NONNEGATIVE, image=NONNEGATIVE),
+              arguments=_ORDER_AND_POINT, fixed=1, domain=NONNEGATIVE, image=NONNEGATIVE,
+              slope=lambda f, k, y: (f.besselk(k - 1, y) + f.besselk(k + 1, y)) / -2,
+              ball=lambda a, k, y: y.bessel_k(k)),
 
     # Complete elliptic integrals of the parameter m = k^2. Their derivatives in terms of K and E are 0/0 at
     # m = 0, so they come from K = (pi/2) 2F1(1/2, 1/2; 1; m) and E = (pi/2) 2F1(-1/2, 1/2; 1; m).
     Primitive("ellipk", "special.ellipk", "elliptic_k", None, "K(#)", arguments=("m",),
-              derivative=lambda f, m: math.pi / 8 * f.hyp2f1(1.5, 1.5, 2, m),
-              domain=UP_TO_ONE, monotone=RISING, image=NONNEGATIVE),
+              derivative=lambda f, m: f.pi / 8 * f.hyp2f1(1.5, 1.5, 2, m),
+              domain=UP_TO_ONE, monotone=RISING, image=NONNEGATIVE,
+              ball=lambda a, m: _real(a.acb(m).elliptic_k())),
     Primitive("ellipe", "special.ellipe", "elliptic_e", None, "E(#)", arguments=("m",),
-              derivative=lambda f, m: -math.pi / 8 * f.hyp2f1(0.5, 1.5, 2, m),
-              domain=UP_TO_ONE, monotone=FALLING, image=FROM_ONE),
+              derivative=lambda f, m: -f.pi / 8 * f.hyp2f1(0.5, 1.5, 2, m),
+              domain=UP_TO_ONE, monotone=FALLING, image=FROM_ONE,
+              ball=lambda a, m: _real(a.acb(m).elliptic_e())),
     Primitive("hyp2f1", "special.hyp2f1", lambda s, a, b, c, y: s.hyper([a, b], [c], y), None,
               "{}_{2}F_{1}(#, #; #; #)", arguments=("a", "b", "c", "y"), fixed=3,
-              derivative=lambda f, a, b, c, y: a * b / c * f.hyp2f1(a + 1, b + 1, c + 1, y), internal=True),
+              derivative=lambda f, a, b, c, y: a * b / c * f.hyp2f1(a + 1, b + 1, c + 1, y), internal=True,
+              ball=lambda _, a, b, c, y: y.hypgeom_2f1(a, b, c)),
 
     # Orthogonal polynomials. sympy's derivatives of them are 0/0 at the ends of [-1, 1].
     Primitive("chebyshev", "own.chebyshev", "chebyshevt", "HELPER(#, #)", "T_{#}(#)", python="HELPER(#, #)",

@@ -66,9 +66,9 @@ def test_the_solver_and_the_search_know_no_spec():
     assert not {user[0] for user, used in OWN_IMPORTS if used[:1] == ("spec",)} & {"solver", "search"}
 
 
-def test_one_file_uses_sympy():
+def test_sympy_is_imported_only_by_files_that_are_themselves_imported_late():
     users = {source.as_posix() for source, names in IMPORTS if names[0] == "sympy"}
-    assert users == {"model/autodiff/sympy_rules.py"}
+    assert users == {"model/autodiff/sympy_rules.py", "model/exact/symbolic.py"}
 
 
 def test_the_solver_and_the_search_reach_scipy_only_through_import_late():

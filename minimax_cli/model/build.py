@@ -1,22 +1,24 @@
 """Builds a `Model`, whose functions and derivatives are compiled, from a checked `Spec`."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import groupby
 
 import numpy as np
 
+from minimax_cli.model.exact.exact_model import ExactModel
 from minimax_cli.model.families.function_set import CompiledFunctions
 from minimax_cli.model.lowering.declarations import declare_variables
 from minimax_cli.model.lowering.scope import Scope
-from minimax_cli.model.lowering.statements import LoweredStatement, lower_statement
+from minimax_cli.model.lowering.statements import LoweredStatement, lower_statements
 from minimax_cli.model.lowering.unused import check_unused, unused_variables
+from minimax_cli.model.singular.suspects import find_suspects
 from minimax_cli.model.variables import VariableSet
 from minimax_cli.problem import Evaluations
 from minimax_cli.quick_dataclass import dataclass
-from minimax_cli.spec.document import RandomData, Spec, Statement
+from minimax_cli.spec.document import RandomData, Spec
 from minimax_cli.spec.errors import SpecError
+from minimax_cli.stopwatch import off_the_clock
 from minimax_cli.system.memory import collector_paused, keep_freed_memory
 
 _RECURSION_LIMIT = 3_000  # lowering takes several calls for each level of the deepest tree allowed
@@ -34,6 +36,8 @@ class Model:
     sign: float
     evaluations: Evaluations
     warnings: list[str]
+    exact: ExactModel
+    no_maximum: SpecError | None  # set if a formula is infinite somewhere, whatever the variables are
 
 
 def build(spec: Spec) -> Model:
@@ -66,27 +70,37 @@ def _build(spec: Spec) -> Model:
     for name, entry in spec.data.items():
         if isinstance(entry, RandomData):
             scope.random_plan(name, entry)  # refuse any that is too large before making the first
-    components = _lower(scope, spec.components, spec.goal)
-    constraints = _lower(scope, spec.constraints, "constraint")
+    statements = {role: lower_statements(scope, role) for role in ("component", "constraint")}
     warnings = scope.doubts() + unused_variables(scope)
     check_unused(scope)
+    exact = ExactModel(scope)
+    no_maximum = _resolve_singular_points(scope, exact, variables, statements)
     evaluations, n = Evaluations(), len(variables.written)
     return Model(
         spec,
         scope,
         variables,
-        CompiledFunctions(components, n, evaluations, "components"),
-        CompiledFunctions(constraints, n, evaluations, "constraints"),
+        CompiledFunctions(statements["component"], n, evaluations, "components"),
+        CompiledFunctions(statements["constraint"], n, evaluations, "constraints"),
         -1.0 if spec.goal == "maximin" else 1.0,
         evaluations,
         warnings,
+        exact,
+        no_maximum,
     )
 
 
-def _lower(scope: Scope, statements: Sequence[Statement], role: str) -> list[LoweredStatement]:
-    """Lower the statements to terms. Consecutive ones with the same `for` share one domain."""
-    lowered = []
-    for loop, sharing in groupby(statements, lambda statement: statement.loop):
-        with scope.within(loop) as domain:
-            lowered += [lower_statement(scope.lowering, statement, domain, role) for statement in sharing]
-    return lowered
+def _resolve_singular_points(
+    scope: Scope, exact: ExactModel, variables: VariableSet, statements: dict[str, list[LoweredStatement]]
+) -> SpecError | None:
+    suspects = {
+        (role, position): found
+        for role, lowered in statements.items()
+        for position, statement in enumerate(lowered)
+        if (found := find_suspects(scope.lowering, statement, variables))
+    }
+    if not suspects:
+        return None
+    with off_the_clock():
+        from minimax_cli.model.singular.resolution import resolve
+    return resolve(scope, exact, variables, statements, suspects)

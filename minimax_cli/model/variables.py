@@ -1,8 +1,10 @@
 """The spec's variables, laid end to end as the vector x."""
 
 import math
+import re
 from collections.abc import Mapping
-from typing import Any
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,6 +12,10 @@ from minimax_cli.problem import Floats
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.errors import SpecError, suggestion
 
+if TYPE_CHECKING:
+    from fractions import Fraction
+
+_DECIMAL = re.compile(r"[-+]?(?=\.?[0-9])[0-9]{0,2000}(\.[0-9]{0,2000})?([eE][-+]?[0-9]{1,3})?")
 _START_HINT = 'Give a JSON result, or values by name such as {"a": 1, "x": [0, 2]}.'
 
 
@@ -67,6 +73,25 @@ class VariableSet:
                 f"The start of {self._some(outside)} was outside the bounds, and was moved onto them."
             )
         return np.clip(x, self.lower, self.upper), warnings
+
+    def precise_point(self, given: Mapping[str, Any] | None, x: Floats) -> "list[Fraction] | None":
+        """x with the further digits of a result's `precise_variables`, or None if that adds none.
+
+        An entry counts only if it rounds to its double, as someone may have edited `variables`.
+        """
+        if given is None or not isinstance(texts := given.get("precise_variables"), Mapping):
+            return None
+        from fractions import Fraction
+
+        firsts, entries = self._unwrap(given)[1], np.array(x.tolist(), dtype=object)
+        for name, layout in self.layouts.items():
+            if name in texts:
+                array = _as_decimals(name, texts[name], layout)
+                here, there = _overlap(layout, array.shape, _as_firsts(name, firsts.get(name), layout))
+                layout.of(entries)[here] = array[there]
+        pairs = zip(entries.tolist(), x.tolist(), strict=True)
+        point = [Fraction(entry if float(entry) == near != 0 else near) for entry, near in pairs]
+        return None if point == x.tolist() else point
 
     def _take(self, x: Floats, given: Mapping[str, Any]) -> list[str]:
         """Overwrite x with the given values, and return warnings about any that are missing or left over."""
@@ -139,6 +164,16 @@ def _as_numbers(name: str, value: Any, layout: VariableLayout) -> Floats:
         shapes = f"{describe_shape(array.shape)}, but the variable has {describe_shape(layout.shape)}"
         raise SpecError(f"The start of '{name}' has {shapes}.")
     return array
+
+
+def _as_decimals(name: str, value: Any, layout: VariableLayout) -> Any:
+    with suppress(ValueError, RuntimeError):
+        array = np.array(value, dtype=object)
+        if array.ndim == len(layout.shape) and all(
+            isinstance(e, str) and _DECIMAL.fullmatch(e) for e in array.flat
+        ):
+            return array
+    raise SpecError(f"The start's precise values of '{name}' must be decimals in quotes, in its own shape.")
 
 
 def _as_firsts(name: str, firsts: Any, layout: VariableLayout) -> tuple[int, ...]:

@@ -9,7 +9,7 @@ import numpy as np
 from minimax_cli import progress
 from minimax_cli.problem import Evaluations, Floats, Label, Peaks, Rows
 from minimax_cli.search import initial_sample, jobs
-from minimax_cli.search.effort import LOCAL_SEARCH
+from minimax_cli.search.effort import FULL_SCAN, LOCAL_SEARCH, Effort
 from minimax_cli.search.family import Family
 from minimax_cli.search.jobs import ScanPlan, current_executor
 from minimax_cli.search.landscape import Landscape, moving_axes
@@ -27,8 +27,15 @@ class FamilySearch:
     """The implementation of `problem.Search` for a list of families."""
 
     def __init__(
-        self, families: Sequence[Family], dimensions: int, evaluations: Evaluations, role: str
+        self,
+        families: Sequence[Family],
+        dimensions: int,
+        evaluations: Evaluations,
+        role: str,
+        effort: Effort = FULL_SCAN,
     ) -> None:
+        """`effort` is that of a scan."""
+        self._effort = effort
         self._families = families
         self._dimensions = dimensions
         self._evaluations = evaluations
@@ -78,7 +85,7 @@ class FamilySearch:
 
     def perform(self, job: jobs.ScanJob, x: Floats) -> jobs.JobResult:
         """Do one job of a scan, on any thread or machine."""
-        return jobs.perform(job, self._families[job.family], self._dimensions, x)
+        return jobs.perform(job, self._families[job.family], self._dimensions, x, self._effort)
 
     @cached_property
     def _ordered(self) -> list[Family]:
@@ -111,7 +118,12 @@ class FamilySearch:
             )
             if all(family.shape)
             for job in jobs.cut(
-                position, family, floor, share, _own(family, known) if family.intervals else None
+                position,
+                family,
+                floor,
+                share,
+                _own(family, known) if family.intervals else None,
+                self._effort,
             )
         ]
 

@@ -14,7 +14,7 @@ from minimax_cli.problem import Floats, Integers, Peaks, Rows
 from minimax_cli.progress import Advance
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.search import grid_scan
-from minimax_cli.search.effort import FULL_SCAN, Effort
+from minimax_cli.search.effort import Effort
 from minimax_cli.search.family import Family
 from minimax_cli.search.landscape import Landscape
 from minimax_cli.search.peaks.lines import line_peaks
@@ -46,11 +46,13 @@ class JobResult:
     evaluations: int
 
 
-def cut(position: int, family: Family, floor: float, limit: int, known: Rows | None) -> Iterator[ScanJob]:
+def cut(
+    position: int, family: Family, floor: float, limit: int, known: Rows | None, effort: Effort
+) -> Iterator[ScanJob]:
     """Cut the scan of one family into jobs, which together return about `limit` rows."""
     size = math.prod(family.shape)
     if family.intervals:
-        effort = FULL_SCAN.for_pieces(family.pieces)
+        effort = effort.for_pieces(family.pieces)
         points = initial_points(family.intervals, size, effort) ** family.intervals
         step = max(effort.most_points // _ROOM_TO_REFINE // points, 1)
     else:
@@ -64,13 +66,13 @@ def cut(position: int, family: Family, floor: float, limit: int, known: Rows | N
         yield ScanJob(position, members, floor, share, own, len(members) * points / family.block)
 
 
-def perform(job: ScanJob, family: Family, dimensions: int, x: Floats) -> JobResult:
+def perform(job: ScanJob, family: Family, dimensions: int, x: Floats, effort: Effort) -> JobResult:
     """Search the intervals of the job's members, or evaluate all of them if they have none."""
     count = len(job.members) * family.pieces
     if job.known is not None:
         landscape = Landscape(family, dimensions, x)
         bases = np.arange(job.members.start, job.members.stop)
-        effort = FULL_SCAN.for_pieces(family.pieces)
+        effort = effort.for_pieces(family.pieces)
         peaks = find_peaks(
             landscape, bases, initial_points(landscape.axes, landscape.base_count, effort), job.known, effort
         )

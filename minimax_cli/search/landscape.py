@@ -41,7 +41,6 @@ class Landscape:
         self.family = family
         self.discrete = not family.intervals  # Without intervals, coordinates are whole numbers.
         self.evaluations = 0
-        self.excluded_radius = 0.0  # Apart from zero, no coordinate smaller than this is evaluated.
         self._x = x
         self._dimensions = dimensions
         self._moving = moving_axes(family)
@@ -68,12 +67,7 @@ class Landscape:
 
     def snap(self, coordinates: Floats) -> Floats:
         """The nearest coordinates that may be evaluated."""
-        if self.discrete:
-            return np.rint(coordinates)
-        if not self.excluded_radius:
-            return coordinates
-        steps = coordinates / self.excluded_radius
-        return np.where(np.abs(steps) < 1, np.rint(steps) * self.excluded_radius + 0.0, coordinates)
+        return np.rint(coordinates) if self.discrete else coordinates
 
     def confine(self, bases: Integers, at: Floats) -> Floats:
         """The nearest coordinates that exist."""

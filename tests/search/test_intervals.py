@@ -93,7 +93,7 @@ def test_thousands_of_intervals_with_their_own_ends():
 
 @pytest.mark.parametrize(
     ("formula", "loop"),
-    [("sin(y)/y", "y in interval(-1, 2)"), ("sqrt(abs(y - 0.4) - 1e-3)", "y in interval(0, 1)")],
+    [("sqrt(abs(y) - 1e-200)", "y in interval(-1, 2)"), ("sqrt(abs(y - 0.4) - 1e-3)", "y in interval(0, 1)")],
 )
 def test_an_undefined_point_comes_first(formula, loop):
     assert np.isnan(top(formula, loop)[0])

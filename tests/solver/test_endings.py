@@ -110,7 +110,7 @@ def test_an_objective_lost_in_rounding_is_no_success():
 
 
 def test_an_undefined_point_outside_the_sample_is_named():
-    result = solve(A, over("y in linspace(-1, 1, 100001)", "abs(a - sin(y)/y)"))
+    result = solve(A, over("y in linspace(-1, 1, 100001)", "abs(a - sqrt(abs(y) - 1e-9))"))
     assert result.status == "error"
     assert "y = 0" in result.message
     assert "where(y == 0" in result.error["hint"]

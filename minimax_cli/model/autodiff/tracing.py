@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import partial
 from types import SimpleNamespace
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from minimax_cli.model.graph import algebra
-from minimax_cli.model.graph.terms import Term
+from minimax_cli.model.graph.terms import Graph, Term
 from minimax_cli.model.numeric.operations import OPERATIONS
 from minimax_cli.primitives import PRIMITIVES
 
@@ -59,7 +60,17 @@ def _call(name: str, *arguments: Any) -> Traced | float:
     return Traced(algebra.call(name, *map(traced.lift, arguments)))
 
 
-FUNCTIONS = SimpleNamespace(**{name: partial(_call, name) for name in PRIMITIVES})
+def exact_functions(graph: Graph) -> SimpleNamespace:
+    """Like `FUNCTIONS`, but a constant such as log(2) stays a term, which an exact graph does not round."""
+    pi = Traced(graph.literal(math.pi, "pi"))
+
+    def call(name: str, *arguments: Any) -> Traced:
+        return Traced(algebra.call(name, *map(pi.lift, arguments)))
+
+    return SimpleNamespace(pi=pi, **{name: partial(call, name) for name in PRIMITIVES})
+
+
+FUNCTIONS = SimpleNamespace(pi=math.pi, **{name: partial(_call, name) for name in PRIMITIVES})
 
 
 def trace(formula: Callable[..., Any], arguments: tuple[Term, ...]) -> list[Term]:

@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from minimax_cli.model.graph.terms import KINKED, VARYING, Axis, Term, ordered, rank
+from minimax_cli.model.graph.terms import KINKED, VARYING, Axis, Term, dependents, ordered, rank
 
 _HIGHEST_SQUARED_POWER = 16  # whole powers up to this use repeated squaring, which is faster than pow
 _HIGHEST_TABLED_POWER = 256  # a sum over whole powers up to this shares one running product
@@ -215,6 +215,12 @@ def substituted(steps: Sequence[Term], changes: dict[Term, Term]) -> Term:
         if term not in changes:
             changes[term] = rebuild(term, [changes.get(each, each) for each in term.arguments])
     return changes[steps[-1]]
+
+
+def replaced(root: Term, changes: dict[Term, Term]) -> Term:
+    """The root, with some terms in place of others."""
+    steps = dependents([root], changes)
+    return substituted(steps, dict(changes)) if steps else changes.get(root, root)
 
 
 def written_out(body: Term, axis: Axis) -> list[Term]:

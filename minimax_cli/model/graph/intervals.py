@@ -61,9 +61,13 @@ def _allowing_nan(operation: str, enclosure: Interval) -> Interval:
 
 def _of_value(term: Term) -> Interval:
     value = term.value
-    if term.operation == "number":
+    if isinstance(value, np.generic):
         number = float(value)
-        return Interval(number, number, number.is_integer()) if number == number else UNKNOWN
+        return (
+            Interval(number, number, number.is_integer() and term.operation == "number")
+            if number == number
+            else UNKNOWN
+        )
     if term.operation == "detail" or not isinstance(value, np.ndarray) or np.isnan(value).any():
         return UNKNOWN
     return Interval(float(value.min()), float(value.max()), bool((value == np.rint(value)).all()))

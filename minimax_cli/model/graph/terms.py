@@ -86,6 +86,8 @@ class Term:
 class Graph:
     """Makes each distinct term once, and folds constants at once, under the caller's `np.errstate`."""
 
+    exact = False  # whether constants keep their true values
+
     def __init__(self) -> None:
         self.serials = itertools.count()
         self._known: dict[Hashable, Term] = {}
@@ -106,6 +108,10 @@ class Graph:
 
     def number(self, value: float) -> Term:
         return self._scalar(np.float64(value))
+
+    def literal(self, value: float, text: str) -> Term:
+        """A number as the spec writes it."""
+        return self.number(value)
 
     def position(self, value: int) -> Term:
         return self._scalar(np.int64(value))
@@ -179,6 +185,16 @@ def ordered(
             found.add(term)
             waiting.extend(term.arguments)
     return sorted(found, key=lambda term: term.serial)
+
+
+def dependents(roots: Iterable[Term], inputs: Iterable[Term]) -> list[Term]:
+    """The terms that the roots need and that depend on the inputs, each after its arguments."""
+    reached, found = set(inputs), []
+    for term in ordered(roots, reached):
+        if not reached.isdisjoint(term.arguments):
+            reached.add(term)
+            found.append(term)
+    return found
 
 
 def evaluate(root: Term, given: dict[Term, Any]) -> Any:

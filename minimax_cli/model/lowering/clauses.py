@@ -104,14 +104,18 @@ def _whole_factor(product: Term) -> tuple[float, Term] | None:
     return None
 
 
-def finite_ends(lowering: Lowering, node: tree.Call) -> tuple[Term, Term]:
+def finite_ends(lowering: Lowering, node: tree.Call, may_be_infinite: bool = False) -> tuple[Term, Term]:
+    """If allowed, the first end may also be the constant -inf, and the second inf."""
     ends = []
-    for side in node.arguments[:2]:
+    for side, infinity in zip(node.arguments[:2], (-math.inf, math.inf), strict=True):
         end = lowering.fixed(side, f"An end of {node.function}")
+        if may_be_infinite and end.constant == infinity:
+            ends.append(end)
+            continue
         check = MemberCheck(
             place_of(side, node),
             lambda value: f"This end of {node.function} is {value}",
-            "It must be finite.",
+            f"It must be finite, or the constant {infinity}." if may_be_infinite else "It must be finite.",
         )
         lowering.require(
             check, call("not", call("<", call("abs", end), lowering.graph.number(math.inf))), end

@@ -47,6 +47,7 @@ class Coordinate:
     name: str
     term: Term  # for a table's row, this is the row's number
     whole: bool
+    continuous: Term | None = None  # for an interval or a grid, the real number that `term` is a function of
 
 
 class Numbering:
@@ -183,7 +184,8 @@ class Domain:
         meaning = self.meanings[clause.index] = source.at(position)
         if isinstance(meaning, TableView):
             meaning = algebra.call("count_from", position, lowering.graph.one)
-        self.coordinates.append(Coordinate(clause.index.name, meaning, source.whole))
+        grid = meaning if source.ordered and not source.whole else None
+        self.coordinates.append(Coordinate(clause.index.name, meaning, source.whole, grid))
 
     def _add_dependent(self, count: Term, clause: tree.Clause) -> float:
         """Add a clause whose length depends on earlier ones, and return its greatest length."""
@@ -214,7 +216,7 @@ class Domain:
                 "A 'for' may have two intervals at most.", source.place, "Use linspace for the others."
             )
         with lowering.apart() as checks:
-            low, high = finite_ends(lowering, source)
+            low, high = finite_ends(lowering, source, may_be_infinite=True)
             check = MemberCheck(
                 source.place, lambda value: f"This interval is empty: its end is {value} below its start"
             )
@@ -222,11 +224,14 @@ class Domain:
             gap = algebra.subtract(low, high)
             lowering.require(check, algebra.call(">", gap, slack), gap)
         self.verify(checks)
-        point = self.meanings[clause.index] = lowering.graph.input()
-        lowering.enclosures[point] = Interval(lowering.enclosure(low).low, lowering.enclosure(high).high)
+        point = lowering.graph.input()
+        meaning, (first, last) = _parametrised(point, low, high)
+        for term, (least, most) in ((point, (first, last)), (meaning, (low, high))):
+            lowering.enclosures[term] = Interval(lowering.enclosure(least).low, lowering.enclosure(most).high)
+        self.meanings[clause.index] = meaning
         self.points.append(point)
-        self.ends.append((low, algebra.call("max", low, high)))
-        self.coordinates.append(Coordinate(clause.index.name, point, False))
+        self.ends.append((first, algebra.call("max", first, last)))
+        self.coordinates.append(Coordinate(clause.index.name, meaning, False, point))
 
     def _add_filter(self, node: tree.Node) -> None:
         with self._lowering.apart() as checks:
@@ -239,6 +244,8 @@ class Domain:
 
     def verify(self, checks: MemberChecks) -> None:
         """Raise the error of the first check that a member fails."""
+        if self._lowering.graph.exact:  # The spec was checked when it was first lowered.
+            return
         counted = MemberChecks()
         counted.include(checks, self.condition)
         for check, witness in counted.items():
@@ -343,6 +350,17 @@ class Domain:
             low, high = (evaluate(end, given) for end in ends)
             given[point] = np.clip(low * (1 - fraction) + high * fraction, low, high)
         return given
+
+
+def _parametrised(point: Term, low: Term, high: Term) -> tuple[Term, tuple[Term, Term]]:
+    """An interval's index as a function of a point, and the finite ends between which that runs."""
+    graph, below, above = point.graph, low.constant == -math.inf, high.constant == math.inf
+    if not (below or above):
+        return point, (low, high)
+    gaps = [algebra.add([graph.one, point])] * below + [algebra.subtract(graph.one, point)] * above
+    origin = graph.zero if below and above else high if below else low
+    index = algebra.add([origin, algebra.divide(point, algebra.product(gaps))])
+    return index, (graph.number(-below), graph.number(above))
 
 
 def too_many_rows(count: float, place: Place) -> SpecError:

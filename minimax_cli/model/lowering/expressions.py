@@ -49,7 +49,7 @@ class Lowering:
 
     def lower(self, node: tree.Node) -> Value:
         if isinstance(node, tree.Number):
-            return self.graph.number(node.value)
+            return self.graph.literal(node.value, node.text)
         if isinstance(node, tree.Index):
             return self.bound[node]
         if isinstance(node, tree.Name):

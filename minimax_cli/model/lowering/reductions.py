@@ -32,7 +32,7 @@ def combine(operator: str, body: Term, axis: Axis, place: Place) -> Term:
             return (algebra.add if operator == "sum" else algebra.product)(algebra.written_out(body, axis))
         if split:
             raise too_many_pieces(place)
-    if operator == "sum" and not body.flags & CURVED:
+    if operator == "sum" and not (body.flags & CURVED or body.graph.exact):
         return _linear_sum(body, axis, _DEEPEST)
     return algebra.reduction(operator, body, axis)
 
@@ -109,7 +109,7 @@ def _is_data_row(term: Term, axis: Axis) -> bool:
 
 def add_rolled(terms: Sequence[Term], negated: Sequence[bool], place: Place) -> Term:
     """A long addition, with its like terms gathered into sums, so that they are compiled together."""
-    if len(terms) < FEWEST_ALIKE:
+    if len(terms) < FEWEST_ALIKE or terms[0].graph.exact:
         return algebra.add(terms, negated)
     templates = Templates(term for term in ordered(terms, within=_can_roll) if not term.flags & KINKED)
     groups: dict[Hashable, list[Term]] = defaultdict(list)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from minimax_cli.model.graph.algebra import replaced
 from minimax_cli.model.graph.terms import Axis, Graph, Term, evaluate
 from minimax_cli.model.lowering.arrays import ArrayView, TableView, Value, view_of_data, view_of_variable
 from minimax_cli.model.lowering.clauses import is_interval
@@ -35,15 +36,21 @@ class _RowNumber(float):
 class Scope:
     """Gives each top-level name its value, and evaluates the trees that hold no variables."""
 
-    def __init__(self, spec: Spec) -> None:
+    def __init__(self, spec: Spec, graph: Graph | None = None) -> None:
         self.spec = spec
-        self.graph = Graph()
+        self.graph = graph or Graph()
         self.lowering = Lowering(self.graph, self._look_up)
         self._offsets: dict[str, int] = {}
         self._parameters: dict[str, float] = {}
         self._data: dict[str, Any] = {}
         self._values: dict[str, Value] = {}
         self._open: set[str] = set()
+
+    def on_graph(self, graph: Graph) -> "Scope":
+        """A scope with the same data and the same layout of x, for lowering the spec again."""
+        other = Scope(self.spec, graph)
+        other._offsets, other._data = self._offsets, self._data
+        return other
 
     def _look_up(self, node: tree.Name) -> Value:
         if node.name not in self._values:
@@ -52,6 +59,8 @@ class Scope:
 
     def _meaning(self, node: tree.Name) -> Value:
         name = node.name
+        if node.kind == "parameter" and self.graph.exact:
+            return self.lowering.number(self.spec.parameters[name])
         if node.kind == "parameter":
             return self.graph.number(self.parameter(name))
         if node.kind == "variable":
@@ -91,6 +100,17 @@ class Scope:
                 domain.verify(checks)
         finally:
             lowering.bound, lowering.largest = outer
+
+    @contextmanager
+    def rebound(self, domain: Domain, changes: dict[Term, Term]) -> Iterator[None]:
+        """Lower within an existing domain, with some terms in place of others in the indices' meanings."""
+        with self.within(None):
+            self.lowering.largest = domain.largest
+            for index, meaning in domain.meanings.items():
+                self.lowering.bound[index] = (
+                    replaced(meaning, changes) if isinstance(meaning, Term) else meaning
+                )
+            yield
 
     def _as_meaning(self, value: float) -> Term | TableView:
         if isinstance(value, _RowNumber):

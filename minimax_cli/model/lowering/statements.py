@@ -1,15 +1,23 @@
 """Lowers a component to a maximum of smooth pieces, and a constraint to such a maximum that must be <= 0."""
 
+from collections.abc import Sequence
+from itertools import groupby
+from typing import TYPE_CHECKING
+
 from minimax_cli.model.graph import algebra
 from minimax_cli.model.graph.terms import KINKED, Term
 from minimax_cli.model.lowering.domain import Domain
 from minimax_cli.model.lowering.expressions import Lowering
 from minimax_cli.model.lowering.pieces import Split, Splitter, joined
+from minimax_cli.model.lowering.scope import Scope
 from minimax_cli.problem import Label
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.document import Statement
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.syntax import tree
+
+if TYPE_CHECKING:
+    from minimax_cli.model.lowering.vanishing import VanishingCondition
 
 _NEW_VARIABLE = "Otherwise put a new variable t in its place, with a constraint such as abs(...) <= t."
 _HINTS = {
@@ -35,6 +43,27 @@ class LoweredStatement:
         branch = None if self.equality else ",".join(self.split.branch(piece)) or None
         sign = 1 - 2 * piece if self.equality else 0
         return Label(self.statement.number, self.statement.name, branch, at, sign)
+
+
+def lower_statements(scope: Scope, role: str) -> list[LoweredStatement]:
+    """Lower each "component", or each "constraint". Consecutive ones with the same `for` share one domain."""
+    spec, lowered = scope.spec, []
+    statements, kind = (spec.components, spec.goal) if role == "component" else (spec.constraints, role)
+    for loop, sharing in groupby(statements, lambda statement: statement.loop):
+        with scope.within(loop) as domain:
+            lowered += [lower_statement(scope.lowering, statement, domain, kind) for statement in sharing]
+    return lowered
+
+
+def lower_implied(scope: Scope, conditions: Sequence["VanishingCondition"]) -> list[LoweredStatement]:
+    """The equalities that singular points imply, numbered on from the spec's own constraints."""
+    lowered = []
+    with scope.within(None) as domain:
+        for number, condition in enumerate(conditions, len(scope.spec.constraints) + 1):
+            statement = Statement(number, condition.purpose, "", condition.cause, None)
+            residual = algebra.call("abs", condition.residual(scope.graph))
+            lowered.append(LoweredStatement(statement, domain, Split(residual, 2), equality=True))
+    return lowered
 
 
 def lower_statement(lowering: Lowering, statement: Statement, domain: Domain, role: str) -> LoweredStatement:

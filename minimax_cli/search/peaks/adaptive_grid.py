@@ -9,7 +9,6 @@ from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.search.effort import Effort
 from minimax_cli.search.landscape import Landscape
 from minimax_cli.search.lattice import between, chebyshev_like
-from minimax_cli.search.peaks.cancellation import cancellation_radius
 from minimax_cli.search.peaks.noise import fourth_differences, highest_places, measure_noise, stencils
 
 _JITTER = 0.1  # A first point moves by at most this part of the distance between its neighbours.
@@ -43,7 +42,6 @@ def sample_lines(
         line = np.arange(upper[0] + 1)
         bases, at = np.repeat(bases, len(line)), np.tile(line, len(bases))
         return LineSamples(bases, at, landscape.heights(bases, at[:, None]), 0.0)
-    landscape.excluded_radius = cancellation_radius(landscape, bases, lower, upper)
     parts = [*_first_points(landscape, bases, lower, upper, count), known]
     bases, at = np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
     at = landscape.snap(at)

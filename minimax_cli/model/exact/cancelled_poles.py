@@ -1,0 +1,114 @@
+"""A formula rewritten beside a removable 0/0, so that its Taylor series exists there.
+
+With y = z + radius * t, each term becomes F(t) / t^p for a smooth F. Wherever F vanishes at t = 0, a
+factor t cancels: the coefficients of F / t are those of F, shifted by one order. That holds for their
+enclosures over a cell too, if the cell contains z. The result stands for the formula at t > 0.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from minimax_cli.model.exact.enclosure import Unbounded
+from minimax_cli.model.exact.taylor import TaylorSeries
+from minimax_cli.model.graph import algebra
+from minimax_cli.model.graph.algebra import call
+from minimax_cli.model.graph.terms import MEMBER, Term, dependents
+from minimax_cli.model.numeric.operations import COMPARISONS
+
+# A term that vanishes to this order is taken to vanish everywhere.
+_HIGHEST_ORDER = 12
+
+
+class _Quotient(NamedTuple):
+    numerator: Term
+    pole: int = 0
+
+
+class PoleCancellation:
+    """`vanishes` tells, for each entry of a term, whether it is zero at z."""
+
+    def __init__(self, series: TaylorSeries, y: Term, t: Term, vanishes: Callable[[Term], Any]) -> None:
+        self._series, self._y, self._t, self._vanishes = series, y, t, vanishes
+
+    def rewrite(self, root: Term) -> Term:
+        """Raises `Unbounded` if a pole remains."""
+        done: dict[Term, _Quotient] = {}
+        for term in dependents([root], [self._y]):
+            arguments = [done.get(each, _Quotient(each)) for each in term.arguments]
+            numerator, pole = self._combine(term, arguments)
+            while pole and np.all(self._is_zero(numerator, 0)):
+                numerator, pole = _shifted(numerator, 1), pole - 1
+            done[term] = _Quotient(numerator, pole)
+        numerator, pole = done.get(root, _Quotient(root))
+        if pole:
+            raise Unbounded("a pole")
+        return numerator
+
+    def _combine(self, term: Term, arguments: list[_Quotient]) -> _Quotient:
+        operation, numerators = term.operation, [each.numerator for each in arguments]
+        pole = max(each.pole for each in arguments)
+        if operation in ("multiply", "square"):
+            return _Quotient(algebra.rebuild(term, numerators), arguments[0].pole + arguments[-1].pole)
+        if operation == "divide":
+            return self._divide(*arguments)
+        if operation == "abs":
+            positive = call(">=", self._without_zero(numerators[0]), term.graph.zero)
+            return _Quotient(algebra.choose(positive, numerators[0], algebra.negative(numerators[0])), pole)
+        first = 1 if operation in ("add", "choose") else 0
+        last = 1 if operation == "sum" else len(arguments)
+        if operation in ("add", "negative", "sum", "choose", "max", "min", *COMPARISONS):
+            numerators[first:last] = [self._raised(u, pole - p) for u, p in arguments[first:last]]
+        elif pole:
+            raise Unbounded("a function of a pole")
+        if operation in COMPARISONS:
+            return _Quotient(
+                call(operation, self._without_zero(algebra.subtract(*numerators)), term.graph.zero)
+            )
+        return _Quotient(algebra.rebuild(term, numerators), pole)
+
+    def _divide(self, dividend: _Quotient, divisor: _Quotient) -> _Quotient:
+        orders = self._orders(divisor.numerator)
+        highest = int(np.max(orders))
+        top = _by_order(
+            orders, divisor.numerator, lambda order: self._raised(dividend.numerator, highest - order)
+        )
+        pole = dividend.pole + highest - divisor.pole
+        quotient = algebra.divide(top, self._without_zero(divisor.numerator))
+        return _Quotient(self._raised(quotient, max(-pole, 0)), max(pole, 0))
+
+    def _without_zero(self, term: Term) -> Term:
+        """The term over the power of t to which it vanishes, which leaves its sign as it is."""
+        return _by_order(self._orders(term), term, lambda order: _shifted(term, order))
+
+    def _orders(self, term: Term) -> Any:
+        """For each entry, the order to which the term vanishes at z."""
+        orders, vanishing = np.int64(0), np.True_
+        for order in range(_HIGHEST_ORDER):
+            vanishing = vanishing & self._is_zero(term, order)
+            if not np.any(vanishing):
+                break
+            orders = orders + vanishing
+        return np.where(vanishing, 0, orders)
+
+    def _is_zero(self, term: Term, order: int) -> Any:
+        coefficient = self._series.coefficient(term, (order,))
+        return np.True_ if coefficient is None else self._vanishes(coefficient)
+
+    def _raised(self, term: Term, power: int) -> Term:
+        return algebra.multiply(term, algebra.power(self._t, term.graph.number(power))) if power else term
+
+
+def _shifted(term: Term, order: int) -> Term:
+    return term.graph.make("shifted", term, term.graph.detail(order)) if order else term
+
+
+def _by_order(orders: Any, like: Term, make: Callable[[int], Term]) -> Term:
+    """The entries of a sum may vanish to different orders, as those of sin(y - k)/(y - k) do."""
+    first, *others = sorted(set(np.ravel(orders).tolist()))
+    result = make(first)
+    for order in others:
+        mask = Term(like.graph, "array", axes=like.axes - {MEMBER}, value=orders == order)
+        result = algebra.choose(mask, make(order), result)
+    return result

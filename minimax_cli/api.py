@@ -6,11 +6,14 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from minimax_cli.error_results import error_result
 from minimax_cli.methods import find_method
 from minimax_cli.model.build import Model, build
 from minimax_cli.model.imports import import_ahead
 from minimax_cli.parallel.model_source import ModelSource, Stamps, stamps_of
 from minimax_cli.parallel.threads import ThreadExecutor, blas_for, choose_threads
+from minimax_cli.precision.aftermath import conclude
+from minimax_cli.precision.answer import Sequel
 from minimax_cli.problem import Floats
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.search.jobs import scans_by
@@ -80,6 +83,8 @@ def solve(
     start: Result | Mapping[str, Any] | None = None,
     starts: int | None = None,
     seed: int | None = None,
+    precision: int | None = None,
+    prove: bool | None = None,
     threads: int | None = None,
     cluster: str | None = None,
     options: Mapping[str, Any] | None = None,
@@ -100,19 +105,33 @@ def solve(
         "time_limit": time_limit,
         "starts": starts,
         "seed": seed,
+        "precision": precision,
     }
     overrides = {**(options or {}), **{name: value for name, value in named.items() if value is not None}}
     chosen = choose_options(model.spec.solver, overrides)
     solver = find_method(chosen.method, model)
-    x, warnings = model.variables.starting_point(start.to_dict() if isinstance(start, Result) else start)
+    given = start.to_dict() if isinstance(start, Result) else start
+    x, warnings = model.variables.starting_point(given)
+    precise = (
+        model.variables.precise_point(given, x) if chosen.starts == 1 and chosen.method == "auto" else None
+    )
     callback = None if callback is None else _keeping_blas_limit(callback)
     with using_workers(loaded, threads, cluster) as remote, timed() as watch:
-        if chosen.starts == 1:
-            result = solve_once(model, solver, chosen, x, callback)
-        else:
+        sequel = Sequel(model, chosen, prove, callback)
+        callback = sequel.watch_first
+        if model.no_maximum is not None:
+            result = replace(error_result(model.no_maximum), method=chosen.method, n=len(x))
+        elif chosen.starts > 1:
             result = _solve_from_starts(
                 loaded, solver, chosen, x, callback, remote or choose_threads(threads)
             )
+        else:
+            # Doubles would only spoil a start that has more digits.
+            result = solve_once(
+                model, solver, replace(chosen, max_iter=0) if precise else chosen, x, callback
+            )
+        sequel.first_has_ended()
+        result = conclude(model, result, sequel, precise)
     return replace(
         result,
         name=model.spec.name,

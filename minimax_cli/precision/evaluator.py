@@ -15,6 +15,8 @@ from minimax_cli.quick_dataclass import dataclass
 if TYPE_CHECKING:
     from flint import arb_mat
 
+    from minimax_cli.model.lowering.vanishing import VanishingCondition
+
 Rationals = Sequence[Fraction]
 Role = Literal["components", "constraints"]
 
@@ -49,3 +51,11 @@ class Evaluator(Protocol):
 
     def minimise(self, x: Rationals, free: NDArray[np.bool_]) -> Rationals | None:
         """The optimum near x over the free variables alone, or None if no feasible one is found."""
+
+
+def equations_of(conditions: Sequence[VanishingCondition], n: int) -> list[LinearEquation]:
+    equations = []
+    for condition in conditions:
+        entries = {condition.pivot: Fraction(1), **dict(condition.coefficients)}
+        equations.append(LinearEquation([entries.get(i, Fraction(0)) for i in range(n)], condition.constant))
+    return equations

@@ -6,7 +6,7 @@ import numpy as np
 
 from minimax_cli.problem import Floats, Problem
 from minimax_cli.solver.diagnostics import messages, solution_warnings
-from minimax_cli.solver.diagnostics.certificate import certificate, worst_component
+from minimax_cli.solver.diagnostics.certificate import certificate, worst_component, worst_rows
 from minimax_cli.solver.initial_point import UndefinedStart, usable_start
 from minimax_cli.solver.iterate.full_scan import FullScan, full_scan, scan_all
 from minimax_cli.solver.iterate.working_set import WorkingSet
@@ -159,4 +159,6 @@ def _report(run: Run, ending: Ending, scan: FullScan, kkt: KktReport | None) -> 
         constraint_violation=scan.violation,
         active=active,
         active_constraints=active_constraints,
+        _worst_rows=worst_rows(problem, scan, kkt),
+        _rounding=kkt.rounding if kkt else 0.0,
     )

@@ -29,6 +29,7 @@ _POSITIVE = Rule(float, "a finite number above 0", lambda value: 0 < value < mat
 _ABOVE_ONE = Rule(float, "a finite number above 1", lambda value: 1 < value < math.inf)
 _SECONDS = Rule(float, "a number of seconds above 0", lambda value: value > 0)
 _WHOLE = Rule(int, "a whole number, 0 or more", lambda value: value >= 0)
+_BITS = Rule(int, "a whole number of bits from 53 to 2048", lambda value: 53 <= value <= 2048)
 _STARTS = Rule(int, "a whole number from 1 to 1000000", lambda value: 1 <= value <= 1_000_000)
 # These factors are applied over and over, so one very near 1 would look like a hang.
 _FACTOR = Rule(float, "a number from 1e-12 to 0.999", lambda value: 1e-12 <= value <= 0.999)
@@ -48,6 +49,7 @@ class Options:
     time_limit: float | None = _setting(None, _SECONDS)
     starts: int = _setting(1, _STARTS)
     seed: int = _setting(0, _WHOLE)
+    precision: int | None = _setting(None, _BITS)
 
     # The constants of Algorithm 1, with the values of (102).
     beta: float = _setting(0.8, _FACTOR)

@@ -43,7 +43,11 @@ class Result:
     message: str = ""
     warnings: list[str] = field(default_factory=list)
     objective: float | None = None
+    proven_bound: float | None = None
+    proof_note: str | None = None
+    unrounded_objective: float | None = None
     variables: dict[str, Any] = field(default_factory=dict)
+    precise_variables: dict[str, Any] | None = None
     first_subscripts: dict[str, list[int]] = field(default_factory=dict)
     maximum: Literal["exhaustive", "searched"] | None = None
     n: int | None = None
@@ -58,11 +62,17 @@ class Result:
     seconds: dict[str, float] = field(default_factory=lambda: {"load": 0.0, "solve": 0.0})
     minima: list[dict[str, Any]] | None = None  # only after several starts
     error: dict[str, Any] | None = None  # only with the status "error"
+    # For the work that follows a solve, and no part of the JSON: the rows of `active`, and the rounding
+    # error that the check allowed for.
+    _worst_rows: Any = field(default=None, repr=False, compare=False)
+    _rounding: float = field(default=0.0, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON result as plain Python values."""
-        document = {"schema": SCHEMA} | {entry.name: getattr(self, entry.name) for entry in fields(self)}
-        for key in ("minima", "error"):
+        document = {"schema": SCHEMA} | {
+            each.name: getattr(self, each.name) for each in fields(self) if each.repr
+        }
+        for key in ("precise_variables", "minima", "error"):
             if document[key] is None:
                 del document[key]
         return without_non_finite(document)

@@ -65,4 +65,6 @@ def test_the_docs_give_the_options_of_each_command(name):
 
 def test_the_docs_give_every_key_and_status():
     words = set(re.findall(r"`(\w+)`", (ROOT / "docs" / "results.md").read_text(encoding="utf-8")))
-    assert {entry.name for entry in (*fields(Result), *fields(Iteration))} | set(Status.__args__) <= words
+    assert {entry.name for entry in (*fields(Result), *fields(Iteration)) if entry.repr} | set(
+        Status.__args__
+    ) <= words

@@ -82,7 +82,7 @@ def test_overrides_win_over_the_spec():
 
 def test_the_docs_list_every_constant_with_its_default():
     page = (Path(__file__).parents[2] / "docs" / "paper-methods.md").read_text(encoding="utf-8")
-    for name in set(RULES) - {"method", "tol", "max_iter", "time_limit", "starts", "seed"}:
+    for name in set(RULES) - {"method", "tol", "max_iter", "time_limit", "starts", "seed", "precision"}:
         shown = re.search(rf"^\| `{name}` \|[^|]*\| ([^|]*) \|", page, re.MULTILINE)[1]
         default = getattr(Options(), name)
         assert not isinstance(default, float) or float(shown) == default

@@ -6,6 +6,9 @@ from acceptance.solving import example
 from solver.problems import bounded, load, over, rational, solve
 
 import minimax_cli
+from minimax_cli.solver.auto.outer_loop import auto
+from minimax_cli.solver.driver import solve_once
+from minimax_cli.solver.options import Options
 
 
 def test_the_certificate_of_a_grid_can_be_checked_by_hand():
@@ -79,9 +82,11 @@ def test_unique_solutions_get_no_warning(number):
 
 def test_lost_digits():
     # The error grows as the ninth power of the width. This width puts it well inside one count of digits.
-    result = solve(*rational(4, "exp(y)", -1.2, 1.2))
-    assert result.objective == pytest.approx(1.538e-10 * 1.2**9, rel=1e-3)
-    assert result.warnings == ["Rounding leaves only 5 digits of the objective."]
+    problem = load(*rational(4, "exp(y)", -1.2, 1.2)).model
+    in_doubles = solve_once(problem, auto, Options(), problem.variables.start, None)
+    assert in_doubles.objective == pytest.approx(1.538e-10 * 1.2**9, rel=1e-3)
+    assert in_doubles.warnings == ["Rounding leaves only 5 digits of the objective."]
+    assert solve(*rational(4, "exp(y)", -1.2, 1.2)).warnings == []
 
 
 def test_a_pole_between_grid_points():

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from minimax_cli.problem import Floats, Integers, Label, Problem
+from minimax_cli.problem import Floats, Integers, Label, Problem, Rows
 from minimax_cli.solver.iterate.full_scan import FullScan
 from minimax_cli.solver.optimality.kkt import KktReport
 
@@ -33,7 +33,7 @@ def certificate(kkt: KktReport) -> tuple[Entries, Entries]:
     )
     total = multipliers[components].sum()
     first = [
-        _entry("component", label, problem.sign * values[row], multipliers[row] / total)
+        listed_row("component", label, problem.sign * values[row], multipliers[row] / total)
         for row, label in zip(
             components, problem.components.describe(working.components[components]), strict=True
         )
@@ -44,7 +44,7 @@ def certificate(kkt: KktReport) -> tuple[Entries, Entries]:
         else []
     )
     second = [
-        _entry(
+        listed_row(
             "constraint",
             label,
             (label.equality_sign or 1) * values[row],
@@ -60,10 +60,18 @@ def worst_component(problem: Problem, scan: FullScan) -> Entries:
     if scan.peaks is None or not scan.defined:
         return []
     label = problem.components.describe(scan.peaks[0].rows[:1])[0]
-    return [_entry("component", label, problem.sign * scan.objective, 1.0)]
+    return [listed_row("component", label, problem.sign * scan.objective, 1.0)]
 
 
-def _entry(role: str, label: Label, value: float, multiplier: float) -> dict[str, Any]:
+def worst_rows(problem: Problem, scan: FullScan, kkt: KktReport | None) -> Rows:
+    """The components that are active, or else the highest."""
+    if kkt is not None:
+        working = kkt.model.working
+        return working.components[kkt.step.multipliers[: working.n_components] > 0]
+    return scan.peaks[0].rows[:1] if scan.peaks else problem.components.search.sample(1)
+
+
+def listed_row(role: str, label: Label, value: float, multiplier: float) -> dict[str, Any]:
     return {
         role: label.statement,
         "name": label.name,

@@ -22,10 +22,12 @@ def lost_digits(kkt: KktReport) -> list[str]:
         return []
     digits = math.floor(math.log10(objective / kkt.rounding))
     if digits < 1:
-        return [
-            f"The objective is zero to within rounding, about {kkt.rounding:.0e}: its digits mean nothing."
-        ]
+        return [zero_objective(kkt.rounding)]
     return [f"Rounding leaves only {digits} digit{'s' * (digits > 1)} of the objective."]
+
+
+def zero_objective(rounding: float) -> str:
+    return f"The objective is zero to within rounding, about {abs(rounding):.0e}: its digits mean nothing."
 
 
 def kink(kkt: KktReport) -> list[str]:

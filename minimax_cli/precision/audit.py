@@ -1,0 +1,164 @@
+"""Checking a reported point against the formulas' true values, with a proof where the budget allows."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from minimax_cli.model.build import Model
+from minimax_cli.precision.answer import Answer, Sequel
+from minimax_cli.problem import Functions, Peaks, Rows
+from minimax_cli.proof.branch_and_bound import SEVEN_DIGITS
+from minimax_cli.proof.budget import SECOND, Budget
+from minimax_cli.proof.maximum import Enclosed, enclose_objective, enclose_rows, enclose_violation
+from minimax_cli.quick_dataclass import dataclass
+from minimax_cli.solver.diagnostics.certificate import listed_row
+from minimax_cli.solver.result import Result
+from minimax_cli.solver.run import Stop
+
+# The solve's own work, in the budget's units: for each evaluation, this much and as much again as n.
+_WORK_OF_A_ROW = 10.0
+# By default a bound that is near enough is sharpened only this long, or for a quarter of the solve's work.
+_COMFORTABLE = 0.05 * SECOND
+_COMFORTABLE_IF_ASKED = 10 * SECOND
+_SAMPLED_ROWS = 64
+# An objective within this many times its rounding error has no digit of its own.
+_ZERO_WITHIN = 10.0
+
+
+@dataclass(frozen=True)
+class Audit:
+    """Values are in the solver's sign."""
+
+    claimed: float
+    maximum: float  # the true one, as far as it is known
+    bound: float | None
+    note: str | None  # why there is no bound, or none on the constraints
+    peaks: Rows  # components that are surely above the claim, highest first
+    violated: Rows  # constraints that are surely broken by more than was reported
+    violation: float
+    blames_rounding: bool  # whether doubles give other values than the true ones
+
+    @property
+    def discrepancy(self) -> float:
+        """The relative error of the claim."""
+        if len(self.violated):
+            return math.inf
+        return (
+            0.0
+            if self.maximum == self.claimed
+            else abs(self.maximum - self.claimed) / (abs(self.maximum) or 1e-300)
+        )
+
+    @property
+    def confirms(self) -> bool:
+        return self.discrepancy <= 2 * SEVEN_DIGITS
+
+
+class Auditor:
+    def __init__(self, model: Model, sequel: Sequel) -> None:
+        self._model, self._sequel = model, sequel
+
+    def is_plain_zero(self, result: Result) -> bool:
+        """Whether the optimum is taken for zero, as that of a system of equations or an exact fit is.
+
+        Only the error of an approximation along a grid or an interval is worth more digits at that size.
+        """
+        lost = abs(result.objective or 0.0) <= _ZERO_WITHIN * result._rounding
+        families = self._model.components.families
+        return lost and not any(each.continuous for family in families for each in family.domain.coordinates)
+
+    def audit(self, answer: Answer) -> Audit:
+        model, sequel, result = self._model, self._sequel, answer.result
+        assert result.objective is not None
+        claimed, violation = model.sign * result.objective, result.constraint_violation or 0.0
+        budget, proof, constraints = self._budget(answer), None, None
+        note: str | None = "it was not asked for"
+        try:
+            if sequel.prove is not False:
+                proof = enclose_objective(model, answer.x, claimed, sequel.bits, budget)
+                note = proof.failure
+                constraints = enclose_violation(model, answer.x, violation, abs(claimed), sequel.bits, budget)
+        except Stop:
+            note = note if proof else "the time limit was reached"
+        bound = None if proof is None or proof.failure else proof.upper
+        if bound is not None and (constraints is None or constraints.failure):
+            note = constraints.failure if constraints else "the time limit was reached"
+        found = self._best_known(answer, claimed, proof)
+        peaks = found.peaks if found else Peaks(result._worst_rows[:0], np.zeros(0))
+        broken = (
+            constraints.peaks if constraints else Peaks(model.constraints.search.sample(0)[:0], np.zeros(0))
+        )
+        maximum = (
+            claimed
+            if found is None or found.is_sharp and found.lower <= claimed <= found.upper
+            else found.lower
+        )
+        wrong = maximum < claimed or any(
+            _misjudged(functions, each, answer, SEVEN_DIGITS * abs(maximum))
+            for functions, each in ((model.components, peaks), (model.constraints, broken))
+        )
+        violation = float(broken.values.max(initial=violation))
+        return Audit(claimed, maximum, bound, note, peaks.rows, broken.rows, violation, wrong)
+
+    def _budget(self, answer: Answer) -> Budget:
+        sequel, result = self._sequel, answer.result
+        if sequel.prove:
+            return Budget(math.inf, _COMFORTABLE_IF_ASKED, sequel.check_time)
+        work = sum(result.evaluations.values()) * (_WORK_OF_A_ROW + len(answer.x)) + sequel.work_in_arb
+        in_doubles = self.is_plain_zero(result) and not answer.in_arb
+        return Budget(max(SECOND, work), max(_COMFORTABLE, work / 4), sequel.check_time, arb=not in_doubles)
+
+    def _best_known(self, answer: Answer, claimed: float, proof: Enclosed | None) -> Enclosed | None:
+        """An enclosure whose lower end is the best figure for the maximum, or None if the claim is."""
+        if proof and (proof.is_sharp or proof.lower > claimed):
+            return proof
+        confirmed = proof is not None and claimed - proof.lower <= 2 * SEVEN_DIGITS * abs(claimed)
+        if confirmed or answer.in_arb or self.is_plain_zero(answer.result):
+            return None
+        rows = Rows.join(answer.result._worst_rows, self._model.components.search.sample(_SAMPLED_ROWS))
+        found = enclose_rows(self._model, answer.x, claimed, rows, self._sequel.bits, Budget(SECOND))
+        return found if math.isfinite(found.lower) else None
+
+    def applied(self, answer: Answer, audit: Audit) -> Result:
+        """The result with its proven bound, and with the true figures where the audit found others."""
+        result, sign = answer.result, self._model.sign
+        if not audit.confirms:
+            result = self._corrected(answer, audit)
+        bound = None if audit.bound is None else sign * max(audit.bound, audit.maximum) + 0.0
+        return replace(
+            result, objective=sign * audit.maximum + 0.0, proven_bound=bound, proof_note=audit.note
+        )
+
+    def _corrected(self, answer: Answer, audit: Audit) -> Result:
+        model, result = self._model, answer.result
+        objective = model.sign * audit.maximum + 0.0
+        changed = replace(result, constraint_violation=audit.violation)
+        excess = audit.maximum - audit.claimed
+        if answer.is_zero or (abs(excess) <= _ZERO_WITHIN * result._rounding and not len(audit.violated)):
+            return changed
+        if len(audit.peaks):
+            worst = listed_row("component", model.components.describe(audit.peaks[:1])[0], objective, 1.0)
+            changed = replace(changed, active=[worst], active_constraints=[], stationarity=None)
+        if result.status != "converged":
+            return changed
+        if len(audit.violated):
+            message = f"A constraint is violated by {audit.violation:.1e} at a peak that the searches miss."
+        elif audit.blames_rounding:
+            message = (
+                f"Rounding misled the solver, which took the objective for {model.sign * audit.claimed:.3g}. "
+                "Write the formula so that less cancels, or force higher precision with --precision 113."
+            )
+        else:
+            message = "The proof keeps finding peaks that the searches miss. Go on from here with --start."
+        return replace(changed, status="stalled", message=message)
+
+
+def _misjudged(functions: Functions, peaks: Peaks, answer: Answer, tolerance: float) -> bool:
+    """Whether doubles put one of these rows clearly below its true value."""
+    if not len(peaks.rows):
+        return False
+    values = functions.select(peaks.rows).values(np.array(answer.x, dtype=float))
+    return not (values >= peaks.values - tolerance).all()

@@ -1,0 +1,76 @@
+"""Going on in higher precision, where that is affordable."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from minimax_cli.model.build import Model
+from minimax_cli.model.exact.enclosure import Unbounded
+from minimax_cli.precision.answer import Answer, Sequel
+from minimax_cli.precision.known_peaks import KnownPeaks
+from minimax_cli.precision.refinement import ArbEvaluator
+from minimax_cli.problem import Floats, Problem
+from minimax_cli.proof.budget import SECOND, Price
+from minimax_cli.solver.result import Result
+from minimax_cli.spec.errors import SpecError
+
+# Without --precision, a refinement that would take more than this is not begun.
+_MOST_WORK = 30 * SECOND
+# The values that a refinement takes: for each line or plane, and for each member of a grid or a table.
+_VALUES = (4, 15_000, 200_000)
+# sympy's work for each operation that holds a variable, and that of Arb's products for each n^3.
+_SYMBOLIC_WORK = 2e5
+_MATRIX_WORK = 2e3
+_MOST_STEPS = 200  # of one round, which starts near its optimum
+
+
+class MoreDigits:
+    def __init__(self, model: Model, sequel: Sequel, known: KnownPeaks) -> None:
+        self._model, self._sequel, self._known = model, sequel, known
+        self._logging = False
+        self.evaluator: ArbEvaluator | None = None
+
+    def refine(self, start: Answer) -> Answer | None:
+        """The optimum near an answer, or None if higher precision costs too much or does not help."""
+        model, sequel = self._model, self._sequel
+        asked = sequel.options.precision is not None or any(isinstance(each, Fraction) for each in start.x)
+        try:
+            with model.exact.lock, np.errstate(all="ignore"):
+                if (work := self._work()) > _MOST_WORK and not asked:
+                    return None
+                self.evaluator = self.evaluator or ArbEvaluator(model, sequel.bits, self._known, self._solve)
+                if not start.in_arb:
+                    sequel.log("exact", model.sign * (start.result.objective or 0.0))
+                sequel.work_in_arb += work
+                self._logging = True
+                refined = self.evaluator.refine([Fraction(each) for each in start.x])
+        except (Unbounded, SpecError, RecursionError):
+            return None
+        finally:
+            self._logging = False
+        if refined is None:
+            return None
+        result = refined.result
+        if refined.is_zero:
+            result = replace(
+                result, status="converged", message="The optimum is zero, to the working precision."
+            )
+        if result.status != "converged" and not (asked or model.exact.conditions):
+            return None
+        return Answer(refined.x, result, in_arb=True, is_zero=refined.is_zero)
+
+    def _solve(self, problem: Problem, start: Floats) -> Result:
+        return self._sequel.solve(problem, start, _MOST_STEPS, quiet=not self._logging)
+
+    def _work(self) -> float:
+        n = len(self._model.variables.start)
+        work = _MATRIX_WORK * n**3
+        for role in ("component", "constraint"):
+            for family in self._model.exact.families(role):
+                price = Price(family.program.steps, True)
+                lines = family.domain.size * (1 if family.split.signed else family.pieces)
+                work += price.of(lines * _VALUES[len(family.domain.points)]) + _SYMBOLIC_WORK * price.varying
+        return work

@@ -1,0 +1,288 @@
+"""Bounding the maximum of some families: cells are split until none can hold a value above the best known.
+
+Doubles do the work, and hand a cell or a member to Arb only where their rounding hides the answer.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import field, replace
+from typing import Any
+
+import numpy as np
+
+from minimax_cli.model.exact.double_balls import DoubleBalls
+from minimax_cli.model.exact.enclosure import EnclosureProgram, Unbounded
+from minimax_cli.model.exact.exact_family import ExactFamily, Places
+from minimax_cli.model.graph.terms import evaluate
+from minimax_cli.problem import Floats
+from minimax_cli.proof.budget import Budget, NeedsArb, OutOfBudget, Price
+from minimax_cli.proof.cover import Cells, Cover
+from minimax_cli.proof.taylor_models import Expansion, Expansions, TaylorModels, arithmetic
+from minimax_cli.quick_dataclass import dataclass
+
+# Relative gaps between the bound and the maximum: the one aimed for, the widest that doubles may leave
+# while Arb can be afforded, and the widest that is reported.
+_AIMED_GAP = 1e-9
+SEVEN_DIGITS = 5e-8
+WIDEST_GAP = 1e-3
+# Rounding this large, relative to the maximum, leaves doubles nothing useful to say about a cell.
+_HOPELESS_ROUNDING = 1e-2
+_MOST_PARTS = {1: 16, 2: 4}  # along each axis, in one split
+_SPLIT_AT_ONCE = 2048  # cells, the highest first
+_MOST_CELLS = 1 << 21  # in memory
+_FEWEST_FOR_CELLS = 20_000  # members; fewer are enclosed one by one in less time
+_TRIED_MEMBERS = 16
+_LEAF = 32  # a cell of a grid with no more members than this is evaluated member by member
+# A cell that is still unbounded at this share of the domain's size holds a singularity.
+_NARROWEST_UNBOUNDED = 2.0**-70
+_CELL_OVERHEAD = 5e3  # the work of bounding one polynomial
+_ROUND_OVERHEAD = 1e6
+
+
+class Singularity(Exception):
+    """No enclosure is finite near a row. The arguments are its family and its place."""
+
+
+@dataclass
+class Bounds:
+    """What is known so far of the maximum, which is between `lower` and `upper` once all is covered.
+
+    A row that is surely above `claimed` is kept in `peaks`. Nothing below `floor` is of interest, and
+    neither is a gap below `slack`.
+    """
+
+    claimed: float = math.inf
+    floor: float = -math.inf
+    slack: float = 0.0
+    lower: float = -math.inf
+    upper: float = -math.inf
+    peaks: list[tuple[ExactFamily, Places, Floats]] = field(default_factory=list)
+
+    @property
+    def level(self) -> float:
+        return max(self.lower, self.floor)
+
+    def gap(self, relative: float) -> float:
+        size = abs(self.level) if math.isfinite(self.level) else 0.0
+        return max(relative * size, self.slack)
+
+    @property
+    def missed(self) -> float:
+        """A value above this is one that the claim has missed."""
+        return self.claimed + self.gap(SEVEN_DIGITS)
+
+    def witness(self, family: ExactFamily, places: Places, lower: Floats) -> None:
+        """Take note of rows whose values are at least `lower`."""
+        self.lower = float(np.fmax.reduce(lower, initial=self.lower))
+        if (higher := lower > self.missed).any():
+            self.peaks.append((family, places[higher], lower[higher]))
+
+    def cover(self, upper: Floats) -> None:
+        """Take note of parts of the domain whose values are at most `upper`."""
+        self.upper = float(np.max(upper, initial=self.upper))
+
+
+class Prover:
+    """`x` holds floats or fractions. Arb works with `bits`."""
+
+    def __init__(self, x: Sequence[Any], bits: int, bounds: Bounds, budget: Budget) -> None:
+        self.x, self.bits, self.bounds, self.budget = x, bits, bounds, budget
+
+    def visit(self, family: ExactFamily, places: Places) -> None:
+        """Enclose single rows, in Arb where doubles leave it open whether they are the highest."""
+        bounds = self.bounds
+        upper = np.full(len(places), np.inf)
+        open_rows = np.arange(len(places))
+        for stage in ("doubles", "arb", "limits"):
+            if stage != "doubles" and not self._worth_more_digits(family, upper[open_rows]):
+                break
+            mid, radius = self._values(family, places[open_rows], stage)
+            reach = radius + (radius > 0) * np.spacing(np.abs(mid))
+            bounds.witness(family, places[open_rows], mid - reach)
+            upper[open_rows] = np.fmin(mid + reach, np.inf)
+            vague = ~(radius <= bounds.gap(SEVEN_DIGITS)) & (upper[open_rows] > bounds.level)
+            if not len(open_rows := open_rows[vague]):
+                break
+        if len(unbounded := self._undefined(family, places, upper)):
+            raise Singularity(family, places[unbounded[:1]])
+        bounds.cover(upper[upper < np.inf])
+
+    def _worth_more_digits(self, family: ExactFamily, upper: Floats) -> bool:
+        work = Price(family.program.steps, True).of(len(upper))
+        near_enough = upper.max() <= self.bounds.level + self.bounds.gap(WIDEST_GAP / 2)
+        if near_enough and not (self.budget.arb and self.budget.affords(work)):
+            return False
+        if not self.budget.arb:
+            raise NeedsArb
+        self.budget.spend(work)
+        return True
+
+    def _values(self, family: ExactFamily, places: Places, stage: str) -> tuple[Floats, Floats]:
+        if stage == "limits":
+            return family.limits(self.x, places)
+        with arithmetic(stage == "arb", self.bits) as balls:
+            return family.values(balls, balls.rationals(self.x), places)
+
+    def _undefined(self, family: ExactFamily, places: Places, upper: Floats) -> Any:
+        """The rows without a bound, other than those that are exactly -inf, such as a logarithm of 0."""
+        rows = np.flatnonzero(upper == np.inf)
+        if not len(rows):
+            return rows
+        given = family.inputs(places[rows]) | {family.graph.x: np.array(self.x, dtype=float)}
+        return rows[np.broadcast_to(evaluate(family.term, given) != -np.inf, len(rows))]
+
+    def enumerate(self, families: Sequence[ExactFamily]) -> None:
+        """Cover every member of families that share a domain without intervals."""
+        domain, graph, bounds = families[0].domain, families[0].graph, self.bounds
+        program = EnclosureProgram([family.split.term for family in families])
+        price, balls = Price(program.steps, False), DoubleBalls()
+        if not self.budget.affords(price.of(domain.size)):
+            raise OutOfBudget
+        x = balls.rationals(self.x)
+        for first in range(0, domain.size, price.block):
+            members = np.arange(first, min(first + price.block, domain.size))
+            self.budget.spend(price.of(len(members)))
+            inputs = dict(zip(domain.inputs, domain.arguments(members, None), strict=True))
+            kept = True if domain.condition is None else evaluate(domain.condition, dict(inputs))
+            for family, value in zip(families, program(balls, inputs, {graph.x: x}), strict=True):
+                low, high = balls.ends(value)
+                vague = ~(high - low <= 2 * bounds.gap(SEVEN_DIGITS)) | (low > bounds.missed)
+                closer = kept & vague & (high > bounds.level)
+                if np.any(closer):
+                    self.visit(family, _all_pieces(family, members[np.full(len(members), closer)]))
+                bounds.lower = float(np.max(np.where(kept, low, -np.inf), initial=bounds.lower))
+                bounds.cover(np.where(kept & ~closer, high, -np.inf))
+
+    def subdivide(self, cover: Cover) -> None:
+        """Cover a family with cells."""
+        bounds, budget = self.bounds, self.budget
+        expansions = Expansions(cover, self.x, self.bits)
+        count = cover.bases * cover.pieces
+        if count > _MOST_CELLS or not budget.affords(expansions.ordinary(False).price.of(2 * count)):
+            raise OutOfBudget
+        waiting = cover.first_cells()
+        size = (waiting.high.max(axis=0) - waiting.low.min(axis=0)).max()
+        while len(waiting):
+            near_enough = waiting.upper.max() <= bounds.level + bounds.gap(WIDEST_GAP / 2)
+            if near_enough and budget.spent > budget.comfortable:
+                break
+            order = np.argsort(-waiting.upper, kind="stable")
+            taken, later = waiting[order[:_SPLIT_AT_ONCE]], waiting[order[_SPLIT_AT_ONCE:]]
+            try:
+                if len(waiting) > _MOST_CELLS:
+                    raise OutOfBudget
+                budget.spend(_ROUND_OVERHEAD + _CELL_OVERHEAD * len(taken))
+                parts = [
+                    self._refine(cover, expansion, cells, size)
+                    for expansion, cells in expansions.grouped(self._without_leaves(cover, taken))
+                ]
+            except OutOfBudget:
+                if not near_enough:
+                    raise
+                break
+            waiting = Cells.join(later, *parts)
+            settled = waiting.upper <= min(bounds.level + bounds.gap(_AIMED_GAP), bounds.missed)
+            bounds.cover(waiting.upper[settled])
+            waiting = waiting[~settled]
+        bounds.cover(waiting.upper)
+
+    def _without_leaves(self, cover: Cover, cells: Cells) -> Cells:
+        if not cover.on_grid or not (leaves := cover.sizes(cells) <= _LEAF).any():
+            return cells
+        self._visit_members(cover, cover.members(cells[leaves]))
+        return cells[~leaves]
+
+    def _visit_members(self, cover: Cover, places: Places) -> None:
+        family = cover.family
+        places = places[np.full(len(places), evaluate(cover.condition, family.inputs(places)))]
+        if len(places):
+            self.budget.spend(Price(family.program.steps, False).of(2 * len(places)))
+            self.visit(family, _all_pieces(family, places.members) if cover.signed else places)
+
+    def _refine(self, cover: Cover, expansion: Expansion, cells: Cells, size: float) -> Cells:
+        """Bound some cells, and give back what is left of them to do."""
+        bounds = self.bounds
+        models = expansion.models(cells, self.budget)
+        upper, lower, peak = self._range(cover, expansion, cells, models)
+        upper = np.where(models.possibly_kept, np.minimum(upper, cells.upper), -np.inf)
+        level, aim = bounds.level, bounds.gap(_AIMED_GAP)
+        # A cell above the claim is followed until it shows its peak, though another may be higher.
+        done = (upper <= level + aim) & ((upper <= bounds.missed) | (lower > bounds.missed))
+        excess = upper - min(level, bounds.missed)
+        coarse = (models.rounding > bounds.gap(SEVEN_DIGITS)) & ~cells.in_arb & ~done
+        to_arb = coarse & (
+            (excess <= 4 * models.rounding) | (models.rounding > bounds.gap(_HOPELESS_ROUNDING))
+        )
+        if not cover.on_grid:
+            sharp = upper - lower <= aim + 4 * models.rounding
+            done |= ~to_arb & (sharp | ~cover.can_split(cells))
+            self._refuse_singularity(cover, cells, models, upper, size)
+        bounds.cover(upper[done])
+        cells, split = replace(cells, upper=upper, in_arb=cells.in_arb | to_arb), ~done & ~to_arb
+        wanted = np.maximum(aim + models.rounding, 0.5 * (level - peak))
+        shrink = 1.3 * (models.truncation / wanted) ** (1 / np.maximum(models.order, 1))
+        parts = np.fmax(np.fmin(np.ceil(shrink), _MOST_PARTS[len(cover.coordinates)]), 2).astype(np.int64)
+        return Cells.join(cells[to_arb], cover.split(cells[split], parts[split]))
+
+    def _range(
+        self, cover: Cover, expansion: Expansion, cells: Cells, models: TaylorModels
+    ) -> tuple[Floats, Floats, Floats]:
+        """For each cell, bounds on its maximum, and the peak of its polynomial."""
+        bounds, count = self.bounds, len(cells)
+        signs = np.array([1.0, -1.0] if cover.signed else [1.0])
+        remainder = models.truncation + models.rounding
+        floor = min(bounds.level, bounds.missed) - remainder
+        slack = 0.25 * np.maximum(bounds.gap(_AIMED_GAP), remainder)
+        tops, values, at = expansion.polynomials.maximise(
+            np.concatenate([sign * models.coefficients for sign in signs]),
+            np.tile(floor, len(signs)),
+            np.tile(slack, len(signs)),
+        )
+        side = values.reshape(len(signs), count).argmax(axis=0)
+        peak, at = values[side * count + np.arange(count)], at[side * count + np.arange(count)]
+        upper = tops.reshape(len(signs), count).max(axis=0) + remainder
+        if cover.on_grid:  # The peak may lie between the members, so try the nearest in the highest cells.
+            best = np.argsort(-np.where(remainder < np.inf, peak, -np.inf), kind="stable")[:_TRIED_MEMBERS]
+            best = best[peak[best] + remainder[best] > bounds.lower + bounds.gap(_AIMED_GAP)]
+            self._visit_members(cover, cover.places(cells[best], np.rint(cells[best].at(at[best]))))
+            return np.nextafter(upper, np.inf), np.full(count, -np.inf), peak
+        lower = np.where(models.surely_kept, peak - remainder, -np.inf)
+        central = np.where(models.centre_kept, signs[side] * models.centre_value - models.rounding, -np.inf)
+        at[central > lower], lower = 0.0, np.fmax(lower, central)
+        places = cover.places(replace(cells, pieces=cells.pieces + side), cells.at(at))
+        bounds.witness(cover.family, places, np.where(remainder < np.inf, lower, -np.inf))
+        return np.nextafter(upper, np.inf), lower, peak
+
+    def _refuse_singularity(
+        self, cover: Cover, cells: Cells, models: TaylorModels, upper: Floats, size: float
+    ) -> None:
+        narrow = ((cells.high - cells.low).max(axis=1) < _NARROWEST_UNBOUNDED * size) | ~cover.can_split(
+            cells
+        )
+        undefined = models.centre_kept & np.isnan(models.centre_value) & cells.in_arb
+        if (stuck := (upper == np.inf) & (narrow | undefined)).any():
+            cell = cells[stuck][:1]
+            raise Singularity(cover.family, cover.places(cell, 0.5 * cell.low + 0.5 * cell.high))
+
+    def cover_all(self, families: Sequence[ExactFamily]) -> None:
+        """Cover families that share one domain."""
+        domain = families[0].domain
+        if not domain.points and domain.size < _FEWEST_FOR_CELLS:
+            return self.enumerate(families)
+        for family in families:
+            try:
+                cover = Cover(family)
+                if cover.coordinates:
+                    self.subdivide(cover)
+                    continue
+            except Unbounded:
+                if domain.points:
+                    raise
+            self.enumerate([family])
+
+
+def _all_pieces(family: ExactFamily, members: Any) -> Places:
+    pieces = np.tile(np.arange(family.pieces), len(members))
+    return Places(members.repeat(family.pieces), pieces, np.zeros((len(pieces), 0)))

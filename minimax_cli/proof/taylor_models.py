@@ -1,0 +1,221 @@
+"""Taylor models: on each cell, a polynomial and a bound on how far the formula is from it.
+
+The polynomial is the Taylor series at the cell's centre. The remainder comes from the last coefficient,
+enclosed over the whole cell. Each cell takes the order that leaves the least remainder, which is 0 at a
+kink or at the root of zero.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from minimax_cli.model.exact.double_balls import DoubleBalls
+from minimax_cli.model.exact.enclosure import EnclosureProgram, Unbounded
+from minimax_cli.model.exact.exact_family import LIMIT_BITS, LIMIT_HALVINGS, Places, SingularPoint
+from minimax_cli.model.exact.taylor import TaylorSeries, spelled_out
+from minimax_cli.model.graph.terms import Term
+from minimax_cli.problem import Floats
+from minimax_cli.proof.budget import Budget, Price
+from minimax_cli.proof.cover import Cells, Cover
+from minimax_cli.proof.polynomial_range import polynomials
+from minimax_cli.quick_dataclass import dataclass
+
+# By whether it is in Arb and by the number of axes. Arb is for tiny errors, which need a higher order.
+_ORDERS = {(False, 1): 7, (False, 2): 5, (True, 1): 16, (True, 2): 8}
+_WIDENED = 1 + 2.0**-40
+
+
+def arithmetic(in_arb: bool, bits: int) -> AbstractContextManager[Any]:
+    if not in_arb:
+        return nullcontext(DoubleBalls())
+    from minimax_cli.model.exact.arb_balls import ArbBalls
+
+    return ArbBalls(bits)
+
+
+@dataclass(frozen=True)
+class TaylorModels:
+    """The polynomials are in t, which runs over [-1, 1] along each axis of a cell."""
+
+    coefficients: Floats
+    truncation: Floats  # infinite where nothing is known
+    rounding: Floats
+    order: Floats
+    surely_kept: Any  # by the filter, all over the cell
+    possibly_kept: Any
+    centre_kept: Any
+    centre_value: Floats  # NaN if it is undefined
+
+    @staticmethod
+    def join(parts: Sequence[TaylorModels]) -> TaylorModels:
+        names = [each.name for each in fields(TaylorModels)]
+        return TaylorModels(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+
+
+class Expansion:
+    """Makes the Taylor models of one family's cells, in one arithmetic.
+
+    With an `anchor`, the cells end at that singular point, and all have the given member and piece.
+    """
+
+    def __init__(
+        self,
+        cover: Cover,
+        x: Sequence[Any],
+        bits: int | None,
+        anchor: tuple[SingularPoint, int, Places] | None = None,
+    ) -> None:
+        """`bits` is None for doubles. The anchor's number is 1 for cells above it, and -1 for those below."""
+        self._cover, self._x, self._bits, self._anchor = cover, x, bits, anchor
+        graph, axes = cover.family.graph, len(cover.coordinates)
+        self.polynomials = polynomials(axes, _ORDERS[bits is not None, axes])
+        self._radii, self._t = [graph.input() for _ in range(axes)], graph.input()
+        seeds = {term: (axis, self._radii[axis]) for axis, term in enumerate(cover.coordinates)}
+        series = TaylorSeries(seeds | {self._t: (0, graph.one)})
+        term, condition = (spelled_out(each, cover.coordinates) for each in (cover.term, cover.condition))
+        if anchor is not None:
+            term, condition = (self._without_poles(series, each, *anchor) for each in (term, condition))
+        outputs = [*series.coefficients(term, self.polynomials.order), series.coefficients(condition, 0)[0]]
+        self._program = EnclosureProgram(outputs, [*cover.coordinates, *self._radii, self._t])
+        self.price = Price(self._program.steps, bits is not None)
+
+    def _without_poles(
+        self, series: TaylorSeries, root: Term, point: SingularPoint, side: int, place: Places
+    ) -> Term:
+        from minimax_cli.model.exact.arb_balls import ArbArray, ArbBalls, as_arb
+        from minimax_cli.model.exact.cancelled_poles import PoleCancellation
+
+        family, y = self._cover.family, self._cover.coordinates[0]
+        with ArbBalls(LIMIT_BITS) as balls:
+            blur = 0.0 if point.exactly == point.at else abs(point.at) * 2.0 ** (-3 * LIMIT_HALVINGS // 2)
+            z = balls.widened(ArbArray([as_arb(point.exactly)]), blur)
+            given = {family.graph.x: balls.rationals(self._x), y: z, self._t: np.zeros(1)}
+            given[self._radii[0]] = np.full(1, float(side))
+
+            def vanishes(term: Term) -> Any:
+                mid, radius = balls.parts(
+                    EnclosureProgram([term], given)(balls, family.inputs(place), given)[0]
+                )
+                return (np.abs(mid) <= radius) & (radius < 2.0**-LIMIT_HALVINGS)
+
+            return PoleCancellation(series, y, self._t, vanishes).rewrite(root)
+
+    def models(self, cells: Cells, budget: Budget) -> TaylorModels:
+        return TaylorModels.join([self._models(part) for part in self._blocks(cells, budget)])
+
+    def _blocks(self, cells: Cells, budget: Budget) -> Iterator[Cells]:
+        block = max(self.price.block // 2, 1)
+        for first in range(0, len(cells), block):
+            budget.spend(self.price.of(2 * len(part := cells[first : first + block])))
+            yield part
+
+    def _models(self, cells: Cells) -> TaylorModels:
+        """One pass encloses the coefficients at the centres, and then over the cells."""
+        family, count = self._cover.family, len(cells)
+        both = Places(np.tile(cells.members, 2), np.tile(cells.pieces, 2), np.tile(cells.low, (2, 1)))
+        with arithmetic(self._bits is not None, self._bits or 0) as balls:
+            given = (self._anchored if self._anchor else self._centred)(balls, *self._cover.extent(cells))
+            given[family.graph.x] = balls.rationals(self._x)
+            *coefficients, kept = self._program(balls, family.inputs(both), given)
+            mid, radius = np.empty((2, 2 * count, len(coefficients)))
+            for column, coefficient in enumerate(coefficients):
+                mid[:, column], radius[:, column] = balls.parts(coefficient)
+        radius[~np.isfinite(mid + radius)] = np.inf
+        surely, possibly = (np.broadcast_to(each, 2 * count) for each in kept)
+        polynomial, truncation, rounding, order = self._best_order(mid, radius)
+        if self._anchor:
+            polynomial = polynomial @ self.polynomials.restriction(np.array([0.5]), 0.5)
+            if self._anchor[1] < 0:
+                polynomial = polynomial * (-1.0) ** self.polynomials.degrees
+        return TaylorModels(
+            polynomial,
+            truncation,
+            rounding + self.polynomials.rounding(polynomial),
+            order,
+            surely[count:],
+            possibly[count:],
+            surely[:count] & (self._anchor is None),
+            np.where(radius[:count, 0] < np.inf, mid[:count, 0], np.nan),
+        )
+
+    def _centred(self, balls: Any, low: Floats, high: Floats) -> dict[Term, Any]:
+        centre = 0.5 * low + 0.5 * high
+        radii = np.maximum(high - centre, centre - low) * (1 + 2.0**-52)
+        given = {}
+        for axis, term in enumerate(self._cover.coordinates):
+            ends = (np.concatenate((centre[:, axis], end[:, axis])) for end in (low, high))
+            given[term], given[self._radii[axis]] = balls.between(*ends), np.tile(radii[:, axis], 2)
+        return given
+
+    def _anchored(self, balls: Any, low: Floats, high: Floats) -> dict[Term, Any]:
+        """The series is taken at the singular point, and t runs from 0 there to 1 at the cell's far end."""
+        assert self._anchor is not None
+        point, side, _ = self._anchor
+        blur = 0.0 if point.exactly == point.at else abs(point.at) * 2.0**-52
+        radii = np.tile(side * ((high - low)[:, 0] * (1 + 2.0**-52) + blur), 2)
+        t = balls.between(np.zeros(len(radii)), np.repeat([0.0, 1.0], len(low)))
+        z = balls.rationals([point.exactly])
+        z = balls.exactly(z) if isinstance(z, np.ndarray) else z
+        y = balls.add(z, balls.multiply(balls.exactly(radii), t), False)
+        return {self._cover.coordinates[0]: y, self._radii[0]: radii, self._t: t}
+
+    def _best_order(self, mid: Floats, radius: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        count, degrees = len(mid) // 2, self.polynomials.degrees
+        starts = np.searchsorted(degrees, np.arange(self.polynomials.order + 1))
+        by_degree = np.add.reduceat(radius, starts, axis=1) * _WIDENED
+        below = np.hstack((np.zeros((count, 1)), by_degree[:count, :-1].cumsum(axis=1)))
+        order = (below + by_degree[count:]).argmin(axis=1)
+        remainder = (below + by_degree[count:])[np.arange(count), order]
+        polynomial = np.where(degrees < order[:, None], mid[:count], mid[count:])
+        polynomial[(degrees > order[:, None]) | (remainder == np.inf)[:, None]] = 0.0
+        # What a cell of no width would leave is rounding, and the rest is truncation.
+        rounding = np.minimum(np.maximum(by_degree[:count, 0], below[np.arange(count), order]), remainder)
+        rounding[remainder == np.inf] = 0.0
+        return polynomial, remainder - rounding, rounding, order
+
+
+class Expansions:
+    """The expansions of one family, each made when it is first needed."""
+
+    def __init__(self, cover: Cover, x: Sequence[Any], bits: int) -> None:
+        self._cover, self._x, self._bits = cover, x, bits
+        self._made: dict[tuple[Any, ...], Expansion] = {}
+        family = cover.family
+        on_line = not cover.on_grid and len(cover.coordinates) == 1
+        self._points = [
+            point
+            for point in family.singular_points
+            if on_line and family.domain.coordinates[point.coordinate].continuous is cover.coordinates[0]
+        ]
+
+    def ordinary(self, in_arb: bool) -> Expansion:
+        if (in_arb,) not in self._made:
+            self._made[in_arb,] = Expansion(self._cover, self._x, self._bits if in_arb else None)
+        return self._made[in_arb,]
+
+    def grouped(self, cells: Cells) -> Iterator[tuple[Expansion, Cells]]:
+        for point in self._points:
+            for side in (1, -1):
+                ends = (cells.low if side > 0 else cells.high)[:, 0] == point.at
+                for each in np.flatnonzero(ends).tolist():
+                    yield self._anchored(point, side, cells[each : each + 1]), cells[each : each + 1]
+                cells = cells[~ends]
+        for in_arb in (False, True):
+            if (chosen := cells.in_arb == in_arb).any():
+                yield self.ordinary(in_arb), cells[chosen]
+
+    def _anchored(self, point: SingularPoint, side: int, cell: Cells) -> Expansion:
+        in_arb = bool(cell.in_arb[0])
+        key = (in_arb, point.at, side, int(cell.members[0]), int(cell.pieces[0]))
+        if key not in self._made:
+            anchor = point, side, Places(cell.members, cell.pieces, cell.low)
+            try:
+                self._made[key] = Expansion(self._cover, self._x, self._bits if in_arb else None, anchor)
+            except Unbounded:
+                self._made[key] = self.ordinary(in_arb)
+        return self._made[key]

@@ -47,6 +47,7 @@ class FileData:
     columns: dict[str, str | int]  # a name to a header, or to a position counted from 1
     used: dict[str, Place]  # the columns that expressions read, each with its first use
     reading: dict[str, str | int | bool]  # further keys of the entry, which settle how to read the file
+    whole: bool = False  # whether an expression uses the table as a matrix or a vector
 
 
 @dataclass(frozen=True)

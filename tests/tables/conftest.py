@@ -9,8 +9,9 @@ PLACE = Place(Source("spec.toml", "pts = {}"), 0)
 
 @pytest.fixture(scope="session")
 def opened():
-    def opened(path, used=("t", "y"), columns=None, **reading):
-        return open_data("pts", FileData(PLACE, path, columns or {}, dict.fromkeys(used, PLACE), reading))
+    def opened(path, used=("t", "y"), columns=None, whole=False, **reading):
+        entry = FileData(PLACE, path, columns or {}, dict.fromkeys(used, PLACE), reading, whole=whole)
+        return open_data("pts", entry)
 
     return opened
 

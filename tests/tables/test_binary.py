@@ -132,7 +132,7 @@ def test_an_array_is_mapped(opened, tmp_path, dtype):
     ("values", "used", "words"),
     [
         (np.array([{}, 1], dtype=object), [], "pickled"),
-        (np.array([1j]), [], "not real numbers"),
+        (np.array(["a"]), [], "not numbers"),
         (np.array([[1, 2], [np.nan, 3]]), [], r"pts\[2, 1\] is nan"),
         (np.empty((0, 2)), [], "no data"),
         (np.ones((2, 2)), ["t"], "columns = { t = 1 }"),

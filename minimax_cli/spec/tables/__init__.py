@@ -28,7 +28,11 @@ UNREAD_KINDS = {
 
 
 def open_data(name: str, entry: FileData) -> Table | NDArray[Any]:
-    """A table, or a memory-mapped array of any real type for a `.npy` file without named columns."""
+    """A table, or an array for a `.npy` file without named columns.
+
+    An array has the file's own type, so the lowering asks `np.iscomplexobj` of it, and may take its
+    `.real` and `.imag`, which are views. Of a table it asks `is_complex` and `matrix_columns`.
+    """
     request = TableRequest.of(name, entry)
     path = entry.path
     try:

@@ -1,6 +1,6 @@
 """The careful reading of a table's rows, which takes a row or says exactly what is wrong with it."""
 
-import math
+import cmath
 import re
 from array import array
 from collections.abc import Iterable
@@ -33,12 +33,19 @@ class Body:
         self.rows = 0
         self._passed_over: list[int] = []  # comments that would do as data
         self._columns = [array("d") for _ in self.positions]  # these grow in place, unlike NumPy's
+        self._complex = [False] * len(self.positions)
 
     def add_columns(self, rows: int, columns: Iterable[Floats]) -> None:
         """Take numbers that are known to be sound, in the order of `positions`."""
         self.rows += rows
-        for column, values in zip(self._columns, columns, strict=True):
-            column.frombytes(values.tobytes())
+        for slot, values in enumerate(columns):
+            if np.iscomplexobj(values) and not self._complex[slot]:
+                self._complex[slot] = True
+                self._columns[slot] = array("d", np.array(self._columns[slot], complex).tobytes())
+            self._columns[slot].frombytes(np.asarray(values, self._type(slot)).tobytes())
+
+    def _type(self, slot: int) -> type:
+        return complex if self._complex[slot] else float
 
     def add(self, records: Iterable[Record]) -> None:
         data = [record for record in records if self._is_data(record)]
@@ -46,16 +53,19 @@ class Body:
             record.cells[k] for record in data for k in self.positions if k < len(record.cells)
         )
         rows = [self._numbers(record, first=not self.rows and record is data[0]) for record in data]
-        self.add_columns(len(rows), np.array(rows).reshape(len(rows), len(self.positions)).T)
+        self.add_columns(len(rows), map(np.array, zip(*rows, strict=True)))
 
     def finish(self, foot: list[Record]) -> MemoryTable:
         """`foot` holds the last rows again, as that is where a spreadsheet's totals stand."""
         if not self.rows:
             raise self.request.fault("The table has no rows of data.")
-        columns = {k: np.frombuffer(column) for k, column in zip(self.positions, self._columns, strict=True)}
+        columns: dict[int, Floats] = {
+            k: np.frombuffer(self._columns[slot], self._type(slot)) for slot, k in enumerate(self.positions)
+        }
         foot = [record for record in foot if record.row >= self.layout.first_row and not record.commented]
         self._refuse_summaries(foot, columns)
-        table = MemoryTable(self.rows, {name: columns[k] for name, k in self.layout.positions.items()})
+        named = {name: columns[k] for name, k in self.layout.positions.items()}
+        table = MemoryTable(self.rows, named, self.layout.matrix)
         if self._passed_over:
             count = len(self._passed_over)
             more = f" and {count - 1:,} more like it" * (count > 1)
@@ -88,7 +98,7 @@ class Body:
             record.row,
         )
 
-    def _numbers(self, record: Record, first: bool) -> list[float]:
+    def _numbers(self, record: Record, first: bool) -> list[complex]:
         layout, cells = self.layout, record.cells
         if (
             len(cells) not in layout.allowed_widths
@@ -164,4 +174,4 @@ def _lacks_label(record: Record, above: Record) -> bool:
 
 def _ends_in_total(values: Floats) -> bool:
     with np.errstate(all="ignore"):
-        return bool(values[-1]) and math.isclose(values[:-1].sum(), values[-1], rel_tol=1e-6)
+        return bool(values[-1]) and cmath.isclose(values[:-1].sum(), values[-1], rel_tol=1e-6)

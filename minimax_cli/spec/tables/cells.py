@@ -1,6 +1,6 @@
 """Numbers as people write them in a cell, and why a cell is not one."""
 
-import math
+import cmath
 import re
 from collections.abc import Iterable
 
@@ -29,6 +29,9 @@ SPELLING = {
     mark: str.maketrans({mark: ".", "d": "e", "D": "e"} | dict.fromkeys(other + SPACERS))
     for mark, other in OTHER_MARK.items()
 }
+_PART = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+# As Python, NumPy, MATLAB and R write it.
+COMPLEX = re.compile(rf"(\()? *(?:([-+]?{_PART}) *(?=[-+]))?(\+?-|\+)? *({_PART})[ij] *(?(1)\))", re.ASCII)
 EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 SHEET_ERROR = re.compile(r"#(?:N/[ABD]|NV|[^\sa-z]+[!?]|#{2,})")
 MISSING = re.compile(r"(?i)[-+]?(?:nan|inf|infinity|∞)|n/?a|n\.a\.|null|none|missing|err(?:or)?|[-–—?.*]+")
@@ -50,7 +53,7 @@ def is_number(cell: Cell) -> bool:
     if not isinstance(cell, str):
         return True
     text = tidy(cell)
-    return any(pattern.fullmatch(text) for pattern in NUMBER.values())
+    return any(pattern.fullmatch(text) for pattern in (*NUMBER.values(), COMPLEX))
 
 
 def is_value(cell: Cell) -> bool:
@@ -95,13 +98,13 @@ class Notation:
         if self.mark is None and doubtful_point and self._point_is_usual:
             self.mark = "."
 
-    def number(self, cell: Cell) -> float:
+    def number(self, cell: Cell) -> complex:
         value = self._parse(tidy(cell)) if isinstance(cell, str) else cell
-        if not math.isfinite(value):
+        if not cmath.isfinite(value):
             raise BadCell(f"holds {quoted(cell)}, which is too large to be a finite number")
         return value
 
-    def _parse(self, text: str) -> float:
+    def _parse(self, text: str) -> complex:
         mark = self.mark or "."
         doubt = None if self._groups else EITHER_WAY.fullmatch(text)
         if doubt and doubt[1] != self.mark:
@@ -112,6 +115,8 @@ class Notation:
                 f'decimal = "{OTHER_MARK[doubt[1]]}" (for {text.replace(doubt[1], "")})',
             )
         if not NUMBER[mark].fullmatch(text):
+            if parts := COMPLEX.fullmatch(text):
+                return complex(float(parts[2] or 0), float((parts[3] or "")[-1:] + parts[4]))
             raise BadCell(_cause(text, mark))
         return float(text.translate(SPELLING[mark]))
 

@@ -14,10 +14,11 @@ from numpy.typing import NDArray
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.tables.columns import locate
+from minimax_cli.spec.tables.matrix import matrix_positions
 from minimax_cli.spec.tables.request import TableRequest, quoted
 from minimax_cli.spec.tables.table import SMALL_TABLE_CELLS, Floats, Integers, StreamedTable, Table
 
-REAL_KINDS = "biuf"
+NUMBER_KINDS = "biufc"
 READ_BYTES = 1 << 22
 GAP_BYTES = 1 << 14  # reading over a gap this long costs about as much as a second read
 
@@ -47,8 +48,9 @@ def read_array(request: TableRequest, stream: BinaryIO, path: Path | None) -> Ta
         strips = _strips(request, header)
         stream.seek(0)
         table = ArrayTable(request.file, path or stream.read(), header.shape[0], strips)
+        table.matrix = tuple(name for name in strips if name not in request.used)
         return table.loaded_if_small(request.used)
-    _require_real(request, header.dtype, "The array")
+    _require_numbers(request, header.dtype, "The array")
     order: Any = "F" if header.fortran_order else "C"
     if path is None:
         stream.seek(header.offset)
@@ -97,9 +99,9 @@ def _read_header(request: TableRequest, stream: BinaryIO) -> Header:
     return header
 
 
-def _require_real(request: TableRequest, dtype: np.dtype[Any], what: str) -> None:
-    if dtype.kind not in REAL_KINDS:
-        raise request.fault(f"{what} holds values of type {quoted(dtype)}, which are not real numbers.")
+def _require_numbers(request: TableRequest, dtype: np.dtype[Any], what: str) -> None:
+    if dtype.kind not in NUMBER_KINDS:
+        raise request.fault(f"{what} holds values of type {quoted(dtype)}, which are not numbers.")
 
 
 def _strips(request: TableRequest, header: Header) -> dict[str, Strip]:
@@ -108,16 +110,20 @@ def _strips(request: TableRequest, header: Header) -> dict[str, Strip]:
         raise request.fault(f"An array of shape {shape} is not a table of rows and columns.")
     strips = {}
     if dtype.names and dtype.fields:
-        for column, position in locate(request, list(dtype.names), len(dtype.names)).items():
+        names = list(dtype.names)
+        matrix = matrix_positions(request, names, [dtype[name].kind in NUMBER_KINDS for name in names])
+        for column, position in (locate(request, names, len(names)) | matrix).items():
             kind, offset = dtype.fields[dtype.names[position]][:2]
             label = f"column {position + 1} ({quoted(dtype.names[position])})"
-            _require_real(request, kind, f"The {label}")
+            _require_numbers(request, kind, f"The {label}")
             strips[column] = Strip(label, header.offset + offset, dtype.itemsize, kind)
         return strips
-    _require_real(request, dtype, "The array")
+    _require_numbers(request, dtype, "The array")
     width = math.prod(shape[1:])
     across, down = (shape[0], 1) if header.fortran_order else (1, width)
-    for column, position in locate(request, None, width).items():
+    for column, position in (
+        locate(request, None, width) | matrix_positions(request, None, [True] * width)
+    ).items():
         offset = header.offset + position * across * dtype.itemsize
         strips[column] = Strip(f"column {position + 1}", offset, down * dtype.itemsize, dtype)
     return strips
@@ -132,9 +138,12 @@ class ArrayTable(StreamedTable):
         self._source = source.absolute() if isinstance(source, Path) else source
         self._strips = strips
 
+    def is_complex(self, column: str) -> bool:
+        return self._strips[column].dtype.kind == "c"
+
     def _run(self, column: str, first: int, stop: int) -> Floats:
         strip = self._strips[column]
-        values = np.empty(stop - first)
+        values = np.empty(stop - first, complex if self.is_complex(column) else float)
         step = max(READ_BYTES // strip.stride, 1)
         with self._opened() as stream, np.errstate(all="ignore"):
             for start in range(first, stop, step):
@@ -144,7 +153,7 @@ class ArrayTable(StreamedTable):
 
     def _scattered(self, column: str, rows: Integers) -> Floats:
         strip = self._strips[column]
-        values = np.empty(len(rows))
+        values = np.empty(len(rows), complex if self.is_complex(column) else float)
         far = np.diff(rows) * strip.stride > GAP_BYTES
         cuts = (np.flatnonzero(far | (np.diff(rows * strip.stride // READ_BYTES) > 0)) + 1).tolist()
         with self._opened() as stream, np.errstate(all="ignore"):

@@ -7,6 +7,7 @@ from typing import Any, BinaryIO
 from minimax_cli import progress
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.tables.columns import locate
+from minimax_cli.spec.tables.matrix import matrix_positions
 from minimax_cli.spec.tables.parquet_table import ParquetTable, Part, Segment, unreadable
 from minimax_cli.spec.tables.request import TableRequest, quoted
 from minimax_cli.spec.tables.table import BLOCK_ROWS, Table
@@ -61,6 +62,7 @@ def _open(request: TableRequest, sources: dict[str, Path | bytes]) -> Table:
                     schema, metadata = reader.schema_arrow, reader.metadata
                 if fields is None:
                     positions = locate(request, schema.names, len(schema.names))
+                    positions |= matrix_positions(request, schema.names, _numeric_fields(schema))
                     fields = {column: schema.names[position] for column, position in positions.items()}
                 _check_fields(file, schema, fields)
                 segments += _segments(Part(file, source, metadata))
@@ -71,20 +73,32 @@ def _open(request: TableRequest, sources: dict[str, Path | bytes]) -> Table:
             advance(1)
     if not segments:
         raise request.fault("The table has no rows of data.")
-    return ParquetTable(segments, fields or {}).loaded_if_small(request.used)
+    table = ParquetTable(segments, fields or {})
+    table.matrix = tuple(name for name in fields or () if name not in request.used)
+    return table.loaded_if_small(request.used)
+
+
+def _numeric_fields(schema: Any) -> list[bool]:
+    """pandas writes its index as the last columns, and lists them."""
+    index = (schema.pandas_metadata or {}).get("index_columns", [])
+    return [_holds_numbers(field.type) and field.name not in index for field in schema]
+
+
+def _holds_numbers(kind: Any) -> bool:
+    from pyarrow import types
+
+    kind = kind.value_type if types.is_dictionary(kind) else kind
+    tests = (types.is_floating, types.is_integer, types.is_decimal, types.is_boolean, types.is_null)
+    return any(test(kind) for test in tests)
 
 
 def _check_fields(file: str, schema: Any, fields: dict[str, str]) -> None:
-    from pyarrow import types
-
     for field in fields.values():
         count = len(schema.get_all_field_indices(field))
         if count != 1:
             raise SpecError(f"The file has {count or 'no'} columns called {quoted(field)}.", file=file)
         kind = schema.field(field).type
-        kind = kind.value_type if types.is_dictionary(kind) else kind
-        tests = (types.is_floating, types.is_integer, types.is_decimal, types.is_boolean, types.is_null)
-        if not any(test(kind) for test in tests):
+        if not _holds_numbers(kind):
             raise SpecError(
                 f"The column {quoted(field)} holds values of type {quoted(kind)}, which are not numbers.",
                 hint="Save it as a column of floats.",

@@ -17,13 +17,30 @@ class Table(ABC):
 
     rows: int
     doubt: str | None = None  # a warning about how the file was read
+    matrix: tuple[str, ...] = ()
 
     @abstractmethod
     def take(self, column: str, members: range | Integers) -> Floats:
-        """The values in some rows, counted from 0, in the shape of `members`. Do not write to them."""
+        """The values in some rows, counted from 0, in the shape of `members`. Do not write to them.
+
+        They are complex128 if `is_complex(column)`, and float64 otherwise.
+        """
+
+    def is_complex(self, column: str) -> bool:
+        """Whether `take` gives complex values. It reads nothing, so the lowering can ask before it
+        splits an entry into the real and imaginary parts of `take`."""
+        return False
+
+    def matrix_columns(self) -> tuple[str, ...]:
+        """The names, in order, by which `take` gives the numeric columns. None unless `FileData.whole`.
+
+        Entry (i, j) of the table as a matrix, counted from 0, is `take(matrix_columns()[j], i)`. Labels,
+        dates and a first column without a header are no part of it. A single column is also a vector.
+        """
+        return self.matrix
 
     def column(self, column: str) -> Floats:
-        values = np.empty(self.rows)
+        values = np.empty(self.rows, complex if self.is_complex(column) else float)
         with progress.task(f"Reading the column {column}", self.rows) as advance:
             for first in range(0, self.rows, BLOCK_ROWS):
                 block = range(first, min(first + BLOCK_ROWS, self.rows))
@@ -33,8 +50,9 @@ class Table(ABC):
 
 
 class MemoryTable(Table):
-    def __init__(self, rows: int, columns: dict[str, Floats]) -> None:
+    def __init__(self, rows: int, columns: dict[str, Floats], matrix: tuple[str, ...] = ()) -> None:
         self.rows = rows
+        self.matrix = matrix
         self._columns = columns
         for values in columns.values():
             values.flags.writeable = False
@@ -43,6 +61,9 @@ class MemoryTable(Table):
         if isinstance(members, range) and members.step > 0:
             return self._columns[column][members.start : members.stop : members.step]
         return self._columns[column][np.asarray(members, dtype=np.int64)]
+
+    def is_complex(self, column: str) -> bool:
+        return np.iscomplexobj(self._columns[column])
 
     def column(self, column: str) -> Floats:
         return self._columns[column]
@@ -63,7 +84,7 @@ class StreamedTable(Table):
             return self._run(column, members.start, members.stop)
         wanted = np.asarray(members, dtype=np.int64)
         if wanted.size == 0:
-            return np.empty(wanted.shape)
+            return np.empty(wanted.shape, complex if self.is_complex(column) else float)
         first, stop = int(wanted.min()), int(wanted.max()) + 1
         if stop - first <= 2 * wanted.size:
             return self._run(column, first, stop)[wanted - first]
@@ -71,6 +92,7 @@ class StreamedTable(Table):
         return self._scattered(column, rows)[copies].reshape(wanted.shape)
 
     def loaded_if_small(self, columns: list[str]) -> Table:
+        columns = [*columns, *self.matrix]
         if self.rows * len(columns) > SMALL_TABLE_CELLS:
             return self
-        return MemoryTable(self.rows, {column: self.column(column) for column in columns})
+        return MemoryTable(self.rows, {column: self.column(column) for column in columns}, self.matrix)

@@ -11,6 +11,7 @@ from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.tables.cells import is_empty, is_number, is_value
 from minimax_cli.spec.tables.columns import count_matches, locate
+from minimax_cli.spec.tables.matrix import matrix_positions, numeric_cells
 from minimax_cli.spec.tables.records import COMMENT, Record
 from minimax_cli.spec.tables.request import TableRequest, listed
 
@@ -28,6 +29,7 @@ class TableLayout:
     named_width: int  # any cells after these must be empty
     allowed_widths: frozenset[int]
     has_comments: bool  # false if every row starts with #, as a label such as #12 does
+    matrix: tuple[str, ...]
 
 
 def find_layout(request: TableRequest, head: list[Record]) -> TableLayout:
@@ -45,15 +47,33 @@ def find_layout(request: TableRequest, head: list[Record]) -> TableLayout:
         raise request.fault("The table has no rows of data.")
     width = usual_width(body)
     if header is None:
-        positions = locate(request, None, width)
-        return TableLayout(None, positions, body[0].row, width, width, frozenset([width]), True)
+        matrix = _matrix(request, None, body, width)
+        positions = locate(request, None, width) | matrix
+        return TableLayout(
+            None, positions, body[0].row, width, width, frozenset([width]), True, tuple(matrix)
+        )
     headers = _headers(request, header, width)
     named = len(headers)
     widths = {named, max(width, named), replace(header, cells=list(headers)).filled_width}
-    positions = locate(request, headers, named)
+    matrix = _matrix(request, headers, body, named)
+    positions = locate(request, headers, named) | matrix
     return TableLayout(
-        headers, positions, start + 1, max(width, named), named, frozenset(widths), has_comments
+        headers,
+        positions,
+        start + 1,
+        max(width, named),
+        named,
+        frozenset(widths),
+        has_comments,
+        tuple(matrix),
     )
+
+
+def _matrix(
+    request: TableRequest, headers: list[str] | None, body: list[Record], width: int
+) -> dict[str, int]:
+    numeric = numeric_cells([record.cells for record in body], width) if request.entry.whole else []
+    return matrix_positions(request, headers, numeric)
 
 
 def usual_width(records: list[Record]) -> int:
@@ -155,6 +175,8 @@ def _numeric_columns(rows: list[Record]) -> set[int]:
 
 def _unnamed_header(request: TableRequest, rows: list[Record]) -> Record | None:
     """With columns given by position, the header is a row of words over all the columns of numbers."""
+    if rows and len(rows[0].cells) > 1 and rows[0].texts == ["", *map(str, range(len(rows[0].cells) - 1))]:
+        return rows[0]  # as pandas heads its index and the columns of a plain array
     numeric = _numeric_columns(rows)
     found: Record | None = None
     for record in rows:

@@ -2,8 +2,9 @@
 
 import math
 import re
-from dataclasses import dataclass
 from fractions import Fraction
+
+from minimax_cli.quick_dataclass import dataclass
 
 _FINEST_FIXED = 1074  # every multiple of 2^-N must be able to be a double
 
@@ -85,7 +86,15 @@ _NAMED = {
         _fixed("integer", 0),
     )
 }
-FORMAT_NAMES = tuple(_NAMED)
+_OTHER_NAMES = {
+    **dict.fromkeys(("half", "f16", "fp16", "binary16"), "'float16'"),
+    **dict.fromkeys(("bf16", "bfloat"), "'bfloat16'"),
+    **dict.fromkeys(("single", "f32", "fp32", "binary32"), "'float32'"),
+    **dict.fromkeys(("double", "f64", "fp64", "binary64"), "'float64'"),
+    **dict.fromkeys(("int", "integers", "whole"), "'integer'"),
+    **dict.fromkeys(("binary", "bool", "boolean"), "'integer', with lower = 0 and upper = 1"),
+    "float": "'float32' or 'float64'",
+}
 FORMAT_WORDING = f"{', '.join(_NAMED)}, or fixedN for multiples of 2^-N, with N from 0 to {_FINEST_FIXED}"
 
 
@@ -94,6 +103,22 @@ def parse_format(name: str) -> NumberFormat | None:
     if (match := re.fullmatch(r"fixed(0|[1-9][0-9]{0,3})", name)) and int(match[1]) <= _FINEST_FIXED:
         return _fixed(name, int(match[1]))
     return _NAMED.get(name)
+
+
+def likely_meaning(name: str) -> str | None:
+    """What an unknown name may stand for, in words. A guess never changes the number of bits."""
+    from difflib import get_close_matches
+
+    plain = re.sub(r"[\s_-](?=[a-z])|[\s_]", "", name[:100].lower())
+    if plain in _OTHER_NAMES:
+        return _OTHER_NAMES[plain]
+    letters, bits = plain.rstrip("0123456789"), re.sub(r".*[^0-9]", "", plain)
+    stems = (
+        ["fixed"]
+        if letters == "q"
+        else get_close_matches(letters, ["float", "bfloat", "fixed", "integer"], 1)
+    )
+    return f"'{stems[0]}{bits}'" if stems and letters.isalpha() and parse_format(stems[0] + bits) else None
 
 
 def decimal_format(digits: int) -> NumberFormat:

@@ -44,6 +44,7 @@ class VariableSet:
     written: Floats
     lower: Floats
     upper: Floats
+    formats: tuple[str | None, ...]  # the name of each entry's number format, if it has one
 
     @property
     def start(self) -> Floats:

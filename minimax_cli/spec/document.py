@@ -20,6 +20,7 @@ class VariableEntry:
     lower: Node | None
     upper: Node | None
     loop: Loop | None
+    format: str | None  # a name that `number_formats.parse_format` knows
 
 
 @dataclass(frozen=True)

@@ -63,10 +63,22 @@ def read_variable(item: Item, resolver: Resolver) -> VariableEntry:
     values = {
         key: resolver.constant(_array_syntax(entry), scope, "A start" if key == "start" else "A bound")
         for key, entry in keys.items()
-        if key != "for"
+        if key in ("start", "lower", "upper")
     }
     start = values.get("start") or _zeros(item.place, max(map(_shape, values.values()), default=()))
-    return VariableEntry(item.key_place, start, values.get("lower"), values.get("upper"), loop)
+    number_format = _format_name(keys["format"]) if "format" in keys else None
+    return VariableEntry(item.key_place, start, values.get("lower"), values.get("upper"), loop, number_format)
+
+
+def _format_name(item: Item) -> str:
+    from minimax_cli.number_formats import FORMAT_WORDING, likely_meaning, parse_format  # Few specs need it.
+
+    name = item.string()
+    if parse_format(name) is None:
+        meaning = likely_meaning(name)
+        hint = f"Did you mean {meaning}?" if meaning else f"The formats are {FORMAT_WORDING}."
+        raise SpecError(f"Unknown format {quoted(name)}.", item.place, hint)
+    return name
 
 
 def _zeros(place: Place, shape: tuple[int, ...]) -> Node:

@@ -16,7 +16,7 @@ STATEMENT_LISTS = ("components", "constraints")
 TABLES = ("parameters", "variables", "data", "define", "solver", "reference")
 TOP_KEYS = (*TEXT_KEYS, *STATEMENT_LISTS, *TABLES)
 
-VARIABLE_KEYS = ("start", "lower", "upper", "for")
+VARIABLE_KEYS = ("start", "lower", "upper", "for", "format")
 STATEMENT_KEYS = ("expr", "for", "name")
 REFERENCE_KEYS = ("objective", "tolerance", "source")
 RANDOM_KEYS = ("random", "shape", "seed")
@@ -37,6 +37,7 @@ _ALIASES = {
     **dict.fromkeys(("value", "init", "initial", "guess", "x0"), "start"),
     **dict.fromkeys(("expression", "formula", "f"), "expr"),
     **dict.fromkeys(("objective", "objectives", "functions"), "components"),
+    **dict.fromkeys(("type", "dtype", "kind", "integer", "precision"), "format"),
     "title": "name",
     "options": "solver",
     "constants": "parameters",

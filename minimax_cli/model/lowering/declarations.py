@@ -25,7 +25,10 @@ def declare_variables(scope: Scope) -> VariableSet:
         if n > limits.VARIABLES:
             message = f"This makes {n:,} variables, past the limit of {limits.VARIABLES:,}."
             raise SpecError(message, entry.place, "The solver's matrices are dense.")
-    variables = VariableSet(layouts, np.empty(n), np.full(n, -np.inf), np.full(n, np.inf))
+    formats = tuple(
+        entry.format for name, entry in scope.spec.variables.items() for _ in range(layouts[name].size)
+    )
+    variables = VariableSet(layouts, np.empty(n), np.full(n, -np.inf), np.full(n, np.inf), formats)
     for name, entry in scope.spec.variables.items():
         layout = layouts[name]
         for role, node, target in (
@@ -36,6 +39,8 @@ def declare_variables(scope: Scope) -> VariableSet:
             if node is not None:
                 layout.of(target)[...] = _values(scope, entry, layout, node, f"The {role} of '{name}'")
         _check(variables, entry, layout)
+        if entry.format is not None:
+            _check_format(variables, entry, layout)
     scope.lay_out(layouts)
     return variables
 
@@ -80,3 +85,18 @@ def _check(variables: VariableSet, entry: VariableEntry, layout: VariableLayout)
         bounds = f"its lower bound is {show(lower)} and its upper bound is {show(upper)}"
         place = (entry.lower or entry.upper or entry).place
         raise SpecError(f"No value fits {variables.label(position)}: {bounds}.", place)
+
+
+def _check_format(variables: VariableSet, entry: VariableEntry, layout: VariableLayout) -> None:
+    from minimax_cli.number_formats import parse_format  # Few specs need it.
+
+    number_format = parse_format(entry.format or "")
+    assert number_format is not None
+    for position in range(layout.offset, layout.offset + layout.size):
+        lower, upper = float(variables.lower[position]), float(variables.upper[position])
+        if number_format.between(lower, upper) is None:
+            # All the digits are shown, as the bounds may differ only in their last.
+            bounds = f"its lower bound is {lower!r} and its upper bound is {upper!r}"
+            message = f"No {entry.format} value fits {variables.label(position)}: {bounds}."
+            place = (entry.lower or entry.upper or entry).place
+            raise SpecError(message, place, "Widen the bounds, or choose another format.")

@@ -113,7 +113,8 @@ class PolynomialInArb:
                 solution = matrix.solve(arb_mat([line[-1:] for line in lines]), algorithm="approx").entries()
             x = [int(m) * Fraction(2) ** int(e) for m, e in (each.mid().man_exp() for each in solution[:-1])]
             alternation = []
-            for y, error in zip(*self.extrema(x), strict=True):
+            places = np.union1d(places, self.extrema(x)[0])
+            for y, error in zip(places, self.errors(x, places), strict=True):
                 if not alternation or error * alternation[-1][1] < 0:
                     alternation.append((y, error))
                 elif abs(error) > abs(alternation[-1][1]):

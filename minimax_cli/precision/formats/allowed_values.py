@@ -48,6 +48,11 @@ class AllowedValues:
         """Plain rounding, which heeds the bounds but not the equations."""
         return [self.nearest_value(position, value) for position, value in enumerate(x)]
 
+    def within_bounds(self, x: Rationals) -> list[Fraction]:
+        return [
+            min(max(value, low), high) for value, low, high in zip(x, self.lower, self.upper, strict=True)
+        ]
+
     def steps(self, x: Rationals) -> list[Fraction]:
         return [each.step(value) for each, value in zip(self.formats, x, strict=True)]
 

@@ -13,12 +13,20 @@ from minimax_cli.precision.evaluator import Evaluator, Rationals
 from minimax_cli.precision.formats.allowed_values import AllowedValues
 from minimax_cli.precision.formats.direct_search import round_in_turn, try_neighbours
 from minimax_cli.precision.formats.incumbent import Incumbent
+from minimax_cli.precision.formats.linearisation import Linearisation
 from minimax_cli.precision.formats.model_search import ModelSearch
 from minimax_cli.precision.formats.value_lattice import ValueLattice, rounded
 
 _MOST_MODELLED = 500  # variables: the model is dense
 _MOST_BRANCHED = 24  # variables with a wide range: with more, a few nodes achieve nothing
+_MOST_DAMPED = 80  # variables: damping solves dense systems in Arb
+# Terms may exceed the error by so many times the format's digits. Plain rounding could bear only one.
+_DAMPINGS = (1.75, 1.0)
+_DAMPING_GAIN = 100  # how much smaller the terms must become, to be worth another search
 _NARROW = 16  # steps between the bounds of a count, a choice or an assignment
+# The work of branch and bound. With narrow ranges it is the one good strategy, and so gets seconds.
+# With wide ones it rarely beats the lattice search, and gets about half a second.
+_WORK_IF_NARROW, _WORK_IF_WIDE = 1.2e7, 3e6
 _WORTH_MORE_WORK = 0.01  # the loss, relative to the objective, that justifies a slow strategy
 
 
@@ -47,10 +55,10 @@ def choose_values(
     tol: float,
     check_time: Callable[[], None],
 ) -> Choice:
-    """x must be the real optimum. A variable without a format is solved for again, and given as a double.
+    """x is the real optimum. A variable without a format is solved for again, and given as a double.
 
-    Values are proven best by branch and bound over the whole of their formats, or, in a convex
-    problem, by coming within `tol` of x's objective, relative. Whatever `check_time` raises ends
+    The search ends once it is within `tol` of x's objective, relative. That is not counted as a
+    proof, so `proven_best` holds even if x is not the optimum. Whatever `check_time` raises ends
     the work, as does Ctrl-C, and the best values so far are returned.
     """
     raised: list[BaseException] = []
@@ -75,16 +83,14 @@ def choose_values(
         if incumbent.pending is not None:
             incumbent.offer(incumbent.pending, solve=False)
         best = incumbent.best or incumbent.offer(plain, solve=False)
-    convex = all(getattr(evaluator.problem, role).convex for role in incumbent.roles)
     feasible = best.feasible and not allowed.empty
-    proven = best.objective <= bound + incumbent.tolerance or (convex and incumbent.settled)
     return Choice(
         values=list(best.x),
         objective=best.objective,
         violation=best.violation,
         unrounded_objective=incumbent.optimum.objective,
         feasible=feasible,
-        proven_best=feasible and proven,
+        proven_best=feasible and best.objective <= bound + incumbent.tolerance,
         proven_infeasible=not feasible and bound == math.inf,
         stopped_by=raised[0] if raised else None,
     )
@@ -111,7 +117,7 @@ def _improve(incumbent: Incumbent, plain: Rationals) -> float:
     if len(plain) <= _MOST_MODELLED:
         # A model that overflows, or has no rank, leaves the work to the other strategies.
         with suppress(np.linalg.LinAlgError, OverflowError):
-            search = ModelSearch(incumbent)
+            search = ModelSearch(incumbent, Linearisation.at_optimum(incumbent))
             bound = _search_model(incumbent, search, plain)
     _offer_if_promising(incumbent, plain)
     if incumbent.merit <= bound + incumbent.tolerance or incumbent.settled:
@@ -135,14 +141,38 @@ def _search_model(incumbent: Incumbent, search: ModelSearch, plain: Rationals) -
     if provable and not wide:
         # The variables themselves are the best basis here: HiGHS has cuts for their sparse rows.
         _offer_if_promising(incumbent, plain)
-        bound = -math.inf if incumbent.settled else search.branch()
+        bound = -math.inf if incumbent.settled else search.branch(_WORK_IF_NARROW)
         if incumbent.merit <= bound + incumbent.tolerance or incumbent.settled:
             return bound
-    search.search_lattices()
+    # An exact fit has rounding noise where its zeros should be.
+    cleaned, optimum = search.without_noise(plain), incumbent.optimum
+    if cleaned != plain and incumbent.rank_at(cleaned, optimum.peaks) <= (0, optimum.objective):
+        incumbent.offer(cleaned)
+    if not incumbent.settled:
+        search.search_lattices()
     _offer_if_promising(incumbent, plain)
+    if incumbent.linear and not allowed.fixed_point and len(plain) <= _MOST_DAMPED:
+        _search_smaller_values(incumbent, search.model)
     if incumbent.settled or (provable and not wide) or wide > _MOST_BRANCHED:
         return bound
-    return search.branch() if provable or _costly(incumbent) else bound
+    return search.branch(_WORK_IF_WIDE) if provable or _costly(incumbent) else bound
+
+
+def _search_smaller_values(incumbent: Incumbent, model: Linearisation) -> None:
+    """Huge terms that cancel have coarse steps. A slightly worse fit with smaller ones may round better."""
+    influence = np.abs(model.jacobian).max(axis=0, initial=0)
+    size = influence @ np.abs(np.array(model.centre, dtype=float))
+    formats = [incumbent.allowed.formats[i] for i in np.flatnonzero(incumbent.allowed.discrete)]
+    bits = min(each.digits * math.log2(each.radix) for each in formats)
+    for multiple in _DAMPINGS:
+        if incumbent.loss < abs(incumbent.optimum.objective):
+            return
+        incumbent.check_time()
+        centre = incumbent.allowed.within_bounds(model.damped_centre(round(multiple * bits)))
+        if model.at(centre)[model.is_component].max(initial=-math.inf) > incumbent.merit:
+            return
+        if influence @ np.abs(np.array(centre, dtype=float)) < size / _DAMPING_GAIN:
+            ModelSearch(incumbent, Linearisation(incumbent, centre, model.rows)).search_lattices()
 
 
 def _offer_if_promising(incumbent: Incumbent, x: Rationals) -> None:

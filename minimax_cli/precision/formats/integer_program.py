@@ -19,7 +19,8 @@ _ROW_SIZE = 100.0
 RESOLUTION = 1e-7  # the part of the loss by which a point must beat the cutoff
 _FAR = 1e12  # a row with more slack than this, after scaling, is left out
 _SHORT = 1e-5  # a vector that moves the rows by less, relative to the loss, is rounded afterwards
-_OPTIMAL, _NO_SOLUTION = 0, 2
+_ROOM = 1000  # but only if it can be taken so many times within the bounds
+_NO_SOLUTION = 2
 
 
 @dataclass(frozen=True)
@@ -28,14 +29,13 @@ class Branching:
 
     z: Floats | None
     bound: float
-    finished: bool
     nodes: int
 
 
 def branch_and_bound(
     polytope: Polytope, kept: NDArray[np.bool_], floor: float, cutoff: float, loss: float, nodes: int
 ) -> Branching:
-    """Minimise the highest kept component. It is known to exceed `floor`, and must beat `cutoff`."""
+    """Minimise the highest kept component. It should exceed `floor`, and must beat `cutoff`."""
     from scipy.optimize import Bounds, LinearConstraint, milp
 
     slopes, values, is_component = polytope.slopes[kept], polytope.values[kept], polytope.is_component[kept]
@@ -44,7 +44,11 @@ def branch_and_bound(
     is_constraint = polytope.is_constraint[kept]
     others = np.abs(slopes[is_constraint]).max(axis=0, initial=0) * polytope.penalty / _ROW_SIZE / loss
     effects = np.maximum(effects, others)
-    whole = (np.arange(len(effects)) >= polytope.lattice.real) & ((effects > _SHORT) | (effects == 0))
+    is_bound = polytope.is_bound[kept]
+    cramped = (np.abs(slopes[is_bound]) * _ROOM > np.abs(values[is_bound, None])).any(axis=0)
+    whole = (np.arange(len(effects)) >= polytope.lattice.real) & (
+        cramped | (effects > _SHORT) | (effects == 0)
+    )
     stretch = np.where(whole | (effects == 0), 1.0, 1 / effects)
     slopes = slopes * stretch
     lengths = np.abs(slopes).max(axis=1)
@@ -52,26 +56,30 @@ def branch_and_bound(
     matrix = np.column_stack([slopes / units[:, None], -1.0 * is_component])
     limits = (np.where(is_component, floor, 0.0) - values) / units
     near = limits < _FAR
-    highest = ((cutoff - floor) / loss - RESOLUTION) * _ROW_SIZE
     infinite = np.full(len(whole), np.inf)
-    with _output_discarded():
-        found = milp(
-            np.append(np.zeros(len(whole)), 1.0),
-            constraints=LinearConstraint(matrix[near], ub=limits[near]),
-            integrality=np.append(whole, False),
-            bounds=Bounds(np.append(-infinite, -_ROW_SIZE), np.append(infinite, highest)),
-            options={"node_limit": nodes, "mip_rel_gap": 0.0},
-        )
+    # HiGHS can fail on a point that only just misses the cutoff. It is then let in, to be found again.
+    for margin in (-RESOLUTION, 0.01):
+        highest = ((cutoff - floor) / loss + margin) * _ROW_SIZE
+        with _output_discarded():
+            found = milp(
+                np.append(np.zeros(len(whole)), 1.0),
+                constraints=LinearConstraint(matrix[near], ub=limits[near]),
+                integrality=np.append(whole, False),
+                bounds=Bounds(np.append(-infinite, -_ROW_SIZE), np.append(infinite, highest)),
+                options={"node_limit": nodes, "mip_rel_gap": 0.0},
+            )
+        if "Solve error" not in found.message:
+            break
     used = found.mip_node_count or 0
     # SciPy gives a model that HiGHS rejects the same status as one without a solution.
     if found.status == _NO_SOLUTION and "infeasible" in found.message:
-        return Branching(None, cutoff, True, used)
+        return Branching(None, cutoff, used)
     if found.x is None:
-        return Branching(None, -math.inf, False, nodes)
+        return Branching(None, -math.inf, nodes)
     lowest = found.fun if found.mip_dual_bound is None else found.mip_dual_bound
-    return Branching(
-        found.x[:-1] * stretch, floor + lowest * loss / _ROW_SIZE, found.status == _OPTIMAL, used
-    )
+    if lowest < -0.99 * _ROW_SIZE:
+        lowest = -math.inf  # The floor was wrong, so nothing is known.
+    return Branching(found.x[:-1] * stretch, floor + lowest * loss / _ROW_SIZE, used)
 
 
 @contextmanager

@@ -22,6 +22,25 @@ _MOST_CANCELLATION = 1e4  # in a product of doubles, which then keeps twelve dig
 
 
 @dataclass(frozen=True)
+class _Doubles:
+    """A matrix, with the size of the terms that were summed for each column, which sets its rounding."""
+
+    entries: Floats
+    terms: Floats
+
+    @staticmethod
+    def rounded(entries: Floats) -> _Doubles:
+        return _Doubles(entries, np.abs(entries).max(axis=0, initial=0))
+
+    def times(self, factor: Floats) -> _Doubles | None:
+        """None if too many digits cancel."""
+        product, terms = _Doubles.rounded(self.entries @ factor), self.terms @ np.abs(factor)
+        return (
+            _Doubles(product.entries, terms) if (terms <= _MOST_CANCELLATION * product.terms).all() else None
+        )
+
+
+@dataclass(frozen=True)
 class _Block:
     """Rows that were added together, less the undefined ones."""
 
@@ -52,9 +71,8 @@ class Linearisation:
         model.add(incumbent.optimum.peaks)
         return model
 
-    def add(self, rows: dict[Role, Rows]) -> bool:
-        """Take in the rows that are new, and say whether there were any."""
-        before = len(self._blocks)
+    def add(self, rows: dict[Role, Rows]) -> None:
+        """Take in the rows that are new."""
         for role, old in self.rows.items():
             joined = Rows.join(old, rows[role])
             firsts = joined.first_copies()
@@ -63,34 +81,56 @@ class Linearisation:
                 self._incumbent.check_time()
                 self._blocks.append(self._evaluate(role, new))
                 self.rows[role] = Rows.join(old, new)
+        self._latest: tuple[NDArray[np.object_], _Doubles] | None = None
         self.jacobian = np.vstack([block.jacobian for block in self._blocks])
         self.values = np.concatenate([block.values for block in self._blocks])
         self.optimal_values = np.concatenate([block.optimal_values for block in self._blocks])
         self.is_component = np.concatenate(
             [np.full(len(block.values), block.role == "components") for block in self._blocks]
         )
-        return len(self._blocks) > before
 
     def slopes(self, lattice: ValueLattice) -> Floats:
-        """The change in each row along each vector."""
-        return self._product(lattice.steps, lattice.vectors.T)
+        """The change in each row along each vector. Arb's products are slow, so the latest is reused."""
+        vectors, known = self._latest or (None, None)
+        if known is not None and vectors is lattice.vectors:
+            return known.entries
+        product = None
+        if known is not None and lattice.history is not None and lattice.history[0] is vectors:
+            product = known.times(lattice.history[1])
+        product = product or self._product(lattice.steps, lattice.vectors.T)
+        self._latest = lattice.vectors, product
+        return product.entries
 
     def at(self, x: Rationals) -> Floats:
         moves = [value - own for value, own in zip(x, self.centre, strict=True)]
-        return self.values + self._product(moves, np.ones((len(x), 1), dtype=object))[:, 0]
+        return self.values + self._product(moves, np.ones((len(x), 1), dtype=object)).entries[:, 0]
 
-    def _product(self, scales: list[Fraction], integers: NDArray[np.object_]) -> Floats:
+    def damped_centre(self, bits: int) -> list[Fraction]:
+        """A point with nearly the centre's components but smaller terms, by Tikhonov's regularisation.
+
+        A term counts for 2^-bits of a change of the same size in the components.
+        """
+        n = len(self.centre)
+        with ctx.workprec(2 * bits + 128):
+            blocks = [block.exact for block in self._blocks if block.role == "components"]
+            gram = sum((block.transpose() * block for block in blocks), arb_mat(n, n)).mid()
+            target = gram * arb_mat([[_ball(value)] for value in self.centre])
+            for i in range(n):
+                gram[i, i] += gram[i, i] / 4**bits if gram[i, i] > 0 else 1
+            parts = (entry.mid().man_exp() for entry in gram.solve(target, algorithm="approx").entries())
+            return [int(mantissa) * Fraction(2) ** int(exponent) for mantissa, exponent in parts]
+
+    def _product(self, scales: list[Fraction], integers: NDArray[np.object_]) -> _Doubles:
         """jacobian @ diag(scales) @ integers, in Arb if doubles would cancel."""
         factor = np.array(scales, dtype=float)[:, None] * integers.astype(float)
-        product = self.jacobian @ factor
-        terms = np.abs(self.jacobian).max(axis=0, initial=0) @ np.abs(factor)
-        sizes = np.abs(product).max(axis=0, initial=0)
-        if (terms <= _MOST_CANCELLATION * sizes).all():
+        if product := _Doubles.rounded(self.jacobian).times(factor):
             return product
-        with ctx.workprec(192 + max(int(entry).bit_length() for entry in integers.flat)):
-            balls = [arb(fmpq(scale.numerator, scale.denominator)) for scale in scales]
-            exact = arb_mat([[ball * k for k in row] for ball, row in zip(balls, integers, strict=True)])
-            return np.vstack([_midpoints(block.exact * exact) for block in self._blocks])
+        with ctx.workprec(128 + max(int(entry).bit_length() for entry in integers.flat)):
+            balls = map(_ball, scales)
+            exact = arb_mat(
+                [[ball * k for k in row] for ball, row in zip(balls, integers, strict=True)]
+            ).mid()
+            return _Doubles.rounded(np.vstack([_midpoints(block.exact * exact) for block in self._blocks]))
 
     def _evaluate(self, role: Role, rows: Rows) -> _Block:
         evaluator, optimum = self._incumbent.evaluator, self._incumbent.optimum.x
@@ -108,3 +148,7 @@ class Linearisation:
 
 def _midpoints(matrix: arb_mat) -> Floats:
     return np.array(list(map(float, matrix.entries()))).reshape(matrix.nrows(), matrix.ncols())
+
+
+def _ball(value: Fraction) -> arb:
+    return arb(fmpq(value.numerator, value.denominator))

@@ -16,33 +16,38 @@ from minimax_cli.problem import Floats
 _EXCHANGES = 6  # checked points in a search of lattices
 _SPACINGS = 6  # sets of steps tried in one exchange
 _LEVELS = 5  # polytopes searched in one lattice
-_LEVEL_WORK = 200  # at most this many polytopes times variables in one lattice
+_POLYTOPE_WORK = 12_000  # polytopes in a whole search, times the square of the number of variables
+_LEAST_POLYTOPES = 4
 _AGREEMENT = 0.02  # the part of the loss by which a model may err and still be believed
 _FINEST = 1e-11  # no step need move the rows by less than this part of their size
 _NEGLIGIBLE = 1e-6  # a loss, relative to the objective, that the values' seven digits barely show
+_NOISE = 1024  # how far ill-conditioning may magnify rounding in a value that should be zero
+_SMALL_LOSS = 1e-4  # of the shortest move: a smaller unit would give HiGHS huge entries
 _BRANCHINGS = 20
 _ROWS_A_VARIABLE = 12  # in the first integer program
 _ROWS_AT_LEAST = 100
-_NODE_WORK = 6e6  # nodes times the nonzero entries of the integer programs
+_LEAST_ENTRIES = 1000  # a node of a smaller program costs no less
 _ROOT_NODES = 200  # the nodes that the cuts and heuristics at a root are worth
 
 
 class ModelSearch:
     """`faithful` turns false once the problem has proved too curved for its linear model."""
 
-    def __init__(self, incumbent: Incumbent) -> None:
+    def __init__(self, incumbent: Incumbent, model: Linearisation) -> None:
         self.incumbent = incumbent
         self.allowed = incumbent.allowed
-        self.model = Linearisation.at_optimum(incumbent)
+        self.model = model
         self.faithful = True
         self.lattice: ValueLattice | None = None
+        self._polytopes_left = max(_POLYTOPE_WORK // len(model.centre) ** 2, _LEAST_POLYTOPES)
         self._floor = incumbent.optimum.objective
         sizes = np.abs(np.array(self.model.centre, dtype=float))
         steps = np.array(self.allowed.steps(self.model.centre), dtype=float)
         influence = (np.abs(self.model.jacobian) * self._rates[:, None]).max(axis=0, initial=0)
         # The size of a change in the rows that matters. It grows if the formats cannot come so close.
         self._scale = abs(self._floor) or float(influence @ steps) or 1.0
-        self._natural = np.where(influence > 0, self._scale / influence, np.maximum(sizes, 1.0))
+        self._influence = np.where(influence > 0, influence, self._scale / np.maximum(sizes, 1.0))
+        self._natural = self._scale / self._influence
         # A float should keep near its power of two, but the steps of fixed point are the same everywhere.
         fixed = np.array([each.fixed_point for each in self.allowed.formats])
         self._reach = np.maximum(sizes, 4 * self._natural) + steps * np.where(fixed, 4096, 4)
@@ -55,11 +60,21 @@ class ModelSearch:
             point, predicted = self._best_of_spacings()
             if point is None or INFEASIBLE > predicted >= incumbent.merit:
                 return
-            if self._check(point, predicted) or incumbent.settled:
+            if self._check(point, predicted) or incumbent.settled or self._polytopes_left <= 0:
                 return
 
-    def branch(self) -> float:
-        """Offer the points of integer programs. Returns a bound below the merit of all allowed values."""
+    def without_noise(self, x: Rationals) -> list[Fraction]:
+        """x with zero for each value that moves the rows by little more than the objective."""
+        return [
+            value * (abs(value) > _NOISE * size)
+            for value, size in zip(x, self._natural.tolist(), strict=True)
+        ]
+
+    def branch(self, work: float) -> float:
+        """Offer the points of integer programs. Returns a bound below the merit of all allowed values.
+
+        `work` limits the nodes times the programs' nonzero entries.
+        """
         incumbent, bound = self.incumbent, -math.inf
         complete = incumbent.linear and self.allowed.fixed_point
         steps = [each.least_step for each in self.allowed.formats] if complete else self._steps
@@ -74,19 +89,17 @@ class ModelSearch:
                 lattice = self._conditioned(lattice)
         if lattice is None or not len(lattice.vectors):
             return bound
-        work, kept = _NODE_WORK, np.zeros(0, dtype=bool)
+        kept = np.zeros(0, dtype=bool)
         for _ in range(_BRANCHINGS):
             incumbent.check_time()
             reach = np.full(len(steps), np.inf) if complete else self._reach
             polytope = Polytope.of(incumbent, self.model, lattice, reach)
-            loss = incumbent.loss if incumbent.loss < math.inf else self._scale
+            cutoff, loss = incumbent.merit, self._unit_of_loss(polytope)
             fresh = np.ones(len(self.model.values) - len(kept), dtype=bool)
             kept = np.append(kept, fresh) if len(kept) else self._likely_rows(polytope, loss)
             rows = np.append(kept, np.ones(2 * len(steps), dtype=bool))
-            entries = max(int(np.count_nonzero(polytope.slopes[rows])), 300)
-            found = branch_and_bound(
-                polytope, rows, self._floor, incumbent.merit, loss, int(work / entries) + 1
-            )
+            entries = max(int(np.count_nonzero(polytope.slopes[rows])), _LEAST_ENTRIES)
+            found = branch_and_bound(polytope, rows, self._floor, cutoff, loss, int(work / entries) + 1)
             work -= (found.nodes + _ROOT_NODES) * entries
             if complete:
                 bound = max(bound, found.bound + 2 * RESOLUTION * loss)
@@ -107,7 +120,11 @@ class ModelSearch:
             stuck = incumbent.linear and len(self.model.values) == known and not missed.any()
             if incumbent.merit <= bound + incumbent.tolerance or incumbent.settled:
                 break
-            if stuck or work <= 0 or (agreed and not complete and not missed.any()):
+            if (
+                (stuck and incumbent.merit == cutoff)
+                or work <= 0
+                or ((agreed or stuck) and not complete and not missed.any())
+            ):
                 break
         return bound
 
@@ -115,6 +132,15 @@ class ModelSearch:
     def _rates(self) -> Floats:
         """The factors that put every row in the objective's units."""
         return np.where(self.model.is_component, 1.0, self.incumbent.exchange_rate)
+
+    def _unit_of_loss(self, polytope: Polytope) -> float:
+        """The loss, unless that is infinite, or mere noise beside the effect of any move."""
+        effects = np.abs(polytope.slopes[polytope.is_component, polytope.lattice.real :]).max(
+            axis=0, initial=0
+        )
+        if self.incumbent.loss == math.inf:
+            return float(effects.max(initial=self._scale))
+        return max(self.incumbent.loss, _SMALL_LOSS * min(effects[effects > 0].tolist(), default=0.0))
 
     def _spacing(self, x: Rationals) -> list[Fraction]:
         """The formats' steps at x, but coarser for a value near zero, whose last digits do nothing."""
@@ -160,7 +186,7 @@ class ModelSearch:
         best: Rationals | None = None
         tried: list[list[Fraction]] = []
         lowest, steps = math.inf, self._steps
-        while steps not in tried and len(tried) < _SPACINGS:
+        while steps not in tried and len(tried) < _SPACINGS and (best is None or self._polytopes_left > 0):
             tried.append(steps)
             lattice = self._lattice_with(steps)
             if lattice is None:
@@ -177,7 +203,9 @@ class ModelSearch:
             if not self._holds(lattice.point(points[0])):
                 steps = list(map(max, steps, wanted))
             elif lowest - self._floor > _NEGLIGIBLE * abs(self._floor):
-                steps = wanted
+                # A value that came out near zero did so by chance, so steps shrink by one digit at a time.
+                triples = zip(wanted, steps, self.allowed.formats, strict=True)
+                steps = [max(new, old / each.radix) for new, old, each in triples]
         return best, lowest
 
     def _holds(self, point: Rationals) -> bool:
@@ -216,6 +244,7 @@ class ModelSearch:
             if distance < 2:
                 break
             self._scale *= distance
+            self._reach = np.maximum(self._reach, 4 * self._scale / self._influence)
         return lattice
 
     def _search_levels(self, lattice: ValueLattice) -> tuple[ValueLattice, Floats, Floats]:
@@ -224,7 +253,8 @@ class ModelSearch:
         misses = np.abs(self.model.at(lattice.origin) - self.model.optimal_values) * self._rates
         loss = min(float(misses.max(initial=0)), incumbent.loss)
         best: tuple[ValueLattice, Floats, Floats] | None = None
-        for _ in range(int(np.clip(_LEVEL_WORK // len(lattice.vectors), 2, _LEVELS))):
+        for _ in range(min(max(self._polytopes_left // 2, 2), _LEVELS)):
+            self._polytopes_left -= 1
             loss = max(loss, _FINEST * self._scale)
             polytope, centre, slack = self._rounded_polytope(lattice, loss)
             lattice = polytope.lattice

@@ -18,9 +18,9 @@ from minimax_cli.problem import Floats
 
 INFEASIBLE = 1e150  # a score above any objective
 _NEWTON_STEPS = 60
-_BEAM_WORK = 2e8  # multiplications in scoring the beam
+_BEAM_WORK = 3e6  # points times rows
 _WIDEST_BEAM = 4000
-_WALK_WORK = 5e9  # multiplications in one walk
+_WALK_WORK = 4e9  # multiplications in one walk
 _LONGEST_WALK = 40
 _SHARPNESS = 6.0  # of the soft maximum that guides a walk, in units of a row's slack at the centre
 
@@ -92,7 +92,7 @@ class Polytope:
         """Whole points and their scores, best first: a beam around the centre, and a walk from its best."""
         scaled = self.slopes / slack[:, None]
         triangle = triangular_factor(scaled)
-        width = int(np.clip(_BEAM_WORK / scaled.size, 16, _WIDEST_BEAM))
+        width = int(np.clip(_BEAM_WORK / len(slack), 16, _WIDEST_BEAM))
         points = nearby_points(triangle, triangle @ centre, self.lattice.real, width)
         scores = self.scores(points)
         walked = self._walk(points[scores.argmin()], scaled, centre)

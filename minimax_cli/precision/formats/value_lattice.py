@@ -30,6 +30,8 @@ class ValueLattice:
     steps: list[Fraction]
     vectors: NDArray[np.object_]  # Python integers, one vector in each row
     real: int
+    # The vectors before the latest reduction, and the matrix that takes their images to those of these.
+    history: tuple[NDArray[np.object_], Floats] | None = None
 
     @staticmethod
     def near(allowed: AllowedValues, x: Rationals, steps: list[Fraction]) -> ValueLattice | None:
@@ -84,8 +86,10 @@ class ValueLattice:
             scaled = np.rint(triangle.T * (2.0**20 / np.abs(np.diag(triangle)).min()))
             change = fmpz_mat([[int(entry) for entry in row] for row in scaled.tolist()]).lll(True)[1]
             whole = _integers(change * fmpz_mat(lattice.vectors[real:].tolist()))
-            lattice = replace(lattice, vectors=np.vstack([lattice.vectors[:real], whole]))
-            factors = _integers(change).astype(float)
+            factors, combination = _integers(change).astype(float), np.eye(len(self.vectors))
+            combination[real:, real:] = factors.T
+            vectors = np.vstack([lattice.vectors[:real], whole])
+            lattice = replace(lattice, vectors=vectors, history=(lattice.vectors, combination))
             lengths = np.linalg.norm(factors @ triangle.T, axis=1)
             if (np.linalg.norm(factors * doubt[real:], axis=1) < 0.01 * lengths).all():
                 break

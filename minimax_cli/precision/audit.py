@@ -20,8 +20,8 @@ from minimax_cli.solver.run import Stop
 
 # The solve's own work, in the budget's units: for each evaluation, this much and as much again as n.
 _WORK_OF_A_ROW = 10.0
-# By default a bound that is near enough is sharpened only this long, or for a quarter of the solve's work.
-_COMFORTABLE = 0.05 * SECOND
+# By default a bound that is near enough is sharpened only this long, or for half of the solve's work.
+_COMFORTABLE = 0.15 * SECOND
 _COMFORTABLE_IF_ASKED = 10 * SECOND
 _SAMPLED_ROWS = 64
 # An objective within this many times its rounding error has no digit of its own.
@@ -109,7 +109,7 @@ class Auditor:
             return Budget(math.inf, _COMFORTABLE_IF_ASKED, sequel.check_time)
         work = sum(result.evaluations.values()) * (_WORK_OF_A_ROW + len(answer.x)) + sequel.work_in_arb
         in_doubles = self.is_plain_zero(result) and not answer.in_arb
-        return Budget(max(SECOND, work), max(_COMFORTABLE, work / 4), sequel.check_time, arb=not in_doubles)
+        return Budget(max(SECOND, work), max(_COMFORTABLE, work / 2), sequel.check_time, arb=not in_doubles)
 
     def _best_known(self, answer: Answer, claimed: float, proof: Enclosed | None) -> Enclosed | None:
         """An enclosure whose lower end is the best figure for the maximum, or None if the claim is."""

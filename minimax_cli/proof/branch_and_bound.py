@@ -29,6 +29,7 @@ SEVEN_DIGITS = 5e-8
 WIDEST_GAP = 1e-3
 # Rounding this large, relative to the maximum, leaves doubles nothing useful to say about a cell.
 _HOPELESS_ROUNDING = 1e-2
+_FAR_OFF = 1.0
 _MOST_PARTS = {1: 16, 2: 4}  # along each axis, in one split
 _SPLIT_AT_ONCE = 2048  # cells, the highest first
 _MOST_CELLS = 1 << 21  # in memory
@@ -37,6 +38,7 @@ _TRIED_MEMBERS = 16
 _LEAF = 32  # a cell of a grid with no more members than this is evaluated member by member
 # A cell that is still unbounded at this share of the domain's size holds a singularity.
 _NARROWEST_UNBOUNDED = 2.0**-70
+_NARROWEST_BESIDE_A_LIMIT = 2.0**-6  # A 0/0 on two intervals is not cancelled, so give up early.
 _CELL_OVERHEAD = 5e3  # the work of bounding one polynomial
 _ROUND_OVERHEAD = 1e6
 
@@ -175,7 +177,7 @@ class Prover:
                     raise OutOfBudget
                 budget.spend(_ROUND_OVERHEAD + _CELL_OVERHEAD * len(taken))
                 parts = [
-                    self._refine(cover, expansion, cells, size)
+                    self._refine(expansions, expansion, cells, size)
                     for expansion, cells in expansions.grouped(self._without_leaves(cover, taken))
                 ]
             except OutOfBudget:
@@ -201,9 +203,9 @@ class Prover:
             self.budget.spend(Price(family.program.steps, False).of(2 * len(places)))
             self.visit(family, _all_pieces(family, places.members) if cover.signed else places)
 
-    def _refine(self, cover: Cover, expansion: Expansion, cells: Cells, size: float) -> Cells:
+    def _refine(self, expansions: Expansions, expansion: Expansion, cells: Cells, size: float) -> Cells:
         """Bound some cells, and give back what is left of them to do."""
-        bounds = self.bounds
+        bounds, cover = self.bounds, expansions.cover
         models = expansion.models(cells, self.budget)
         upper, lower, peak = self._range(cover, expansion, cells, models)
         upper = np.where(models.possibly_kept, np.minimum(upper, cells.upper), -np.inf)
@@ -215,13 +217,19 @@ class Prover:
         to_arb = coarse & (
             (excess <= 4 * models.rounding) | (models.rounding > bounds.gap(_HOPELESS_ROUNDING))
         )
+        if to_arb.any():
+            if not self.budget.arb:
+                raise NeedsArb
+            expansions.expect_digits(np.log10(np.median(models.rounding[to_arb]) / (aim or 1e-300)))
         if not cover.on_grid:
             sharp = upper - lower <= aim + 4 * models.rounding
             done |= ~to_arb & (sharp | ~cover.can_split(cells))
             self._refuse_singularity(cover, cells, models, upper, size)
         bounds.cover(upper[done])
         cells, split = replace(cells, upper=upper, in_arb=cells.in_arb | to_arb), ~done & ~to_arb
-        wanted = np.maximum(aim + models.rounding, 0.5 * (level - peak))
+        # A first bound that is near enough comes before a sharp one, which the budget may not allow.
+        first = np.where(excess > bounds.gap(_FAR_OFF), bounds.gap(WIDEST_GAP / 10), aim)
+        wanted = np.maximum(np.where(cells.in_arb, first, aim) + models.rounding, 0.5 * (level - peak))
         shrink = 1.3 * (models.truncation / wanted) ** (1 / np.maximum(models.order, 1))
         parts = np.fmax(np.fmin(np.ceil(shrink), _MOST_PARTS[len(cover.coordinates)]), 2).astype(np.int64)
         return Cells.join(cells[to_arb], cover.split(cells[split], parts[split]))
@@ -258,9 +266,9 @@ class Prover:
     def _refuse_singularity(
         self, cover: Cover, cells: Cells, models: TaylorModels, upper: Floats, size: float
     ) -> None:
-        narrow = ((cells.high - cells.low).max(axis=1) < _NARROWEST_UNBOUNDED * size) | ~cover.can_split(
-            cells
-        )
+        uncancelled = len(cover.coordinates) == 2 and cover.family.singular_points
+        least = size * (_NARROWEST_BESIDE_A_LIMIT if uncancelled else _NARROWEST_UNBOUNDED)
+        narrow = ((cells.high - cells.low).max(axis=1) < least) | ~cover.can_split(cells)
         undefined = models.centre_kept & np.isnan(models.centre_value) & cells.in_arb
         if (stuck := (upper == np.inf) & (narrow | undefined)).any():
             cell = cells[stuck][:1]

@@ -24,6 +24,7 @@ _MOST_PEAKS = 200
 _CONSTRAINT_SAMPLE = 64
 # A constraint may exceed its reported violation by this share of its range, and of the size of its terms.
 _OF_RANGE, _OF_TERMS = 1e-8, 1e-10
+_NEAR_ZERO = 1e-40  # A maximum of zero has no relative gap to reach, so the work ends at this one.
 
 ZERO_OBJECTIVE = "the objective is zero to within rounding"
 
@@ -45,10 +46,12 @@ class Enclosed:
 
 def enclose_objective(model: Model, x: Sequence[Any], claimed: float, bits: int, budget: Budget) -> Enclosed:
     """`claimed` is what a search found, in the solver's sign. It only guides the work."""
-    bounds = Bounds(claimed, floor=claimed - 2 * SEVEN_DIGITS * abs(claimed))
+    bounds = Bounds(
+        claimed, floor=claimed - 2 * SEVEN_DIGITS * abs(claimed), slack=0.0 if claimed else _NEAR_ZERO
+    )
     failure = _cover(model, "component", None, Prover(x, bits, bounds, budget))
     if failure is None and bounds.upper > bounds.lower < bounds.floor:
-        bounds = Bounds(claimed, lower=bounds.lower)  # The claim was too high.
+        bounds = Bounds(claimed, slack=bounds.slack, lower=bounds.lower)  # The claim was too high.
         failure = _cover(model, "component", None, Prover(x, bits, bounds, budget))
     upper = max(bounds.upper, bounds.lower)
     if failure is None and not upper - bounds.lower <= WIDEST_GAP * abs(bounds.lower):

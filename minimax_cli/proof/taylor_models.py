@@ -25,8 +25,10 @@ from minimax_cli.proof.cover import Cells, Cover
 from minimax_cli.proof.polynomial_range import polynomials
 from minimax_cli.quick_dataclass import dataclass
 
-# By whether it is in Arb and by the number of axes. Arb is for tiny errors, which need a higher order.
-_ORDERS = {(False, 1): 7, (False, 2): 5, (True, 1): 16, (True, 2): 8}
+# By the number of axes: the order in doubles, and the least and greatest in Arb. The work on a cell grows
+# as the order squared, and the number of cells falls quickly until each order gains about two digits.
+_ORDERS = {1: (7, 14, 36), 2: (5, 8, 12)}
+_DIGITS_AN_ORDER = 2.0
 _WIDENED = 1 + 2.0**-40
 
 
@@ -68,12 +70,13 @@ class Expansion:
         cover: Cover,
         x: Sequence[Any],
         bits: int | None,
+        order: int,
         anchor: tuple[SingularPoint, int, Places] | None = None,
     ) -> None:
         """`bits` is None for doubles. The anchor's number is 1 for cells above it, and -1 for those below."""
         self._cover, self._x, self._bits, self._anchor = cover, x, bits, anchor
         graph, axes = cover.family.graph, len(cover.coordinates)
-        self.polynomials = polynomials(axes, _ORDERS[bits is not None, axes])
+        self.polynomials = polynomials(axes, order)
         self._radii, self._t = [graph.input() for _ in range(axes)], graph.input()
         seeds = {term: (axis, self._radii[axis]) for axis, term in enumerate(cover.coordinates)}
         series = TaylorSeries(seeds | {self._t: (0, graph.one)})
@@ -183,7 +186,8 @@ class Expansions:
     """The expansions of one family, each made when it is first needed."""
 
     def __init__(self, cover: Cover, x: Sequence[Any], bits: int) -> None:
-        self._cover, self._x, self._bits = cover, x, bits
+        self.cover, self._x, self._bits = cover, x, bits
+        self._orders = {False: _ORDERS[len(cover.coordinates)][0]}
         self._made: dict[tuple[Any, ...], Expansion] = {}
         family = cover.family
         on_line = not cover.on_grid and len(cover.coordinates) == 1
@@ -193,9 +197,17 @@ class Expansions:
             if on_line and family.domain.coordinates[point.coordinate].continuous is cover.coordinates[0]
         ]
 
+    def expect_digits(self, beyond_doubles: float) -> None:
+        """Set the order in Arb, the first time that it is needed."""
+        _, least, most = _ORDERS[len(self.cover.coordinates)]
+        self._orders.setdefault(True, int(min(max((15 + beyond_doubles) / _DIGITS_AN_ORDER, least), most)))
+
+    def _make(self, in_arb: bool, anchor: tuple[SingularPoint, int, Places] | None = None) -> Expansion:
+        return Expansion(self.cover, self._x, self._bits if in_arb else None, self._orders[in_arb], anchor)
+
     def ordinary(self, in_arb: bool) -> Expansion:
         if (in_arb,) not in self._made:
-            self._made[in_arb,] = Expansion(self._cover, self._x, self._bits if in_arb else None)
+            self._made[in_arb,] = self._make(in_arb)
         return self._made[in_arb,]
 
     def grouped(self, cells: Cells) -> Iterator[tuple[Expansion, Cells]]:
@@ -215,7 +227,7 @@ class Expansions:
         if key not in self._made:
             anchor = point, side, Places(cell.members, cell.pieces, cell.low)
             try:
-                self._made[key] = Expansion(self._cover, self._x, self._bits if in_arb else None, anchor)
+                self._made[key] = self._make(in_arb, anchor)
             except Unbounded:
                 self._made[key] = self.ordinary(in_arb)
         return self._made[key]

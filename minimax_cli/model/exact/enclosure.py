@@ -138,7 +138,10 @@ class EnclosureProgram:
             compared = term.operation in COMPARISONS
             arguments = [value_of(each, compared and each not in self._moves) for each in term.arguments]
             values[term] = self._plainly(term, arguments)
-            if values[term] is None:
+            if values[term] is None and term.operation == "mod":
+                a, b = (value_of(each, as_double=True) for each in term.arguments)
+                values[term] = rules.remainder(arguments[0], arguments[1], np.rint((a - np.mod(a, b)) / b))
+            elif values[term] is None:
                 values[term] = rules.apply(term, arguments)
             for each in term.arguments:
                 if self._last_use[each] is term:
@@ -225,6 +228,10 @@ class _Rules:
         if operation not in PRIMITIVES:
             raise Unbounded(operation)
         return balls.function(operation, [ball(each) for each in arguments])
+
+    def remainder(self, a: Any, b: Any, quotient: Any) -> Any:
+        """The quotient is decided in doubles, as a condition is."""
+        return self._balls.add(self.ball(a), self._balls.multiply(self.ball(b), self.ball(quotient)), True)
 
     def _extreme(self, a: Any, b: Any, larger: bool) -> Any:
         low, high = self._balls.ends(self._balls.add(a, b, True))

@@ -19,9 +19,9 @@ STEPS = frozenset({"floor", "ceil", "rint", "sign", "offset", "flat_position"})
 LOOK_UPS = frozenset({"take", "take_column", "entry"})
 GRIDS = frozenset({"count_from", "linspace", "geomspace", "chebspace"})
 # The result of these is defined as what doubles give, unless an argument ranges over a cell.
-DISCRETE = CONDITIONS | STEPS | GRIDS | {"take", "take_column", "mod", "digit", "not_whole", "finite"}
+DISCRETE = CONDITIONS | STEPS | GRIDS | {"take", "take_column", "digit", "not_whole", "finite"}
 NEVER_ROUNDING = frozenset({"negative", "abs", "max", "min", "choose", "largest"})
-EXACT_ON_WHOLE_NUMBERS = frozenset({"add", "multiply", "square", "sum"})
+EXACT_ON_WHOLE_NUMBERS = frozenset({"add", "multiply", "square", "sum", "mod"})
 # Below this, whole numbers and the partial sums of a few of them are all doubles.
 LARGEST_WHOLE = 2.0**48
 
@@ -105,7 +105,7 @@ def _loses_nothing(operation: str, arguments: tuple[Term, ...], result: Any) -> 
     if operation in NEVER_ROUNDING:
         return True
     values = [each.value for each in arguments if each.operation != "detail"]
-    if any(each.axes for each in arguments):
+    if operation == "mod" or any(each.axes for each in arguments):
         return operation in EXACT_ON_WHOLE_NUMBERS and all(map(is_whole, [*values, result]))
     if not math.isfinite(result):
         return not all(map(math.isfinite, values))

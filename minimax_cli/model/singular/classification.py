@@ -82,6 +82,15 @@ class Approach:
         )
         return np.broadcast_to(value.balls, len(_HALVINGS)).tolist()
 
+    def is_defined(self, x: Floats) -> bool:
+        """Whether the formula has a value at the point itself, as it does with a `where`."""
+        given = {self.family.graph.x: x, self.coordinate: np.array([self.point.at])}
+        with ArbBalls(LIMIT_BITS) as balls:
+            (value,) = self.family.enclose(
+                [self.family.split.term], balls, self.family.inputs(self.places(1)), given
+            )
+            return self.suspect.has_value and bool(np.isfinite(balls.parts(value)[1]).all())
+
     def safe_distance(self, x: Floats) -> float:
         """How near to the point doubles still give the formula's value."""
         balls, family, at = DoubleBalls(), self.family, self.point.at

@@ -55,7 +55,7 @@ def resolve(
             if near.verdict == "limit" and near.point.at not in known:
                 sides = tuple(near.sides) or (1 if near.point.reach > 0 else -1,)
                 distance = near.safe_distance(x)
-                known[near.point.at] = _Detour(near.point.at, distance, near.suspect.has_value, sides)
+                known[near.point.at] = _Detour(near.point.at, distance, near.is_defined(x), sides)
                 near.family.singular_points.append(near.point)
         if any(detours.values()):
             kind = scope.spec.goal if role == "component" else role

@@ -39,7 +39,7 @@ class Suspect:
     points: Floats
     low: float
     high: float
-    has_value: bool  # whether doubles give the formula one there, as they do with a `where`
+    has_value: bool  # whether doubles give the formula a finite one there
 
 
 def typical_point(variables: VariableSet, seed: int = 0) -> Floats:
@@ -85,10 +85,11 @@ def find_suspects(lowering: Lowering, lowered: LoweredStatement, variables: Vari
             if (bounds := lowering.enclosure(factor)).low <= NEARBY * bounds.high
             and bounds.high >= NEARBY * bounds.low
         ]
-        if factors or any(map(_may_be_infinite, dependents([lowered.split.term], [coordinate.continuous]))):
+        hazards = list(filter(_may_be_infinite, dependents([lowered.split.term], [coordinate.continuous])))
+        if factors or hazards:
             x = typical_point(variables)
             for line in _lines(lowered, number, x):
-                found += line.suspects(factors)
+                found += line.suspects(factors, hazards)
     return found
 
 
@@ -139,14 +140,17 @@ class _Line:
         values = evaluate(term, given | {self._term: at})
         return np.broadcast_to(values, (*np.shape(values)[:-1], len(at))).reshape(-1, len(at))
 
-    def suspects(self, factors: list[Term]) -> list[Suspect]:
+    def suspects(self, factors: list[Term], hazards: list[Term]) -> list[Suspect]:
+        """The factors are those of divisors, and the hazards are functions with poles."""
         low, high, size = self._low, self._high, self._high - self._low
         if not 0 < size < np.inf:
             return []
         plain = [low, high, *([0.0] if low - NEARBY * size < 0 < high + NEARBY * size else [])]
         at = np.array([*dict.fromkeys(plain), low + _IRREGULAR * size])
-        has_value = np.isfinite(self._along(self._root, at)[0])
-        suspect, roots = ~has_value & has_value[-1], []
+        suspect, roots = np.zeros(len(at), dtype=bool), []
+        for hazard in hazards:
+            finite = np.isfinite(self._along(hazard, at))
+            suspect |= (~finite & finite[:, -1:]).any(axis=0)
         for factor in factors:
             sizes = np.abs(self._along(factor, at))
             suspect |= (sizes <= _VANISHING * sizes[:, -1:]).any(axis=0) & (sizes[:, -1] > 0).any()

@@ -16,6 +16,7 @@ from minimax_cli.precision.formats.incumbent import Incumbent
 from minimax_cli.precision.formats.linearisation import Linearisation
 from minimax_cli.precision.formats.model_search import ModelSearch
 from minimax_cli.precision.formats.value_lattice import ValueLattice, rounded
+from minimax_cli.solver.run import Stop
 
 _MOST_MODELLED = 500  # variables: the model is dense
 _MOST_BRANCHED = 24  # variables with a wide range: with more, a few nodes achieve nothing
@@ -77,7 +78,7 @@ def choose_values(
         try:
             bound = _improve(incumbent, plain)
         except BaseException as reason:
-            if not isinstance(reason, KeyboardInterrupt) and reason not in raised:
+            if not isinstance(reason, KeyboardInterrupt | Stop) and reason not in raised:
                 raise
             raised = [reason]
         if incumbent.pending is not None:

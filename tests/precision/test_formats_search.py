@@ -162,3 +162,8 @@ def test_minimise_moves_only_the_free_variables():
     a, b = evaluator.minimise([Fraction(0), Fraction(1, 3)], free)
     assert (a, b) == (pytest.approx(2 / 3), Fraction(1, 3))
     assert evaluator.minimise([Fraction(9), Fraction(0)], free & False) is None
+
+
+def test_smaller_terms_are_sought_when_the_format_is_far_too_short():
+    # The optimum's terms reach 1e20. A search near them gives 0.038.
+    assert choose(*in_arb(range(31), lambda y: (y.sqrt(), 1), 0, 1), "float32").objective < 0.02

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -111,7 +112,7 @@ class Linearisation:
         A term counts for 2^-bits of a change of the same size in the components.
         """
         n = len(self.centre)
-        with ctx.workprec(2 * bits + 128):
+        with ctx.workprec(4 * bits + 256):
             blocks = [block.exact for block in self._blocks if block.role == "components"]
             gram = sum((block.transpose() * block for block in blocks), arb_mat(n, n)).mid()
             target = gram * arb_mat([[_ball(value)] for value in self.centre])
@@ -123,9 +124,12 @@ class Linearisation:
     def _product(self, scales: list[Fraction], integers: NDArray[np.object_]) -> _Doubles:
         """jacobian @ diag(scales) @ integers, in Arb if doubles would cancel."""
         factor = np.array(scales, dtype=float)[:, None] * integers.astype(float)
-        if product := _Doubles.rounded(self.jacobian).times(factor):
+        jacobian = _Doubles.rounded(self.jacobian)
+        if product := jacobian.times(factor):
             return product
-        with ctx.workprec(128 + max(int(entry).bit_length() for entry in integers.flat)):
+        # The terms may have to cancel down to a small part of the rows' own values.
+        terms, size = (jacobian.terms @ np.abs(factor)).max(), np.abs(self.values).max()
+        with ctx.workprec(128 + max(math.frexp(terms)[1] - math.frexp(size)[1], 0)):
             balls = map(_ball, scales)
             exact = arb_mat(
                 [[ball * k for k in row] for ball, row in zip(balls, integers, strict=True)]

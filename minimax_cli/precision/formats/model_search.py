@@ -38,6 +38,7 @@ class ModelSearch:
         self.allowed = incumbent.allowed
         self.model = model
         self.faithful = True
+        self._damped = model.centre != incumbent.optimum.x
         self.lattice: ValueLattice | None = None
         self._polytopes_left = max(_POLYTOPE_WORK // len(model.centre) ** 2, _LEAST_POLYTOPES)
         self._floor = incumbent.optimum.objective
@@ -252,6 +253,9 @@ class ModelSearch:
         incumbent, floor = self.incumbent, self._floor
         misses = np.abs(self.model.at(lattice.origin) - self.model.optimal_values) * self._rates
         loss = min(float(misses.max(initial=0)), incumbent.loss)
+        if self._damped:
+            # This loss comes from the damping, not from the steps, so most of it can be won back.
+            loss = min(loss / 4, abs(floor))
         best: tuple[ValueLattice, Floats, Floats] | None = None
         for _ in range(min(max(self._polytopes_left // 2, 2), _LEVELS)):
             self._polytopes_left -= 1

@@ -18,6 +18,7 @@ from minimax_cli.problem import Floats
 
 INFEASIBLE = 1e150  # a score above any objective
 _NEWTON_STEPS = 60
+_TIGHTENINGS = 10
 _BEAM_WORK = 3e6  # points times rows
 _WIDEST_BEAM = 4000
 _WALK_WORK = 4e9  # multiplications in one walk
@@ -70,17 +71,23 @@ class Polytope:
         """The middle of the region where no component exceeds the level, and each row's slack there.
 
         Rows are moved outwards until `start` is strictly inside. So an equality becomes a thin slab.
+        Components that start above the level are drawn back towards it as the point moves.
         """
         at_start = self.values + self.slopes @ start
         noise = 1e-13 * (np.abs(self.values) + np.abs(self.slopes) @ (np.abs(start) + 1))
         slack = np.maximum(-at_start, 0) + np.maximum(min(FEASIBLE, 0.1 * loss / self.penalty), noise)
         slack = np.where(self.is_component, np.maximum(level - at_start, 0.1 * loss), slack)
         slack = np.where(self.is_bound, np.maximum(-at_start, 0) + 0.5, slack)
-        z = start
+        excess = np.where(self.is_component & (at_start > level), slack + at_start - level, 0.0)
+        z, tightenings = start, 0
         for _ in range(_NEWTON_STEPS):
             scaled = self.slopes / slack[:, None]
             step = least_squares(scaled, -np.ones(len(slack)))
             used = scaled @ step
+            if used @ used < 1 and excess.any() and tightenings < _TIGHTENINGS:
+                cut = np.minimum(excess, 0.8 * slack)
+                slack, excess, tightenings = slack - cut, excess - cut, tightenings + 1
+                continue
             if not used @ used > 0.01:
                 break
             lengths = 0.9 / max(used.max(), 1e-3) * 0.5 ** np.arange(12)

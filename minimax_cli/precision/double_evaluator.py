@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from minimax_cli.precision.evaluator import LinearEquation, Rationals, Role
-from minimax_cli.problem import Floats, Functions, Peaks, Problem, Rows, Search
+from minimax_cli.precision.known_peaks import Delegate
+from minimax_cli.problem import Floats, Functions, Peaks, Problem, Rows
 from minimax_cli.solver.auto.outer_loop import auto
 from minimax_cli.solver.driver import solve_once
 from minimax_cli.solver.options import Options
@@ -28,19 +29,17 @@ class DoubleEvaluator:
     """Satisfies `Evaluator`.
 
     `minimise` knows only the problem, whose constraints should therefore imply the `equations`. It
-    solves with `options` and calls `callback` at each iteration. The `included` rows, such as peaks
-    too narrow for a search to find, are part of every sample and search.
+    solves with `options` and calls `callback` at each iteration.
     """
 
     def __init__(
         self,
         problem: Problem,
         equations: Sequence[LinearEquation] = (),
-        included: Mapping[Role, Rows] | None = None,
         options: Options | None = None,
         callback: Callback | None = None,
     ) -> None:
-        self.problem = including(problem, included or {})
+        self.problem = problem
         self.equations = equations
         self._options = replace(options or Options(), method="auto")
         self._callback = callback
@@ -65,8 +64,8 @@ class DoubleEvaluator:
         variables, start = self.problem.variables, _doubles(x)
         lower, upper = np.where(free, variables.lower, start), np.where(free, variables.upper, start)
         start = np.clip(start, lower, upper)
-        pinned = _changed(variables, start=start, lower=lower, upper=upper, unpack=lambda x: {"x": x})
-        problem = _changed(self.problem, variables=pinned)
+        pinned = Delegate(variables, start=start, lower=lower, upper=upper, unpack=lambda x: {"x": x})
+        problem = cast(Problem, Delegate(self.problem, variables=pinned))
         result = solve_once(problem, auto, self._options, start, self._callback)
         if result.status == "interrupted":
             raise KeyboardInterrupt
@@ -79,44 +78,6 @@ class DoubleEvaluator:
 
     def _functions(self, role: Role) -> Functions:
         return cast(Functions, getattr(self.problem, role))
-
-
-def including(problem: Problem, included: Mapping[Role, Rows]) -> Problem:
-    """The problem with these rows in every sample, and among the known rows of every search."""
-    changes: dict[str, Any] = {}
-    for role, rows in included.items():
-        functions = getattr(problem, role)
-        if len(rows):
-            changes[role] = _changed(functions, search=_search_including(functions.search, rows))
-    return _changed(problem, **changes) if changes else problem
-
-
-def _search_including(search: Search, included: Rows) -> Search:
-    def joined(rows: Rows) -> Rows:
-        rows = Rows.join(rows, included)
-        return rows[rows.first_copies()]
-
-    return _changed(
-        search,
-        sample=lambda count: joined(search.sample(count)),
-        local_search=lambda x, known: search.local_search(x, joined(known)),
-        scan=lambda x, known, floor, limit: search.scan(x, joined(known), floor, limit),
-    )
-
-
-class _Overlay:
-    def __init__(self, original: Any) -> None:
-        self._original = original
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._original, name)
-
-
-def _changed(original: Any, **attributes: Any) -> Any:
-    """A stand-in for the original that differs only in these attributes."""
-    overlay = _Overlay(original)
-    vars(overlay).update(attributes)
-    return overlay
 
 
 def _doubles(x: Rationals) -> Floats:

@@ -6,7 +6,7 @@ from minimax_cli.problem import Floats, Peaks, Problem, Rows, Search
 from minimax_cli.quick_dataclass import dataclass
 
 
-class _Delegate:
+class Delegate:
     """An object with some of its attributes replaced."""
 
     def __init__(self, original: Any, **replaced: Any) -> None:
@@ -17,7 +17,7 @@ class _Delegate:
         return getattr(self._original, name)
 
 
-class _SeededSearch(_Delegate):
+class _SeededSearch(Delegate):
     def __init__(self, search: Search, seeds: Rows) -> None:
         super().__init__(search)
         self._seeds = seeds
@@ -46,10 +46,10 @@ class KnownPeaks:
         if not (len(self.components) or len(self.constraints)):
             return problem
         components, constraints = (
-            _Delegate(functions, search=_SeededSearch(functions.search, seeds))
+            Delegate(functions, search=_SeededSearch(functions.search, seeds))
             for functions, seeds in (
                 (problem.components, self.components),
                 (problem.constraints, self.constraints),
             )
         )
-        return _Delegate(problem, components=components, constraints=constraints)
+        return Delegate(problem, components=components, constraints=constraints)

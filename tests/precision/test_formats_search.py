@@ -12,6 +12,7 @@ from solver.problems import bounded, load, over, rational
 from minimax_cli.number_formats import decimal_format
 from minimax_cli.precision.double_evaluator import DoubleEvaluator
 from minimax_cli.precision.evaluator import LinearEquation
+from minimax_cli.precision.known_peaks import KnownPeaks
 from minimax_cli.problem import Rows
 
 EXP2 = polynomial(range(1, 7), "(1 + P)/2^y - 1", -0.5, 0.5)
@@ -148,10 +149,10 @@ def test_work_that_is_cut_short_gives_the_best_so_far(reason):
     assert objectives[1] < objectives[0]
 
 
-def test_included_rows_reveal_a_narrow_peak():
+def test_known_peaks_reveal_a_narrow_peak():
     model = load({"a": 0}, over("y in interval(0, 1)", "a^2 + exp(-((y - 0.3137)*1e9)^2)")).model
     peak = Rows(np.array([0]), np.array([[0.3137]]))
-    evaluator = DoubleEvaluator(model, included={"components": peak})
+    evaluator = DoubleEvaluator(KnownPeaks(peak, model.constraints.search.sample(0)).added_to(model))
     assert evaluator.peaks("components", [Fraction(0)], peak[:0]).values[0] == 1
     assert 0.3137 in evaluator.problem.components.search.sample(10).points
 

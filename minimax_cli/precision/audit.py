@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from minimax_cli.model.build import Model
+from minimax_cli.model.cells.budget import SECOND, Budget
 from minimax_cli.precision.answer import Answer, Sequel
 from minimax_cli.problem import Functions, Peaks, Rows
 from minimax_cli.proof.branch_and_bound import SEVEN_DIGITS
-from minimax_cli.proof.budget import SECOND, Budget
 from minimax_cli.proof.maximum import Enclosed, enclose_objective, enclose_rows, enclose_violation
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.diagnostics.certificate import listed_row

@@ -8,12 +8,12 @@ from fractions import Fraction
 import numpy as np
 
 from minimax_cli.model.build import Model
+from minimax_cli.model.cells.budget import SECOND, Price
 from minimax_cli.model.exact.enclosure import Unbounded
 from minimax_cli.precision.answer import Answer, Sequel
 from minimax_cli.precision.known_peaks import KnownPeaks
 from minimax_cli.precision.refinement import ArbEvaluator
 from minimax_cli.problem import Floats, Problem
-from minimax_cli.proof.budget import SECOND, Price
 from minimax_cli.solver.result import Result
 from minimax_cli.spec.errors import SpecError
 

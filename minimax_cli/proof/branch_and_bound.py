@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
+from minimax_cli.model.cells.budget import Budget, NeedsArb, OutOfBudget, Price
+from minimax_cli.model.cells.cover import Cells, Cover
+from minimax_cli.model.cells.taylor_models import Expansion, Expansions, TaylorModels, arithmetic
 from minimax_cli.model.exact.double_balls import DoubleBalls
 from minimax_cli.model.exact.enclosure import EnclosureProgram, Unbounded
 from minimax_cli.model.exact.exact_family import ExactFamily, Places
 from minimax_cli.model.graph.terms import evaluate
 from minimax_cli.problem import Floats
-from minimax_cli.proof.budget import Budget, NeedsArb, OutOfBudget, Price
-from minimax_cli.proof.cover import Cells, Cover
-from minimax_cli.proof.taylor_models import Expansion, Expansions, TaylorModels, arithmetic
 from minimax_cli.quick_dataclass import dataclass
 
 # Relative gaps between the bound and the maximum: the one aimed for, the widest that doubles may leave

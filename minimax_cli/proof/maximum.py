@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from minimax_cli.model.build import Model
+from minimax_cli.model.cells.budget import Budget, NeedsArb, OutOfBudget
 from minimax_cli.model.exact.enclosure import Unbounded
 from minimax_cli.model.exact.exact_family import ExactFamily
 from minimax_cli.model.families.function_set import CompiledFunctions
 from minimax_cli.problem import Floats, Peaks, Rows
 from minimax_cli.proof.branch_and_bound import SEVEN_DIGITS, WIDEST_GAP, Bounds, Prover, Singularity
-from minimax_cli.proof.budget import Budget, NeedsArb, OutOfBudget
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.search.ranking import highest, joined
 from minimax_cli.solver.diagnostics.messages import row_name

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from proof.formulas import FUNCTIONS, model_of, random_formula, real, true_value
 
+from minimax_cli.model.cells.budget import Budget
+from minimax_cli.model.cells.cover import Cells, Cover
+from minimax_cli.model.cells.polynomial_range import polynomials
+from minimax_cli.model.cells.taylor_models import Expansion, arithmetic
 from minimax_cli.model.exact.exact_family import Places
 from minimax_cli.model.exact.taylor import monomials
 from minimax_cli.primitives import PRIMITIVES
-from minimax_cli.proof.budget import Budget
-from minimax_cli.proof.cover import Cells, Cover
-from minimax_cli.proof.polynomial_range import polynomials
-from minimax_cli.proof.taylor_models import Expansion, arithmetic
 
 ARITHMETICS = {"doubles": None, "arb": 128}
 

@@ -14,15 +14,15 @@ from typing import Any
 
 import numpy as np
 
+from minimax_cli.model.cells.budget import Budget, Price
+from minimax_cli.model.cells.cover import Cells, Cover
+from minimax_cli.model.cells.polynomial_range import polynomials
 from minimax_cli.model.exact.double_balls import DoubleBalls
 from minimax_cli.model.exact.enclosure import EnclosureProgram, Unbounded
 from minimax_cli.model.exact.exact_family import LIMIT_BITS, LIMIT_HALVINGS, Places, SingularPoint
 from minimax_cli.model.exact.taylor import TaylorSeries, spelled_out
 from minimax_cli.model.graph.terms import Term
 from minimax_cli.problem import Floats
-from minimax_cli.proof.budget import Budget, Price
-from minimax_cli.proof.cover import Cells, Cover
-from minimax_cli.proof.polynomial_range import polynomials
 from minimax_cli.quick_dataclass import dataclass
 
 # By the number of axes: the order in doubles, and the least and greatest in Arb. The work on a cell grows

@@ -1,0 +1,1 @@
+"""Bounding a formula on whole cells of its domain, by Taylor models."""

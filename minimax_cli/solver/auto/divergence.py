@@ -11,6 +11,12 @@ from minimax_cli.solver.run import Run
 
 # No problem's units explain a change by this factor, and its fourth power is still far from overflow.
 _FAR = 1e40
+# Variables that the objective holds in place may be larger, as the coefficients of a ratio of high degree
+# are. Past this size their squares would be near overflow.
+_FARTHEST_HELD = 1e120
+# They are held if doubling the largest, down to this share of it, raises the objective by the second share.
+_IN_STEP = 1e-6
+_HELD_RISE = 1e-2
 # A start of zeros says nothing about the variables' units, but this many first steps do.
 _STEPS_THAT_SET_UNITS = 5
 # The objective counts as falling without limit if, over this many last steps, both of the next two hold.
@@ -78,7 +84,9 @@ class StepMonitor:
         if len(self._objectives) <= _STEPS_THAT_SET_UNITS:
             self._farthest = max(self._farthest, _FAR * np.abs(before.x).max(), _FAR * np.abs(after.x).max())
         if not working.linear and np.abs(after.x).max() > self._farthest:
-            raise Diverged(after, self._keeps_falling())
+            falling = self._keeps_falling()
+            if falling or not _is_held(working, after):
+                raise Diverged(after, falling)
         if gradient_norm > self._steepest > 0 and self._keeps_falling():
             raise Diverged(after, falling=True)
 
@@ -93,3 +101,11 @@ class StepMonitor:
 
     def _fraction(self, n_active: int) -> float | None:
         return None if self._count is None else n_active / self._count
+
+
+def _is_held(working: WorkingSet, point: Iterate) -> bool:
+    """Whether huge variables have their size for a reason, and are not just on their way to infinity."""
+    sizes = np.abs(point.x)
+    doubled = working.evaluate(np.where(sizes > _IN_STEP * sizes.max(), 2 * point.x, point.x))
+    rise = doubled.objective - point.objective
+    return bool(sizes.max() < _FARTHEST_HELD and rise > _HELD_RISE * abs(point.objective))

@@ -6,7 +6,7 @@ import numpy as np
 
 from minimax_cli.problem import Floats
 from minimax_cli.solver.iterate.rounding import expected_rounding
-from minimax_cli.solver.iterate.working_set import Iterate
+from minimax_cli.solver.iterate.working_set import Iterate, is_whole
 from minimax_cli.solver.optimality.kkt import KktReport, allowed_violation
 from minimax_cli.solver.subproblem.active_set_qp import QuadraticProgram
 from minimax_cli.solver.subproblem.convexify import Metric, is_positive_definite, split_directions
@@ -32,6 +32,10 @@ _EQUAL_ROUNDINGS = 4
 _LARGEST_OWN_ERROR = 1e-9
 # A direction is worth a trial if its curvature adds less than this many times that margin over the reach.
 _FLAT_CURVATURE = 1e3
+# A row has truly changed if it moved by this many times that margin.
+_DISTINCT_CHANGE = 1e3
+# The set of solutions may end sooner than the working set shows, so this share of the move is tried too.
+_SHORTER = 0.1
 # Each of these is the share below which that quantity is rounding.
 _MULTIPLIER_ROUNDING = 1e-10
 _DIAGONAL_ROUNDING = 1e-10
@@ -57,13 +61,63 @@ def free_variables(kkt: KktReport, start: Floats) -> list[int]:
             model, kkt.tol
         )
         rise = (trial.values - rounding)[:n_components].max() - model.point.objective
-        if feasible.all() and shares.max() > _NEAREST and rise <= _level_within(kkt):
+        if not (feasible.all() and shares.max() > _NEAREST and rise <= _level_within(kkt)):
+            continue
+        if not _is_blur(kkt, move, trial) and _holds_everywhere(kkt, trial, sizes):
             return sorted(
                 int(place)
                 for place in np.argsort(-shares)[:_MOST_NAMED]
                 if shares[place] > _NAMED_SHARE * shares.max()
             )
     return []
+
+
+def _is_blur(kkt: KktReport, move: Floats, trial: Iterate) -> bool:
+    """Whether the second point differs from the first only because the problem is ill-conditioned.
+
+    Large changes in the coefficients of a best polynomial can change its values by little more than rounding.
+    A true second solution changes some row by far more, or else has variables that cancel exactly.
+    """
+    model = kkt.model
+    if model.hessian is not None and np.count_nonzero(kkt.step.multipliers) < len(move) / 2:
+        return False  # The curvature, and not the rows' slopes, makes this direction flat.
+    change = np.abs(trial.values - model.point.values)
+    margin = _EQUAL_ROUNDINGS * model.rounding
+    margin[: model.working.n_components] += _level_within(kkt)
+    if (change > _DISTINCT_CHANGE * margin).any():
+        return False
+    terms = np.abs(model.jacobian) @ np.abs(move)
+    return bool(np.abs(model.jacobian @ move).max() > _RANK_TOLERANCE * terms.max())
+
+
+def _holds_everywhere(kkt: KktReport, trial: Iterate, sizes: Floats) -> bool:
+    """Whether the rows outside the working set allow the second point, or one on the way to it."""
+    working, x = kkt.model.working, kkt.point.x
+    if working.complete:
+        return True
+    count, active = working.n_components, kkt.step.multipliers > 0
+    pools = [(working.problem.components, working.components, slice(count))]
+    if working.constrained:
+        pools.append((working.problem.constraints, working.constraints, slice(count, None)))
+    limits = []
+    for (functions, rows, part), level in zip(pools, (kkt.point.objective, 0.0), strict=False):
+        if not is_whole(functions, rows):
+            # The solution's own peaks lie a little above its working set.
+            known = rows[active[part]]
+            level = functions.search.local_search(x, known).values.max(initial=level)
+            margin = _VIOLATION_SLACK * kkt.allowed.max() if part.start else _level_within(kkt)
+            limits.append((functions.search, known, level + margin))
+
+    def holds(there: Floats) -> bool:
+        return all(
+            (search.local_search(there, known).values <= limit).all() for search, known, limit in limits
+        ) and all(
+            search.scan(there, known, limit, 1).values[0] <= limit + kkt.allowance
+            for search, known, limit in limits
+        )
+
+    nearer = x + _SHORTER * (trial.x - x)
+    return holds(trial.x) or (np.abs((nearer - x) / sizes).max() > _NEAREST and holds(nearer))
 
 
 def _target_moves(count: int) -> Iterator[Floats]:

@@ -26,7 +26,10 @@ _NEARBY = (1e-14, -1e-14, 1e-11, -1e-11)
 
 @dataclass(frozen=True, slots=True)
 class Iterate:
-    """x with the values of the working set's rows. `objective` is NaN if any row is undefined."""
+    """x with the values of the working set's rows. `objective` is NaN if any row is undefined.
+
+    A row of -inf is simply not the maximum. It has a finite stand-in here, well below the others.
+    """
 
     x: Floats
     values: Floats
@@ -53,6 +56,7 @@ class WorkingSet:
         )
         self.costly = is_costly(problem.components, len(self.lower))
         self._fixed = (self.lower == self.upper).nonzero()[0]
+        self._gap = 0.0  # how far below the other components a stand-in for -inf lies, once one was needed
         self._parts: list[tuple[Functions, Batch, int, int]] = [
             (problem.components, problem.components.select(components), 0, self.n_components)
         ]
@@ -112,8 +116,28 @@ class WorkingSet:
         """The point nearest to x within the bounds."""
         x = self.clip(x)
         values = self.values(x)
-        defined = np.isfinite(values).all() and math.isfinite(x.sum())
+        finite = np.isfinite(values).all() or self._replace_minus_infinity(values)
+        defined = finite and math.isfinite(x.sum())
         return Iterate(x, values, float(values[: self.n_components].max()) if defined else math.nan)
+
+    def _replace_minus_infinity(self, values: Floats) -> bool:
+        """Put stand-ins in place of -inf. Returns whether the maximum and all values are then finite."""
+        absent, components = values == -math.inf, values[: self.n_components]
+        present = components[~absent[: self.n_components]]
+        if not len(present):
+            return False
+        lowest, highest = float(present.min()), float(present.max())
+        gap = max(self._gap, highest - lowest, abs(highest)) or 1.0
+        if not math.isfinite(lowest - gap):
+            values[absent] = -1.0  # The fault lies with another row, which a message must name.
+            return False
+        self._gap = gap
+        values[absent] = np.where(absent.nonzero()[0] < self.n_components, lowest - gap, -1.0)
+        return bool(np.isfinite(values).all())
+
+    def _present(self, x: Floats, which: Integers | None) -> np.ndarray:
+        """Which of these rows are not -inf. The others count as having no derivatives."""
+        return (self.values(x) != -math.inf)[slice(None) if which is None else which]
 
     def reference_size(self) -> float:
         """The size of the values at x = 0, which for a fit are the data, or else at a point of size 1."""
@@ -143,6 +167,8 @@ class WorkingSet:
         if len(self._fixed):
             jacobian = jacobian.copy()
             jacobian[:, self._fixed] = 0.0
+        if self._gap:
+            jacobian = np.where(self._present(x, which)[:, None], jacobian, 0.0)
         if exact or math.isfinite(jacobian.sum()):
             return jacobian
         for distance in _NEARBY:
@@ -154,6 +180,9 @@ class WorkingSet:
 
     def hessian(self, x: Floats, which: Integers, weights: Floats) -> Floats | None:
         """The weighted sum of Hessians, or None if it must vanish. Undefined entries are taken close by."""
+        if self._gap:
+            present = self._present(x, which)
+            which, weights = which[present], weights[present]
         total = self._raw_hessian(x, which, weights)
         if total is None or math.isfinite(total.sum()):
             return total

@@ -1,0 +1,79 @@
+"""Values of -inf, the uniqueness of best approximations, and ratios with huge coefficients."""
+
+import math
+
+import pytest
+
+from solver.problems import bounded, over, rational, solve
+
+
+def not_unique(result):
+    return any("not unique" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("domain", ["interval(0, 1)", "linspace(0, 1, 100001)"])
+def test_minus_infinity_at_the_ends_is_not_the_maximum(domain):
+    formula = "(log(y) + 4/3*z*log(1 - y))/(2*(3/4 + z))"
+    result = solve({"z": bounded(1, 0.01)}, over(f"y in {domain}", formula), prove=False)
+    assert result.status == "converged"
+    assert result.objective == pytest.approx(-2 * math.log(2) / 3, abs=1e-9)
+    if domain.startswith("interval"):
+        assert result.warnings == []
+
+
+@pytest.mark.parametrize("method", ["auto", "assf"])
+@pytest.mark.parametrize(
+    ("components", "constraints", "optimum"),
+    [
+        (["log(z)", "(z - 1)^2 + 1"], None, 1),  # only at the start
+        (over("k in 0..2", "(z - 3)^2*(1 + k) + z*0 + log(k)"), None, math.log(2)),
+        (over("k in [0, 1]", "(1 + z^2)*log(k) + (z - 3)^2 - 5"), None, -5),
+    ],
+)
+def test_a_component_of_minus_infinity_is_passed_over(components, constraints, optimum, method):
+    result = solve({"z": bounded(0, 0) if method == "auto" else 0.5}, components, constraints, method=method)
+    assert result.objective == pytest.approx(optimum, abs=1e-8 if method == "auto" else 1e-2)
+
+
+def test_a_constraint_of_minus_infinity_holds():
+    result = solve({"z": 0.5}, ["-z"], over("y in interval(0, 1)", "z*log(y) + z <= 2"))
+    assert (result.status, result.objective) == ("converged", pytest.approx(-2))
+
+
+def polynomial(target, basis, degree, domain):
+    error = f"abs(sum(c[k]*{basis} for k in 0..{degree}) - ({target}))"
+    return solve({"c": {"for": f"k in 0..{degree}", "start": 0}}, over(f"y in {domain}", error), prove=False)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        ("atan(y)", "y^k", 14, "interval(0, 1)"),
+        ("atan(y)", "y^k", 12, "linspace(0, 1, 200)"),
+        ("log(y)", "y^k", 11, "interval(1, 2)"),
+        ("exp(y)", "y^k", 7, "linspace(5, 6, 100)"),
+    ],
+)
+def test_a_best_polynomial_is_unique(problem):
+    result = polynomial(*problem)
+    assert result.status == "converged"
+    assert not not_unique(result)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        ("1 + y", "y^(k + 1)", 3, "interval(0, 1)"),
+        ("y", "y^(2*k)", 2, "interval(-1, 1)"),
+        ("exp(y)", "(y + k)^2", 3, "interval(0, 1)"),
+    ],
+)
+def test_a_basis_without_the_haar_condition_has_many_solutions(problem):
+    assert not_unique(polynomial(*problem))
+
+
+def test_a_ratio_may_have_coefficients_past_1e40():
+    result = solve(*rational(12, "sqrt(y)", 0, 1), prove=False)
+    assert result.status == "converged"
+    assert result.objective == pytest.approx(1.3043776e-06, abs=1e-12)  # by baryrat's BRASIL
+    assert max(result.variables["r"]) > 1e40

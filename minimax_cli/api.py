@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from minimax_cli.error_results import error_result
 from minimax_cli.methods import find_method
 from minimax_cli.model.build import Model, build
+from minimax_cli.model.global_optimum import kind_of_optimum
 from minimax_cli.model.imports import import_ahead
 from minimax_cli.parallel.model_source import ModelSource, Stamps, stamps_of
 from minimax_cli.parallel.threads import ThreadExecutor, blas_for, choose_threads
@@ -135,6 +136,7 @@ def solve(
     return replace(
         result,
         name=model.spec.name,
+        optimum=kind_of_optimum(model, result),
         error=result.error and _placed(result.error, model.spec),
         warnings=[*model.warnings, *warnings, *result.warnings],
         seconds={"load": loaded.seconds, "solve": watch.seconds},

@@ -144,6 +144,10 @@ class Functions(Protocol):
         """True if every Hessian is known to be positive semidefinite."""
 
     @property
+    def proven_convex(self) -> bool:
+        """True if every member is known to be convex, on a domain that is convex too."""
+
+    @property
     def hessian_cost(self) -> float:
         """A rough count of the arithmetic in the costliest row's Hessian."""
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from minimax_cli.model.exact.exact_model import ExactModel
 from minimax_cli.model.families.function_set import CompiledFunctions
+from minimax_cli.model.graph.curvature import Curvature
 from minimax_cli.model.lowering.declarations import declare_variables
 from minimax_cli.model.lowering.scope import Scope
 from minimax_cli.model.lowering.statements import LoweredStatement, lower_statements
@@ -76,12 +77,13 @@ def _build(spec: Spec) -> Model:
     exact = ExactModel(scope)
     no_maximum = _resolve_singular_points(scope, exact, variables, statements)
     evaluations, n = Evaluations(), len(variables.written)
+    curvature = Curvature(scope.lowering.enclosures, variables.lower, variables.upper)
     return Model(
         spec,
         scope,
         variables,
-        CompiledFunctions(statements["component"], n, evaluations, "components"),
-        CompiledFunctions(statements["constraint"], n, evaluations, "constraints"),
+        CompiledFunctions(statements["component"], n, evaluations, "components", curvature),
+        CompiledFunctions(statements["constraint"], n, evaluations, "constraints", curvature),
         -1.0 if spec.goal == "maximin" else 1.0,
         evaluations,
         warnings,

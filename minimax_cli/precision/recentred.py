@@ -104,6 +104,10 @@ class RecentredFunctions:
     def convex(self) -> bool:
         return self._compiled.convex
 
+    @property
+    def proven_convex(self) -> bool:
+        return self._compiled.proven_convex
+
     def rows(self) -> Rows:
         return self._compiled.rows()
 

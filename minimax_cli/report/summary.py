@@ -52,6 +52,7 @@ def _figures(result: Result, verbose: bool) -> list[Line]:
     work = f"{counted(result.iterations, 'iteration')} of {result.method}"
     times = f"{duration(result.seconds['solve'])}, after {duration(result.seconds['load'])} to load"
     entries = {
+        "optimum": _optimum(result),
         "violation": figure(result.constraint_violation, 3) if constrained else None,
         "problem": f"{result.name}: {size(result.n, result.q)}",
         "work": f"{work} in {times}",
@@ -61,6 +62,12 @@ def _figures(result: Result, verbose: bool) -> list[Line]:
         entries["stationarity"] = figure(result.stationarity, 3)
         entries["mean active"] = figure(result.mean_active_fraction, 3)
     return objective_lines(result.objective, result.maximum, verbose) + facts(entries)
+
+
+def _optimum(result: Result) -> str | None:
+    if result.optimum != "local":
+        return result.optimum
+    return f"local; {'--starts 20' if result.minima is None else 'more --starts'} may find a better one"
 
 
 def _minima(minima: list[dict[str, Any]], verbose: bool) -> list[Line]:

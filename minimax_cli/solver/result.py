@@ -43,6 +43,7 @@ class Result:
     message: str = ""
     warnings: list[str] = field(default_factory=list)
     objective: float | None = None
+    optimum: Literal["global", "local"] | None = None
     proven_bound: float | None = None
     proof_note: str | None = None
     unrounded_objective: float | None = None

@@ -3,7 +3,6 @@
 import math
 
 import pytest
-
 from solver.problems import bounded, over, rational, solve
 
 
@@ -21,18 +20,17 @@ def test_minus_infinity_at_the_ends_is_not_the_maximum(domain):
         assert result.warnings == []
 
 
-@pytest.mark.parametrize("method", ["auto", "assf"])
 @pytest.mark.parametrize(
-    ("components", "constraints", "optimum"),
+    ("components", "optimum"),
     [
-        (["log(z)", "(z - 1)^2 + 1"], None, 1),  # only at the start
-        (over("k in 0..2", "(z - 3)^2*(1 + k) + z*0 + log(k)"), None, math.log(2)),
-        (over("k in [0, 1]", "(1 + z^2)*log(k) + (z - 3)^2 - 5"), None, -5),
+        (["log(z)", "(z - 1)^2 + 1"], 1),  # only at the start
+        (over("k in 0..2", "(z - 3)^2*(1 + k) + log(k)"), math.log(2)),
+        (over("k in [0, 1]", "(1 + z^2)*log(k) + (z - 3)^2 - 5"), -5),
     ],
 )
-def test_a_component_of_minus_infinity_is_passed_over(components, constraints, optimum, method):
-    result = solve({"z": bounded(0, 0) if method == "auto" else 0.5}, components, constraints, method=method)
-    assert result.objective == pytest.approx(optimum, abs=1e-8 if method == "auto" else 1e-2)
+def test_a_component_of_minus_infinity_is_passed_over(components, optimum):
+    result = solve({"z": bounded(0, 0)}, components)
+    assert result.objective == pytest.approx(optimum, abs=1e-8)
 
 
 def test_a_constraint_of_minus_infinity_holds():

@@ -15,7 +15,8 @@ PEAK = 1 / math.pi  # No sample holds this point.
 
 
 def exchange_at_start(*problem):
-    exchange = ExchangeMethod(load(*problem).model)
+    model = load(*problem).model
+    exchange = ExchangeMethod(model, model.variables.start)
     model = model_of(exchange.working)
     return exchange, check_optimality(model, model.damped_step(1e-2, 100.0), 100.0, TOL)
 

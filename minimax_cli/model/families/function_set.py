@@ -10,6 +10,7 @@ from minimax_cli.model.families.batch import CompiledBatch, IndexedPart, Part, S
 from minimax_cli.model.families.indexed import IndexedFamily
 from minimax_cli.model.families.scalar import MOST_PIECES, ScalarFamily
 from minimax_cli.model.families.stacked import StackedFamily, alike
+from minimax_cli.model.graph.curvature import Curvature, is_quadratic
 from minimax_cli.model.lowering.domain import too_many_rows
 from minimax_cli.model.lowering.statements import LoweredStatement
 from minimax_cli.problem import Evaluations, Integers, Label, Rows
@@ -18,6 +19,12 @@ from minimax_cli.spec import limits
 from minimax_cli.spec.errors import SpecError
 
 Group = IndexedFamily | ScalarFamily
+
+# Quadratic forms are tested by their eigenvalues, if that takes no more than about this much arithmetic.
+_MOST_EIGENVALUE_WORK = 1e8
+_LEAST_MATRIX_WORK = 1e6
+# Beside a diagonal of ones, a negative eigenvalue smaller than this is rounding.
+_EIGENVALUE_ROUNDING = 1e-13
 
 
 def _is_scalar(lowered: LoweredStatement) -> bool:
@@ -33,11 +40,16 @@ class CompiledFunctions:
     """
 
     def __init__(
-        self, statements: list[LoweredStatement], n: int, evaluations: Evaluations, role: str
+        self,
+        statements: list[LoweredStatement],
+        n: int,
+        evaluations: Evaluations,
+        role: str,
+        curvature: Curvature,
     ) -> None:
         self.families: list[IndexedFamily] = []
         self.groups: list[Group] = []
-        self._evaluations = evaluations
+        self._evaluations, self._curvature, self._n = evaluations, curvature, n
         offset = 0
         for scalar, run in groupby(statements, _is_scalar):
             members, start = list(run), len(self.families)
@@ -62,6 +74,35 @@ class CompiledFunctions:
     @property
     def convex(self) -> bool:
         return all(group.kernel.convex for group in self.groups)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def proven_convex(self) -> bool:
+        others = []
+        for family in self.families:
+            if not self._curvature.is_convex(family.formula):
+                if family.intervals or not is_quadratic(family.formula):
+                    return False
+                others.append(family)
+        if (
+            sum(family.size for family in others) * max(self._n**3, _LEAST_MATRIX_WORK)
+            > _MOST_EIGENVALUE_WORK
+        ):
+            return False
+        return all(
+            self._is_semidefinite(row) for each in others for rows in _row_numbers(each) for row in rows
+        )
+
+    def _is_semidefinite(self, number: int) -> bool:
+        """Whether the constant Hessian of a quadratic row is."""
+        batch = self.select(Rows(np.array([number]), np.zeros((1, self.dimensions))))
+        hessian = batch.hessian(np.zeros(self._n), np.zeros(1, dtype=np.int64), np.ones(1))
+        curved = hessian.diagonal() > 0
+        if hessian[~curved].any() or not np.isfinite(hessian).all():
+            return False
+        units = np.sqrt(hessian.diagonal()[curved])
+        scaled = hessian[np.ix_(curved, curved)] / units / units[:, None]
+        return bool(np.linalg.eigvalsh(scaled).min(initial=0.0) >= -_EIGENVALUE_ROUNDING)
 
     def _add(self, group: Group, first: LoweredStatement) -> None:
         if (size := group.kernel.largest_matrix) > limits.SUM_DERIVATIVES:

@@ -42,6 +42,7 @@ class IndexedFamily:
         self._n = n
         self.domain = domain = lowered.domain
         self.statement = lowered.statement
+        self.formula = lowered.split.term  # of a whole member, with its abs, max and min
         self.offset = offset
         self.pieces = lowered.split.count
         self.signed = lowered.split.signed

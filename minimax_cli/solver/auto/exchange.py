@@ -42,6 +42,8 @@ _ROOM_PER_VARIABLE = 30
 _LEAST_ROOM = 600
 # Costly rows are dropped sooner: once the working set holds this many rounds' intake.
 _COSTLY_ROUNDS = 3
+# The squares of steeper slopes than this come near to overflow.
+_STEEPEST = 1e100
 
 
 @dataclass(frozen=True)
@@ -148,11 +150,25 @@ class RowPool:
         return HighRows(float(peaks.values[0]), peaks.rows[chosen])
 
 
+def _without_overflow(working: WorkingSet, start: Floats) -> WorkingSet:
+    """Leave out the first sample's points far out on an infinite interval, where high powers are huge.
+
+    A search brings them back if they matter, by when a denominator has usually tamed them.
+    """
+    problem = working.problem
+    if problem.components.dimensions != 1 or problem.components.linear:
+        return working
+    steep = (abs(working.jacobian(start, np.arange(working.n_components))) @ np.ones(len(start))) > _STEEPEST
+    if steep.all() or not steep.any():
+        return working
+    return WorkingSet(problem, working.components[~steep], working.constraints)
+
+
 class ExchangeMethod:
     """It owns the working set, and decides how high a row outside it may be."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.working = WorkingSet.first(problem)
+    def __init__(self, problem: Problem, start: Floats) -> None:
+        self.working = _without_overflow(WorkingSet.first(problem), start)
         n = len(self.working.lower)
         self._components = RowPool(problem.components, self.working.components, n)
         self._constraints = RowPool(problem.constraints, self.working.constraints, n)

@@ -12,14 +12,16 @@ import numpy as np
 
 from minimax_cli.problem import Floats
 from minimax_cli.quick_dataclass import dataclass
+from minimax_cli.solver.auto.bands import BandGuard
 from minimax_cli.solver.auto.divergence import Diverged, StepMonitor
 from minimax_cli.solver.auto.exchange import ExchangeMethod, SearchOutcome
 from minimax_cli.solver.auto.restoration import restore_feasibility
 from minimax_cli.solver.auto.smoothing_phase import SmoothingPhase
 from minimax_cli.solver.auto.sqp import Accuracy, SqpOutcome, SqpPhase
 from minimax_cli.solver.diagnostics import messages
+from minimax_cli.solver.diagnostics.plateau import find_plateau
 from minimax_cli.solver.diagnostics.singularities import singular_row
-from minimax_cli.solver.diagnostics.unattained import diverging_variables, reflect_through_infinity
+from minimax_cli.solver.diagnostics.unattained import find_drift
 from minimax_cli.solver.initial_point import refuse_undefined
 from minimax_cli.solver.iterate.full_scan import FullScan, full_scan
 from minimax_cli.solver.iterate.scaling import Scales
@@ -39,6 +41,11 @@ _FLAT_RISE = 1e-3
 _PROXIMAL_SHIFTS = (1e-4, 1e-6, 1e-8, 1e-10)
 # A point is as good as the optimum within this share of the allowance. The KKT check accepts a half.
 _AS_GOOD = 0.4
+# Traps are left for at most this many further solves, and only within this share of the iteration limit.
+_MOST_RETRIES = 6
+_RETRY_SHARE = 0.5
+# A further solve that stalls is still preferred if it gains this share of the objective.
+_MARKED_FALL = 1e-2
 
 
 @dataclass(frozen=True)
@@ -62,7 +69,8 @@ class OuterState:
     point: Iterate  # where this round starts
     warm_start: WarmStart | None = None  # None in the first round, and after a divergence
     solutions_are_flat: bool = False  # whether the last SQP solve found the optimum level with the one before
-    has_reflected: bool = False  # whether diverging variables were tried with the other sign
+    retries: int = 0  # how many solves began at a way out of a trap
+    trap: str | None = None  # why the last solution is no minimum, even if it passed the KKT check
 
     @property
     def working(self) -> WorkingSet:
@@ -98,7 +106,7 @@ def _outer_loop(state: OuterState) -> Ending:
 
 
 def _initial_state(run: Run) -> OuterState:
-    exchange = ExchangeMethod(run.problem)
+    exchange = ExchangeMethod(run.problem, run.start)
     working = exchange.working
     point = working.evaluate(run.start)
     scales = Scales(point, working.n_components)
@@ -118,8 +126,26 @@ def _reset_sqp(state: OuterState) -> None:
 
 def _solve_on_working_set(state: OuterState) -> SqpOutcome:
     refuse_undefined(state.working, state.point)
-    solution = _solve_warm(state, state.warm_start) if state.warm_start else _solve_cold(state, state.point)
-    return _retry_with_other_sign(state, solution)
+    try:
+        last = state.warm_start
+        solution = _solve_warm(state, last) if last else _solve_cold(state, state.point)
+    except np.linalg.LinAlgError:
+        solution = _solve_off_plateau(state)
+    return _leave_traps(state, solution)
+
+
+def _solve_off_plateau(state: OuterState) -> SqpOutcome:
+    """On a plateau the slopes can be so small that the steps overflow. Any other overflow is raised again."""
+    working, run = state.working, state.run
+    point = working.evaluate(run.latest)
+    allowance = run.options.tol * abs(point.objective)
+    plateau = find_plateau(working, point, working.unit_multipliers(point), allowance, run.start)
+    for way_out in plateau.exits if plateau else ():
+        if (solution := _retry(state, way_out)) and solution.point.objective < point.objective:
+            return solution
+    if plateau and plateau.is_trap:
+        raise Stop("stalled", messages.plateau(run.problem, plateau.variables))
+    raise np.linalg.LinAlgError("the derivatives overflowed")
 
 
 def _solve_cold(state: OuterState, start: Iterate) -> SqpOutcome:
@@ -184,22 +210,59 @@ def _sqp_with_restoration(state: OuterState, point: Iterate, multipliers: Floats
     return replace(solution, status="stalled")
 
 
-def _retry_with_other_sign(state: OuterState, solution: SqpOutcome) -> SqpOutcome:
-    """If variables have run off to infinity, solve once from the other side, and keep the better end."""
-    here, start = solution.point, state.run.start
-    if state.has_reflected or not len(grown := diverging_variables(solution.kkt, start, strictly=False)):
+def _leave_traps(state: OuterState, solution: SqpOutcome) -> SqpOutcome:
+    """If the model has gone flat, or variables have run off, solve from the ways out. Keep the best end."""
+    state.trap = None
+    if state.working.linear or not solution.kkt.feasible:
         return solution
-    state.has_reflected = True
-    point = state.working.evaluate(reflect_through_infinity(here.x, grown, start))
-    if not point.defined or (point.x[grown] * here.x[grown] >= 0).any():
-        return solution
+    while True:
+        exits, state.trap = _ways_out(state, solution.kkt)
+        for point in exits:
+            if (other := _retry(state, point)) is not None and _is_better(other, solution):
+                solution = other
+                break
+        else:
+            return solution
+
+
+def _ways_out(state: OuterState, kkt: KktReport) -> tuple[list[Iterate], str | None]:
+    """Points to solve from again, and why this one is no minimum if they lead to nothing better."""
+    working, here, start = state.working, kkt.point, state.run.start
+    if working.proven_convex:
+        return [], None
+    exits, trap = [], None
+    if drift := find_drift(kkt, start, strictly=False):
+        point, grown = working.evaluate(drift.reflected()), drift.variables
+        if point.defined and (point.x[grown] * here.x[grown] < 0).all():
+            exits.append(point)
+        if drift := find_drift(kkt, start):
+            trap = messages.runaway(working.problem, drift.variables)
+    if plateau := find_plateau(working, here, kkt.step.multipliers, kkt.allowance, start):
+        exits += plateau.exits
+        if plateau.is_trap and trap is None:
+            trap = messages.plateau(working.problem, plateau.variables)
+    bands = BandGuard(working, start)
+    return [point for point in exits if bands.allows(here, point, kkt.model.constraint_scales)], trap
+
+
+def _retry(state: OuterState, point: Iterate) -> SqpOutcome | None:
+    if state.retries >= _MOST_RETRIES or state.run.iterations > _RETRY_SHARE * (
+        state.run.iteration_limit or 0
+    ):
+        return None
+    state.retries += 1
     _reset_sqp(state)
     try:
-        other = _solve_cold(state, point)
-    except Diverged:
-        return solution
-    is_lower = other.point.objective < here.objective - solution.kkt.allowance
-    return other if is_lower and other.status == "converged" else solution
+        return _solve_cold(state, point)
+    except (Diverged, UndefinedGradient, np.linalg.LinAlgError):
+        return None
+
+
+def _is_better(other: SqpOutcome, solution: SqpOutcome) -> bool:
+    fall = solution.point.objective - other.point.objective
+    if other.status == "converged":
+        return fall > solution.kkt.allowance
+    return other.kkt.feasible and fall > _MARKED_FALL * abs(solution.point.objective) + solution.kkt.allowance
 
 
 # Searching the other rows, and preparing the next round.
@@ -290,5 +353,7 @@ def _conclude(state: OuterState, solution: SqpOutcome, scan: FullScan) -> Ending
         kkt = replace(kkt, decrease=kkt.decrease + excess, rounding=rounding)
     if singular := singular_row(kkt):
         return Ending(scan.x, "stalled", messages.singular(*singular), scan, kkt)
+    if state.trap and solution.status != "infeasible":
+        return Ending(scan.x, "stalled", state.trap, scan, kkt)
     status, message = messages.verdict(solution.status, kkt, scan)
     return Ending(scan.x, status, message, scan, kkt)

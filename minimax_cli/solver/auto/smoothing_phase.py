@@ -11,6 +11,7 @@ import numpy as np
 
 from minimax_cli.problem import Floats, Integers
 from minimax_cli.quick_dataclass import dataclass
+from minimax_cli.solver.auto.bands import BandGuard
 from minimax_cli.solver.auto.divergence import StepMonitor
 from minimax_cli.solver.auto.globalization import VERY_SUCCESSFUL, Damping, PoleGuard
 from minimax_cli.solver.iterate.hessian_sampling import FIRST_SAMPLE, sample_hessians
@@ -76,6 +77,7 @@ class SmoothingPhase:
         self._options = monitor.run.options
         self._damping = Damping(_FIRST_CONVEX_SHIFT if working.convex else _FIRST_SHIFT)
         self._guard = PoleGuard(working, point.x)
+        self._bands = BandGuard(working, monitor.run.start)
         self._power = 0  # c = ω_c^power
         self._size = scales.value_size(point, working.n_components)
         components = point.values[: working.n_components]
@@ -184,7 +186,11 @@ class SmoothingPhase:
             if not predicted > _LEAST_DECREASE * abs(here.value):
                 return False
             trial, actual = self._trial(here.point.x + step[:-1] * units)
-            if actual > _LEAST_RATIO * predicted and self._guard.allows(trial.point.x, actual / predicted):
+            if (
+                actual > _LEAST_RATIO * predicted
+                and self._bands.allows(here.point, trial.point, self._constraint_scales)
+                and self._guard.allows(trial.point.x, actual / predicted)
+            ):
                 self._damping.accept(actual / predicted)
                 self._move(trial, float(np.linalg.norm(gradient[:-1][units > 0] / units[units > 0])))
                 held_back = shift * squared_length > 0.5 * predicted and actual > VERY_SUCCESSFUL * predicted

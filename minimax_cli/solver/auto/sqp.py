@@ -12,6 +12,7 @@ import numpy as np
 
 from minimax_cli.problem import Floats
 from minimax_cli.quick_dataclass import dataclass
+from minimax_cli.solver.auto.bands import BandGuard
 from minimax_cli.solver.auto.divergence import StepMonitor
 from minimax_cli.solver.auto.globalization import (
     SMALLEST_SHIFT,
@@ -101,6 +102,7 @@ class SqpState:
     multipliers: Floats  # weight the Hessian of the next model
     tol: float
     guard: PoleGuard
+    bands: BandGuard
     last_iteration: float  # the run's iteration count at which this solve must end
     constraint_scales: Floats | None = None  # kept, so that the merit function stays the same
     predicted: float = math.inf  # the decrease that the last proposed step promised
@@ -150,8 +152,8 @@ class SqpPhase:
         run = self._monitor.run
         self._damping.shift = min(max(self._damping.shift, _LEAST_FIRST_SHIFT), _FIRST_SHIFT)
         tol = max(run.options.tol, _ROUGH_TOLERANCE) if accuracy is Accuracy.ROUGH else run.options.tol
-        guard = PoleGuard(working, point.x)
-        return SqpState(working, point, multipliers, tol, guard, run.iterations + self._most_steps)
+        guards = PoleGuard(working, point.x), BandGuard(working, run.start)
+        return SqpState(working, point, multipliers, tol, *guards, run.iterations + self._most_steps)
 
     def _build_model(self, state: SqpState) -> LocalModel:
         self._monitor.run.check_time()
@@ -209,7 +211,7 @@ class SqpPhase:
     def _escape(self, state: SqpState, kkt: KktReport, step: SqpStep) -> bool:
         """Move off a saddle or an inflection. Returns whether a lower point was found."""
         lower = find_lower_point(kkt, self._scales, level_moves=self._level_moves > 0)
-        if lower is None:
+        if lower is None or not state.bands.allows(kkt.point, lower, kkt.model.constraint_scales):
             return False
         self._level_moves -= 1
         self._monitor.run.check_limits()
@@ -250,6 +252,7 @@ class SqpPhase:
             measurable = step.predicted > _MEASURABLE * rounding and trial.decrease != 0
             ratio = trial.decrease / step.predicted if measurable else 1.0
             acceptable = ratio > _LEAST_RATIO if measurable else trial.decrease >= -rounding
+            acceptable = acceptable and state.bands.allows(model.point, trial.point, model.constraint_scales)
             if acceptable and state.guard.allows(trial.point.x, ratio):
                 held_back = self._damping.shift * squared_length > _INERT_DAMPING * step.predicted
                 if ratio < VERY_SUCCESSFUL or (measurable and held_back):

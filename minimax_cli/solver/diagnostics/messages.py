@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from minimax_cli.problem import Label, Problem
+from minimax_cli.problem import Integers, Label, Problem
 from minimax_cli.solver.iterate.full_scan import FullScan, scan_all
 from minimax_cli.solver.iterate.rounding import EPSILON
 from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
@@ -15,6 +15,7 @@ _GROSS_VIOLATION = 1e-3
 _NEAR_OVERFLOW = 1e300
 # From this stationarity on, not even one digit is certain, and the figure would only mislead.
 _NO_DIGITS = 0.1
+_MOST_NAMED = 4
 
 
 def row_name(role: str, label: Label) -> str:
@@ -76,6 +77,24 @@ def divergence(problem: Problem, working: WorkingSet, point: Iterate, falling: b
     return "stalled", (
         f"The variables grow without limit ({where}) while the objective nears {value:.3g}, "
         "so no optimum is attained in this direction. Add bounds, or try another start."
+    )
+
+
+def variable_names(problem: Problem, places: Integers) -> str:
+    return ", ".join(problem.variables.label(place) for place in places[:_MOST_NAMED].tolist())
+
+
+def plateau(problem: Problem, places: Integers) -> str:
+    return (
+        f"The model has gone flat: no component changes with {variable_names(problem, places)} here. "
+        "A plateau need not be an optimum. Start where the model responds, add bounds, or try --starts 20."
+    )
+
+
+def runaway(problem: Problem, places: Integers) -> str:
+    return (
+        f"The variables grow without limit ({variable_names(problem, places)}) while the objective levels "
+        "off, so no optimum is attained in this direction. Add bounds, or try --starts 20."
     )
 
 

@@ -4,7 +4,7 @@ import math
 
 from minimax_cli.problem import Floats, Problem, Rows
 from minimax_cli.solver.diagnostics import messages
-from minimax_cli.solver.diagnostics.unattained import diverging_variables
+from minimax_cli.solver.diagnostics.unattained import find_drift
 from minimax_cli.solver.diagnostics.uniqueness import free_variables
 from minimax_cli.solver.optimality.kkt import KktReport
 
@@ -40,9 +40,9 @@ def kink(kkt: KktReport) -> list[str]:
 
 
 def unattained(kkt: KktReport, start: Floats) -> list[str]:
-    if not len(grown := diverging_variables(kkt, start)):
+    if (drift := find_drift(kkt, start)) is None:
         return []
-    names = ", ".join(kkt.model.working.problem.variables.label(place) for place in grown[:4].tolist())
+    names = messages.variable_names(kkt.model.working.problem, drift.variables)
     return [
         f"The objective only approaches this value as variables grow without limit ({names}). "
         "Try another start or another form of the model."

@@ -80,6 +80,11 @@ class WorkingSet:
         return self.problem.components.convex and (not self.constrained or self.problem.constraints.linear)
 
     @property
+    def proven_convex(self) -> bool:
+        """Whether every local minimum is known to be global."""
+        return self.problem.components.proven_convex and self.problem.constraints.proven_convex
+
+    @property
     def costly_and_convex(self) -> bool:
         """Whether evaluations are worth sparing, and convexity makes that safe."""
         return self.costly and self.convex

@@ -81,7 +81,11 @@ class _Aftermath:
         return bool(self._model.exact.conditions) or not Answer([], result).has_seven_digits
 
     def _may_go_on(self, result: Result) -> bool:
-        return self._sequel.options.method == "auto" and result.status in ("converged", "stalled")
+        return (
+            self._sequel.options.method == "auto"
+            and result.status in ("converged", "stalled")
+            and not result._trapped
+        )
 
     def _more_digits(self) -> MoreDigits:
         if self._digits is None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -84,13 +85,17 @@ class Sequel:
     def solve(
         self, problem: Problem, start: Floats, most_steps: int | None = None, quiet: bool = False
     ) -> Result:
-        """A further solve by `auto`. Ctrl-C and the time limit end it with their exceptions."""
+        """A further solve by `auto`. Ctrl-C and the time limit end it with their exceptions.
+
+        With `most_steps`, it only polishes a solution.
+        """
         self.check_time()
         options, steps = self.options, self.options.max_iter
         steps = most_steps if steps is None or quiet else max(steps - self._rows - self._later_rows, 0)
         left = options.time_limit and max(options.time_limit - (time.perf_counter() - self._began), 1e-9)
         options = replace(options, method="auto", max_iter=steps, time_limit=left, starts=1, t0=None)
-        result = solve_once(problem, auto, options, start, None if quiet else self._watch)
+        method = partial(auto, polishing=most_steps is not None)
+        result = solve_once(problem, method, options, start, None if quiet else self._watch)
         if result.status == "interrupted":
             raise KeyboardInterrupt
         if result.status == "time_limit":

@@ -160,5 +160,6 @@ def _report(run: Run, ending: Ending, scan: FullScan, kkt: KktReport | None) -> 
         active=active,
         active_constraints=active_constraints,
         _worst_rows=worst_rows(problem, scan, kkt),
+        _trapped=ending.trapped,
         _rounding=kkt.rounding if kkt else 0.0,
     )

@@ -63,9 +63,10 @@ class Result:
     seconds: dict[str, float] = field(default_factory=lambda: {"load": 0.0, "solve": 0.0})
     minima: list[dict[str, Any]] | None = None  # only after several starts
     error: dict[str, Any] | None = None  # only with the status "error"
-    # For the work that follows a solve, and no part of the JSON: the rows of `active`, and the rounding
-    # error that the check allowed for.
+    # For the work that follows a solve, and no part of the JSON: the rows of `active`, the rounding
+    # error that the check allowed for, and whether the solve ended on a plateau or a runaway.
     _worst_rows: Any = field(default=None, repr=False, compare=False)
+    _trapped: bool = field(default=False, repr=False, compare=False)
     _rounding: float = field(default=0.0, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:

@@ -39,6 +39,7 @@ class Ending:
     message: str
     scan: FullScan | None = None
     kkt: KktReport | None = None
+    trapped: bool = False  # on a plateau or a runaway, which more digits would not cure
 
 
 class Run:

@@ -69,6 +69,7 @@ class OuterState:
     point: Iterate  # where this round starts
     warm_start: WarmStart | None = None  # None in the first round, and after a divergence
     solutions_are_flat: bool = False  # whether the last SQP solve found the optimum level with the one before
+    polishing: bool = False
     retries: int = 0  # how many solves began at a way out of a trap
     trap: str | None = None  # why the last solution is no minimum, even if it passed the KKT check
 
@@ -77,11 +78,12 @@ class OuterState:
         return self.exchange.working
 
 
-def auto(run: Run) -> Ending:
+def auto(run: Run, *, polishing: bool = False) -> Ending:
+    """When `polishing`, the start is a known solution, so plateaus and runaways are not looked for."""
     run.limit_iterations(_ITERATION_LIMIT)
     run.checks_optimality = True
     try:
-        return _outer_loop(_initial_state(run))
+        return _outer_loop(replace(_initial_state(run), polishing=polishing))
     except UndefinedGradient as fault:
         raise Stop("stalled", messages.undefined_gradient(*fault.args)) from None
 
@@ -213,7 +215,7 @@ def _sqp_with_restoration(state: OuterState, point: Iterate, multipliers: Floats
 def _leave_traps(state: OuterState, solution: SqpOutcome) -> SqpOutcome:
     """If the model has gone flat, or variables have run off, solve from the ways out. Keep the best end."""
     state.trap = None
-    if state.working.linear or not solution.kkt.feasible:
+    if state.polishing or state.working.linear or not solution.kkt.feasible:
         return solution
     while True:
         exits, state.trap = _ways_out(state, solution.kkt)
@@ -354,6 +356,6 @@ def _conclude(state: OuterState, solution: SqpOutcome, scan: FullScan) -> Ending
     if singular := singular_row(kkt):
         return Ending(scan.x, "stalled", messages.singular(*singular), scan, kkt)
     if state.trap and solution.status != "infeasible":
-        return Ending(scan.x, "stalled", state.trap, scan, kkt)
+        return Ending(scan.x, "stalled", state.trap, scan, kkt, trapped=True)
     status, message = messages.verdict(solution.status, kkt, scan)
     return Ending(scan.x, status, message, scan, kkt)

@@ -49,7 +49,9 @@ def find_plateau(
                 return True
         return False
 
-    flat = flat[[is_level(at, active, multipliers[active]) and _holds(working, x, at, active) for at in flat]]
+    flat = flat[
+        [is_level(at, active, multipliers[active]) and _holds(working, x, at, active) for at in flat.tolist()]
+    ]
     if not len(flat):
         return None
     exits, lowest = _exits(working, point, flat, multipliers, margin)
@@ -57,7 +59,7 @@ def find_plateau(
         # The other variables may have gone far to make up for the flat ones.
         exits += _exits(working, working.evaluate(start), flat, multipliers, margin)[0]
     count = working.n_components
-    dead = flat[[is_level(at, slice(count), np.full(count, 1 / count)) for at in flat]]
+    dead = flat[[is_level(at, slice(count), np.full(count, 1 / count)) for at in flat.tolist()]]
     # A variable that moves no component here is trapped if it can lower the worst ones elsewhere. Nor is
     # anything known of a point round which nothing at all changes.
     is_trap = len(dead) > 0 and (lowest < -margin or (not exits and len(dead) == np.count_nonzero(movable)))

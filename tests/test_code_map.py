@@ -68,7 +68,11 @@ def test_the_solver_and_the_search_know_no_spec():
 
 def test_sympy_is_imported_only_by_files_that_are_themselves_imported_late():
     users = {source.as_posix() for source, names in IMPORTS if names[0] == "sympy"}
-    assert users == {"model/autodiff/sympy_rules.py", "model/exact/symbolic.py"}
+    assert users == {
+        "model/autodiff/sympy_rules.py",
+        "model/exact/symbolic.py",
+        "inspection/gradient_text.py",
+    }
 
 
 def test_the_solver_and_the_search_reach_scipy_only_through_import_late():

@@ -64,6 +64,11 @@ time_limit_option = click.option(
 )
 starts_option = click.option("--starts", type=Count(1), metavar="N", help="Try N starts and report the best.")
 seed_option = click.option("--seed", type=Count(0), metavar="N", help="Seed of the starts.  [default: 0]")
+prove_option = click.option(
+    "--prove/--no-prove",
+    default=None,
+    help="Prove the bound at any cost, or not at all.  [default: if cheap]",
+)
 threads_option = click.option(
     "--threads", type=Count(1), metavar="N", help="Cores to use.  [default: all of them]"
 )

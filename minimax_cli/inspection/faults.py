@@ -26,5 +26,5 @@ class Side:
 def sides(model: Model) -> tuple[Side, Side]:
     return (
         Side("component", model.components, model.spec.components),
-        Side("constraint", model.constraints, model.spec.constraints),
+        Side("constraint", model.constraints, tuple(each.statement for each in model.constraints.families)),
     )

@@ -3,8 +3,12 @@
 import math
 import textwrap
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from minimax_cli.report.terminal import Line, Span, cells, printable, text_of
+
+if TYPE_CHECKING:
+    from decimal import Decimal
 
 
 def figure(value: float | None, digits: int = 12) -> str:
@@ -12,6 +16,22 @@ def figure(value: float | None, digits: int = 12) -> str:
     if value is None:
         return "-"
     return "undefined" if math.isnan(value) else f"{value + 0.0:.{digits}g}"
+
+
+def outward_figure(bound: float, sign: float, digits: int) -> str:
+    """Like `figure`, but rounded up if `sign` is positive and otherwise down, so that it is still a bound."""
+    from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+    context = Context(digits, ROUND_CEILING if sign > 0 else ROUND_FLOOR)
+    return decimal_figure(context.create_decimal_from_float(bound + 0.0).normalize(context))
+
+
+def decimal_figure(number: "Decimal") -> str:
+    """All its digits, laid out as those of a float are."""
+    if -4 <= number.adjusted() < 12:
+        return f"{number:f}"
+    digits, _, exponent = f"{number:e}".partition("e")
+    return f"{digits}e{int(exponent):+03}"
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:

@@ -20,10 +20,12 @@ def facts(entries: Mapping[str, Span | None]) -> list[Line]:
     return [[(f"{label:<14}", "dim"), value] for label, value in entries.items() if value is not None]
 
 
-def precise(value: float | None, verbose: bool) -> str:
-    """Twelve digits, or all that are needed to give back the same number."""
+def precise(value: float | str | None, verbose: bool) -> str:
+    """Twelve digits, or all that are needed to give back the same number. Decimals in text stay whole."""
     if value is None:
         return "unknown"
+    if isinstance(value, str):
+        return value
     return repr(float(value)) if verbose else figure(value)
 
 
@@ -32,7 +34,11 @@ def left_out(count: int) -> list[Line]:
 
 
 def variable_lines(
-    variables: Mapping[str, Any], first_subscripts: Mapping[str, list[int]], width: int, verbose: bool
+    variables: Mapping[str, Any],
+    first_subscripts: Mapping[str, list[int]],
+    width: int,
+    verbose: bool,
+    all_digits: bool = False,
 ) -> list[Line]:
     """In two columns when there are many. If some are left out, every name gets its share of the room."""
     groups = [
@@ -42,7 +48,9 @@ def variable_lines(
     if not verbose and total > MOST_VARIABLES:
         share = max(size for size in range(1, MOST_VARIABLES + 1) if size == 1 or _fits(groups, size))
         groups = [group[:share] for group in groups[:MOST_VARIABLES]]
-    rows = [[label, _signed(precise(value, verbose))] for group in groups for label, value in group]
+    rows = [
+        [label, _signed(precise(value, verbose or all_digits))] for group in groups for label, value in group
+    ]
     lines = table(None, rows, "<<")
     return _in_two_columns(lines, width) + left_out(total - len(rows))
 
@@ -57,7 +65,7 @@ def _signed(text: str) -> str:
 
 def _entries(
     name: str, value: Any, firsts: Sequence[int], subscripts: tuple[int, ...] = ()
-) -> Iterator[tuple[str, float | None]]:
+) -> Iterator[tuple[str, float | str | None]]:
     if not isinstance(value, list):
         yield (f"{name}[{', '.join(map(str, subscripts))}]" if subscripts else name), value
         return

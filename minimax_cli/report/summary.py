@@ -1,9 +1,10 @@
 """The readable form of a result."""
 
-from typing import Any
+import math
+from typing import TYPE_CHECKING, Any
 
 from minimax_cli.report.error_display import warning_lines
-from minimax_cli.report.formatting import counted, duration, figure, paragraph, table
+from minimax_cli.report.formatting import counted, duration, figure, outward_figure, paragraph, table
 from minimax_cli.report.listings import (
     MOST_ROWS,
     facts,
@@ -16,6 +17,10 @@ from minimax_cli.report.listings import (
 from minimax_cli.report.terminal import Line
 from minimax_cli.solver.result import Result
 
+if TYPE_CHECKING:
+    from minimax_cli.inspection.evaluation import Evaluation
+
+BOUND_DIGITS, ALL_DIGITS = 8, 17
 COLOURS = {"converged": "green", "unbounded": "red", "infeasible": "red", "error": "red"}
 
 
@@ -25,11 +30,17 @@ def headline(result: Result, width: int) -> list[Line]:
     return paragraph(status, result.message, width) + warning_lines(result.warnings, width)
 
 
-def summary(result: Result, width: int, verbose: bool = False) -> list[Line]:
-    variables = variable_lines(result.variables, result.first_subscripts, width, verbose)
+def summary(result: Result, width: int, verbose: bool = False, sign: float = 1.0) -> list[Line]:
+    """`sign` is -1 under maximin."""
+    values = result.precise_variables or result.variables
+    # Values that were chosen for their format would lose their point if they were rounded again.
+    variables = variable_lines(
+        values, result.first_subscripts, width, verbose, result.unrounded_objective is not None
+    )
     return [
         *headline(result, width),
         [],
+        *objective_lines(result, sign, width, verbose),
         *_figures(result, verbose),
         *section("Variables", variables),
         *section("Worst-case components", row_lines(result.active, "component", verbose)),
@@ -42,16 +53,32 @@ def size(n: int | None, q: int | None) -> str:
     return f"n = {n or 0:,}, " + ("q continuous" if q is None else f"q = {q:,}")
 
 
-def objective_lines(objective: float | None, maximum: str | None, verbose: bool) -> list[Line]:
-    (line,) = facts({"objective": (precise(objective, verbose), "bold")})
-    return [[*line, ("  (the worst peak that a search found)" if maximum == "searched" else "", "dim")]]
+def objective_lines(found: "Result | Evaluation", sign: float, width: int, verbose: bool) -> list[Line]:
+    """The objective, and its proven bound or the reason why it has none."""
+    bound, note = found.proven_bound, found.proof_note
+    (line,) = facts({"objective": (precise(found.objective, verbose), "bold")})
+    unproven = found.maximum == "searched" and bound is None and math.isfinite(found.objective or 0.0)
+    lines: list[Line] = [[*line, ("  (the worst peak that a search found)" * unproven, "dim")]]
+    if bound is not None:
+        text = outward_figure(bound, sign, ALL_DIGITS if verbose else BOUND_DIGITS)
+        text += f". The constraints on intervals are not proven, as {note}." if note else ""
+    elif note:
+        text = f"none, as {note}."
+    else:
+        return lines
+    ((label, _),) = facts({"proven bound": ""})
+    return lines + paragraph(label, text, width)
 
 
 def _figures(result: Result, verbose: bool) -> list[Line]:
     constrained = result.constraint_violation or result.active_constraints
     work = f"{counted(result.iterations, 'iteration')} of {result.method}"
     times = f"{duration(result.seconds['solve'])}, after {duration(result.seconds['load'])} to load"
+    unrounded = result.unrounded_objective
+    # The two differ by nothing that shows where doubles hold the optimum well.
+    rounded = unrounded is not None and figure(unrounded, 7) != figure(result.objective, 7)
     entries = {
+        "unrounded": f"{precise(unrounded, verbose)}  (with real numbers)" if rounded else None,
         "optimum": _optimum(result),
         "violation": figure(result.constraint_violation, 3) if constrained else None,
         "problem": f"{result.name}: {size(result.n, result.q)}",
@@ -61,7 +88,7 @@ def _figures(result: Result, verbose: bool) -> list[Line]:
         entries["evaluations"] = ", ".join(f"{count:,} {kind}" for kind, count in result.evaluations.items())
         entries["stationarity"] = figure(result.stationarity, 3)
         entries["mean active"] = figure(result.mean_active_fraction, 3)
-    return objective_lines(result.objective, result.maximum, verbose) + facts(entries)
+    return facts(entries)
 
 
 def _optimum(result: Result) -> str | None:

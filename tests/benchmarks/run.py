@@ -11,6 +11,7 @@ import time
 
 import grids
 import inputs
+import kernels
 import numpy as np
 import published
 import rivals
@@ -30,6 +31,8 @@ USUAL = {
     "quadratics": variables.quadratics,
     "sparse": variables.sparse,
     "growth": inputs.growth,
+    "kernels": kernels.formats,
+    "proof": kernels.proof,
 }
 LONG = {
     "smoothing": rivals.smoothing,

@@ -114,7 +114,7 @@ def test_wrong_derivatives_are_caught(monkeypatch, method, complaint):
     batch = type(model.components.select(model.components.rows()))
     right = getattr(batch, method)
     monkeypatch.setattr(batch, method, lambda *arguments: 1.01 * right(*arguments))
-    with pytest.raises(SpecError, match=f"{complaint}.* of component 1 .*disagree with differences"):
+    with pytest.raises(SpecError, match=f"{complaint}.* of component 1 .*disagree with sympy's"):
         validate(loaded, None, None)
 
 

@@ -39,7 +39,12 @@ def test_the_man_page_lists_the_options_of_each_command(name):
 
 def test_the_man_page_explains_every_option_and_no_other():
     explained = FLAG.findall(" ".join(re.findall(r"^\.TP\n(.*)", part("SH", "OPTIONS"), re.MULTILINE)))
-    real = {flag for name in COMMANDS for option in options_of(name) for flag in option.opts}
+    real = {
+        flag
+        for name in COMMANDS
+        for option in options_of(name)
+        for flag in option.opts + option.secondary_opts
+    }
     assert set(explained) == real | {"-h", "--help", "--version"}
 
 

@@ -115,3 +115,26 @@ def test_a_family_of_constraints_has_its_own_panel(goal, component):
     assert line(limits, "constraint 1: ")[:, 1] == pytest.approx([-1, -0.25, 0, -0.25, -1], abs=1e-9)
     assert line(limits, "active").ravel() == pytest.approx([1, 0], abs=1e-9)
     assert line(limits, "limit")[0, 1] == 0
+
+
+def test_an_error_below_doubles_is_drawn_as_it_is():
+    (error, *_), result = drawn(
+        spec("abs(a + b*y - exp(y))", "y in interval(0, 2^-40)", "solver.precision = 200")
+    )
+    y, values = line(error, "1: ")[:-1].T
+    share = y * 2**40
+    np.testing.assert_allclose(values / result.objective, 8 * share * (1 - share) - 1, atol=1e-6)
+
+
+def test_a_half_line_is_drawn_to_its_end():
+    (error, *_), result = drawn(spec("abs(a + b/(1 + y) - exp(-y))", "y in interval(0, inf)"))
+    places, values = line(error, "1: ")[:-1].T
+    assert (places[0], places[-1]) == (0, 1)
+    assert values[-1] == pytest.approx(result.variables["a"])
+    assert error.xaxis.get_major_formatter().seq[-1] == "∞"
+
+
+def test_an_implied_constraint_has_no_panel():
+    (error, *history), result = drawn(spec("abs((a + b*y)/log(y) - 1)", "y in interval(1, 2)"))
+    assert len(history) == 2
+    assert line(error, "1: ")[0] == pytest.approx([1, result.variables["b"] - 1], rel=1e-3)  # a pixel

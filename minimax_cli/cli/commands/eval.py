@@ -13,6 +13,7 @@ from minimax_cli.cli.session import SUCCESS, Session
 @flags.set_option
 @flags.data_option
 @flags.start_option
+@flags.prove_option
 @flags.threads_option
 @flags.cluster_option
 @flags.json_option
@@ -27,6 +28,7 @@ def command(
     parameters: dict[str, str],
     data: dict[str, str],
     start: str | None,
+    prove: bool | None,
     threads: int | None,
     cluster: str | None,
     as_json: bool,
@@ -37,8 +39,9 @@ def command(
 ) -> int:
     """Evaluate a spec at one point, without solving.
 
-    Prints the objective, the worst components and the constraint violation at the spec's start or
-    at --start. Use it to check a fit on other data, or with rounded coefficients.
+    Prints the true objective, its proven bound, the worst components and the constraint violation at
+    the spec's start or at --start.
+    Use it to check a fit on other data, or with rounded coefficients.
     """
     import_solver()
     from minimax_cli.cli.output.recorders import PlotRecorder
@@ -50,12 +53,11 @@ def command(
     with session.progress_bars(quiet):
         loaded, given = load_inputs(spec, parameters, data, start)
         check_outputs({"--output": output, "--plot": plot}, [start, *input_files(spec, loaded)])
-        found = evaluate(loaded, given, threads, cluster)
+        found = evaluate(loaded, given, threads, cluster, prove)
     if session.wants_json:
         session.print_json(found.to_dict())
     else:
-        constrained = loaded.model.constraints.count > 0
-        session.out.print_lines(evaluation_lines(found, constrained, session.out.width, verbose))
+        session.out.print_lines(evaluation_lines(found, loaded.model, session.out.width, verbose))
     if output is not None and not is_standard_output(output):
         write_json(session, output, found.to_dict())
     if picture is not None:

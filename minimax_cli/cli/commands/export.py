@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from minimax_cli.api import Loaded
 
 MOST_CHECKED = 20_000_000  # components; a larger problem is not scanned again just to export
+ROUNDING = 1e-13
 
 
 @click.command("export")
@@ -56,7 +57,8 @@ def command(
         if given is not None and not mismatches:
             mismatches = _objective_mismatch(loaded, given)
         objective = None if given is None or mismatches else given.get("objective")
-        source = export(model, name, x, language, _note(model.spec.name, objective, given is None))
+        note = _note(model.spec.name, objective, given is None)
+        source = export(model, name, x, language, note, model.variables.precise_point(given, x))
     session.err.print_lines(warning_lines(mismatches + _doubts(given, bool(mismatches)), session.err.width))
     session.out.write_bytes(source.encode(errors="backslashreplace"))  # source files are UTF-8 in any locale
     return SUCCESS
@@ -69,12 +71,15 @@ def _objective_mismatch(loaded: "Loaded", given: dict[str, Any]) -> list[str]:
     reported = given.get("objective")
     if not isinstance(reported, float) or loaded.model.components.count > MOST_CHECKED:
         return []
-    try:
-        found = evaluate(loaded, given, None).objective
-    except SpecError as error:
-        return [error.message]
-    if math.isclose(found, reported, rel_tol=1e-3, abs_tol=1e-13):
-        return []
+    # An objective without a proof may be zero, and so nothing but rounding.
+    noise = 0.0 if given.get("proven_bound") is not None else ROUNDING
+    for prove in (False, None):  # Only a proof finds a very narrow peak, and it costs more.
+        try:
+            found = evaluate(loaded, given, None, prove=prove).objective
+        except SpecError as error:
+            return [error.message]
+        if math.isclose(found, reported, rel_tol=1e-3, abs_tol=noise):
+            return []
     return [f"The objective here is {found:.6g}, but the result reports {reported:.6g}."]
 
 

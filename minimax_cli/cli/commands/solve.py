@@ -31,6 +31,8 @@ class SolveArguments:
     time_limit: float | None
     starts: int | None
     seed: int | None
+    precision: int | None
+    prove: bool | None
     threads: int | None
     cluster: str | None
     as_json: bool
@@ -55,6 +57,10 @@ class SolveArguments:
 @flags.time_limit_option
 @flags.starts_option
 @flags.seed_option
+@click.option(
+    "--precision", type=flags.Count(0), metavar="BITS", help="Give the variables this many bits, 53 to 2048."
+)
+@flags.prove_option
 @flags.threads_option
 @flags.cluster_option
 @flags.json_option
@@ -101,7 +107,7 @@ def _run(session: Session, arguments: SolveArguments) -> int:
         failed = error_result(explained(failure))
         delivery.attempt(lambda: delivery.save(failed))
         raise
-    delivery.deliver(result, loaded.model.spec.origin)
+    delivery.deliver(result, loaded.model.spec.origin, loaded.model.sign)
     if result.status == "error":
         return delivery.code
     if trace is not None:
@@ -139,6 +145,8 @@ def _solve(
             start=start,
             starts=arguments.starts,
             seed=arguments.seed,
+            precision=arguments.precision,
+            prove=arguments.prove,
             threads=arguments.threads,
             cluster=arguments.cluster,
             options=arguments.constants,

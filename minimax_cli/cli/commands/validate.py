@@ -31,7 +31,7 @@ def command(
     """Check specs, or folders of specs, without solving.
 
     Checks syntax, names, ranges and data, that values and derivatives are finite at the start, and
-    that derivatives agree with differences. Prints n, q and each family.
+    that derivatives agree with sympy's. Prints n, q and each family, and with -v its gradient.
     """
     import_solver()
     from minimax_cli.cli.failures import explained
@@ -49,7 +49,7 @@ def command(
         try:
             with session.progress_bars(quiet):
                 loaded, given = load_inputs(spec, parameters, data, start)
-                found = validate(loaded, given, threads)
+                found = validate(loaded, given, threads, gradients=verbose)
         except Exception as failure:
             faulty += 1
             error = explained(failure)

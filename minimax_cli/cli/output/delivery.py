@@ -26,13 +26,13 @@ class Delivery:
     verbose: bool
     code: int = SUCCESS
 
-    def deliver(self, result: Result, source: Source) -> None:
+    def deliver(self, result: Result, source: Source, sign: float) -> None:
         """Save the result and print it. If neither copy of the JSON arrives, standard error gets it."""
         self.code = EXIT_CODES.get(result.status, NOT_SOLVED)
         to_file = self.output is not None and not is_standard_output(self.output)
         with interruption_deferred():
             saved = to_file and self.attempt(lambda: self.save(result))
-            self._print(result, source)
+            self._print(result, source, sign)
             printed = self.session.wants_json and self.session.out.failure is None
             if not (saved or printed) and (to_file or self.session.out.failed):
                 self.session.err.print("So that it is not lost, here is the result:")
@@ -56,14 +56,14 @@ class Delivery:
             return
         write_json(self.session, self.output, result.to_dict())
 
-    def _print(self, result: Result, source: Source) -> None:
+    def _print(self, result: Result, source: Source, sign: float) -> None:
         out, err, as_json = self.session.out, self.session.err, self.session.wants_json
         traced = is_standard_output(self.trace)
         if result.status == "error":
             print_error(err, error_of(result, source))
         elif not as_json or (traced and not self.quiet):
             reader = err if traced else out
-            reader.print_lines(summary(result, reader.width, self.verbose))
+            reader.print_lines(summary(result, reader.width, self.verbose, sign))
         elif not self.quiet:
             err.print_lines(headline(result, err.width))
         if as_json:

@@ -1,6 +1,8 @@
 """A `[define]` entry as a function in C, Python or LaTeX, with the solution filled in."""
 
 import sys
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from minimax_cli.model.build import Model
 from minimax_cli.problem import Floats
 from minimax_cli.report.export.c import CWriter
 from minimax_cli.report.export.folding import Folding
-from minimax_cli.report.export.formula import Function
+from minimax_cli.report.export.formula import Formulas, Function
 from minimax_cli.report.export.latex import LatexWriter
 from minimax_cli.report.export.polynomials import Polynomials
 from minimax_cli.report.export.python import PythonWriter
@@ -25,11 +27,16 @@ WRITERS: dict[str, type[CWriter | PythonWriter | LatexWriter]] = {
 STACK_DEPTH = 10_000  # several calls for each level of the deepest expression that a spec may hold
 
 
-def export(model: Model, name: str, x: Floats, language: str, note: str) -> str:
-    """The source of the shorthand `name` at the point x. `note` goes in its comment."""
+def export(
+    model: Model, name: str, x: Floats, language: str, note: str, precise: Sequence[Any] | None = None
+) -> str:
+    """The source of the shorthand `name` at the point x. `note` goes in its comment.
+
+    `precise` is the same point in fractions, if it has more digits.
+    """
     name = name.partition("(")[0].strip()
     shorthand = _shorthand(model.spec, name)
-    folding = Folding(model, x)
+    folding = _long_folding(model, precise) if precise else Folding(model, x, Formulas())
     inputs = {index: OpenArgument(index.name) for index in (*shorthand.arguments, *shorthand.free_indices)}
     _tell_apart(list(inputs.values()))
     folding.bound.update(inputs)
@@ -41,9 +48,17 @@ def export(model: Model, name: str, x: Floats, language: str, note: str) -> str:
             body = Polynomials(folding.make, series=language != "latex").rewrite(body)
         arguments = [argument for given in inputs.values() for argument in given.spelled_out()]
         vectors = frozenset(given.name for given in inputs.values() if given.is_vector)
-        return WRITERS[language](Function(name, arguments, vectors, body, note, folding.places)).source()
+        function = Function(name, arguments, vectors, body, note, folding.places, folding.long)
+        return WRITERS[language](function).source()
     finally:
         sys.setrecursionlimit(depth)
+
+
+def _long_folding(model: Model, point: Sequence[Any]) -> Folding:
+    from minimax_cli.report.export.long_numbers import LongFormulas
+
+    make = LongFormulas(point)
+    return Folding(model, np.array([make.value(each) for each in point], dtype=object), make)
 
 
 def _tell_apart(inputs: list[OpenArgument]) -> None:

@@ -5,18 +5,20 @@ import re
 
 from minimax_cli.model.numeric.operations import CONDITIONS
 from minimax_cli.primitives import PRIMITIVES
-from minimax_cli.report.export.c_library import HELPERS, is_reserved
+from minimax_cli.report.export.c_library import HELPERS, in_long_double, is_reserved
 from minimax_cli.report.export.code import ATOM, INDENT, LOOSE, PRODUCT, SUM, CodeWriter, Fragment
 from minimax_cli.report.export.formula import Formula, Function
 from minimax_cli.report.export.identifiers import Identifiers, ascii_name
 from minimax_cli.spec.errors import SpecError
 
 OPERATORS = {"and": "&&", "or": "||"}
+LOST = "A long double may hold fewer digits than these: 19 on x86, and 16 with some compilers."
 
 
 class CWriter(CodeWriter):
     INFINITY = "INFINITY"
     NAN = "NAN"
+    SUFFIX = "L"
     ENDING = ";"
     DECLARATION = "double "
     HELPERS = HELPERS
@@ -28,7 +30,7 @@ class CWriter(CodeWriter):
         result = self.write(self.function.body)
         lines = []
         for constants, name in self.arrays.items():
-            entries = (self.literal(float(value)).text for value in constants.values.flat)
+            entries = (self.literal(value).text for value in constants.values.flat)
             lines += [f"static const double {name}[] = {{", *self.rows_of(entries), "};"]
         used = {formula.detail for formula in self.uses if formula.kind in ("argument", "element")}
         lines += [f"(void){name};" for argument, name in self.arguments.items() if argument not in used]
@@ -37,9 +39,14 @@ class CWriter(CodeWriter):
             f"const double *{name}" if argument in self.function.vectors else f"double {name}"
             for argument, name in self.arguments.items()
         )
-        heading = [_comment(self.function.note), f"double {self.name}({arguments or 'void'})", "{"]
+        heading = [f"double {self.name}({arguments or 'void'})", "{"]
         definition = "\n".join([*heading, *(INDENT + line for line in lines), "}"])
-        return "\n\n".join(["#include <math.h>", *self.helper_sources(), definition]) + "\n"
+        helpers, comments = self.helper_sources(), [self.function.note]
+        if self.function.long:
+            comments += [LOST] + ["jn works in doubles."] * any("jn(" in each for each in helpers)
+            definition, *helpers = map(in_long_double, [definition, *helpers])
+        definition = "\n".join([*map(_comment, comments), definition])
+        return "\n\n".join(["#include <math.h>", *helpers, definition]) + "\n"
 
     def operation(self, formula: Formula, parts: list[Fragment]) -> Fragment:
         kind, listed = formula.kind, ", ".join(part.text for part in parts)

@@ -27,6 +27,19 @@ def is_reserved(name: str) -> bool:
     return name in RESERVED or bool(MACRO.fullmatch(name))
 
 
+def in_long_double(source: str) -> str:
+    """Only reserved names change, so none is the user's. The macros and jn have no long form."""
+
+    def longer(word: re.Match[str]) -> str:
+        name = word[0]
+        has_form = name in MATHEMATICS.split() and not name.startswith(("is", "signbit", "fpclassify", "jn"))
+        return "long double" if name == "double" else name + "l" * has_form
+
+    lines = source.split("\n")
+    pattern = re.compile(r"\bdouble\b|\b\w+(?=\()")
+    return "\n".join(line if line.startswith("double jn(") else pattern.sub(longer, line) for line in lines)
+
+
 HELPERS = {
     "sign": """
 static double NAME(double y)

@@ -7,6 +7,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+import numpy as np
+
 from minimax_cli.report.export.formula import Constants, Formula, Function, count_uses, is_negative
 from minimax_cli.report.export.identifiers import Identifiers
 
@@ -44,6 +46,7 @@ class CodeWriter(ABC):
 
     INFINITY: str
     NAN: str
+    SUFFIX = ""  # of a number with more digits than a double
     ENDING: str  # of a statement
     DECLARATION: str  # before a new local number
     HELPERS: dict[str, str]  # the source of each, with NAME for its name
@@ -94,7 +97,10 @@ class CodeWriter(ABC):
         return self.arrays[constants]
 
     def literal(self, value: float) -> Fragment:
+        value = value if self.function.long and not isinstance(value, np.generic) else float(value)
         text = repr(value) if math.isfinite(value) else self.NAN
+        if type(value) is not float:
+            text += self.SUFFIX
         if math.isinf(value):
             text = "-" * (value < 0) + self.INFINITY
         return Fragment(text, PRODUCT if text[0] == "-" else ATOM)

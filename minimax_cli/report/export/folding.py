@@ -10,7 +10,6 @@ import numpy as np
 from minimax_cli.model.build import Model
 from minimax_cli.model.numeric.operations import CONDITIONS, not_whole
 from minimax_cli.primitives import PRIMITIVES
-from minimax_cli.problem import Floats
 from minimax_cli.report.export.formula import Constants, Formula, Formulas
 from minimax_cli.report.export.sums import fold_dot, fold_quad, fold_reduction
 from minimax_cli.report.export.values import Array, OpenArgument, TableRows, Value
@@ -22,8 +21,9 @@ MOST_OPERATIONS = 1_000_000
 
 
 class Folding:
-    def __init__(self, model: Model, x: Floats) -> None:
-        self.make = Formulas()
+    def __init__(self, model: Model, x: Any, make: Formulas) -> None:
+        self.make = make
+        self.long = type(make) is not Formulas  # If so, no constant may be worked out in doubles.
         self.bound: dict[tree.Index, Value] = {}
         self.copies = 1  # how often the sums being written out repeat what is folded now
         self.places: dict[str, Place] = {}  # the first call of each primitive that is left to run time
@@ -79,9 +79,11 @@ class Folding:
             array = values()
             self._arrays[name] = Array(Constants(name, array, firsts or (1,) * array.ndim))
         found = self._arrays[name]
-        return found if found.shape else self.make.number(found.constants.values)
+        return found if found.shape else self.make.number(found.constants.values[()])
 
     def _name(self, node: tree.Name) -> Value:
+        if node.kind == "parameter" and self.long:
+            return self.number(self.scope.spec.parameters[node.name])
         if node.kind == "parameter":
             return self.make.number(self.scope.parameter(node.name))
         if node.kind == "variable":
@@ -150,7 +152,7 @@ class Folding:
         entries = np.array(nested(node), dtype=object)
         if not entries.size or not all(isinstance(entry, Formula) for entry in entries.flat):
             raise SpecError("The rows of a list must be alike, and not empty.", node.place)
-        if all(entry.constant for entry in entries.flat):
+        if all(entry.constant for entry in entries.flat) and not self.long:
             entries = np.reshape([entry.detail for entry in entries.flat], entries.shape)
         return Array(Constants("list", entries, (1,) * entries.ndim))
 
@@ -214,7 +216,7 @@ _WHOLE_ARGUMENTS: dict[str, Callable[[Folding, tree.Call], Formula]] = {
 }
 
 _FOLDERS: dict[type, Callable[[Folding, Any], Value]] = {
-    tree.Number: lambda self, node: self.make.number(node.value),
+    tree.Number: lambda self, node: self.make.literal(node.value, node.text),
     tree.Index: lambda self, node: self.bound[node],
     tree.Terms: lambda self, node: self.make.terms(map(self.number, node.terms), node.negated),
     tree.Factors: lambda self, node: self.make.factors(map(self.number, node.factors), node.inverted),

@@ -60,6 +60,7 @@ class Function:
     body: Formula
     note: str
     places: dict[str, Place]  # where each primitive in the body is first called
+    long: bool = False  # whether its numbers have more digits than doubles
 
 
 class Formulas:
@@ -76,8 +77,18 @@ class Formulas:
         key = (kind, parts, repr(detail) if kind == "number" else detail)  # -0.0 is not 0.0
         return self._made.setdefault(key, Formula(kind, parts, detail))
 
+    def value(self, value: Any) -> float:
+        return float(value)
+
     def number(self, value: Any) -> Formula:
-        return self.make("number", detail=float(value))
+        return self.make("number", detail=self.value(value))
+
+    def literal(self, value: float, text: str) -> Formula:
+        """A number as the spec writes it."""
+        return self.number(value)
+
+    def _step(self, step: Any, left: float, right: float) -> float:
+        return step(left, right)
 
     def call(self, function: str, *parts: Formula) -> Formula:
         if not all(part.constant for part in parts):
@@ -109,7 +120,7 @@ class Formulas:
         leading, taken = neutral, 0
         while taken < len(pairs) and pairs[taken][0].constant:
             part, flag = pairs[taken]
-            leading, taken = steps[flag](leading, part.detail), taken + 1
+            leading, taken = self._step(steps[flag], leading, part.detail), taken + 1
         rest = [
             (part, flag) for part, flag in pairs[taken:] if not (part.constant and part.detail == neutral)
         ]

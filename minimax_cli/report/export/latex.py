@@ -144,7 +144,7 @@ def _number(value: float) -> Fragment:
 
 def _nested(values: list | float) -> str:
     if not isinstance(values, list):
-        return _number(float(values)).text
+        return _number(values if isinstance(values, float) else float(values)).text
     return rf"\left({', '.join(map(_nested, values))}\right)"
 
 

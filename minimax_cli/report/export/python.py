@@ -12,6 +12,7 @@ from minimax_cli.report.export.identifiers import Identifiers, ascii_name
 
 USED_NAMES = {"np", "special", "range", "len", "int", "float", "__debug__"}
 OPERATORS = {"and": "&", "or": "|"}
+LOST = " Python rounds these numbers to doubles, which can make the error far larger."
 
 HELPERS = {
     "position": '''
@@ -97,7 +98,12 @@ class PythonWriter(CodeWriter):
             imports = ["import numpy as np"] + ["from scipy import special"] * any(map(_calls_scipy, kinds))
             lines[:0] = [f"{name} = np.asarray({name}, dtype=float)[()]" for name in self.arguments.values()]
         heading = f"def {self.name}({', '.join(self.arguments.values())}):"
-        note = self.function.note.encode("unicode_escape").decode().replace('"', '\\"')
+        note = (
+            (self.function.note + LOST * self.function.long)
+            .encode("unicode_escape")
+            .decode()
+            .replace('"', '\\"')
+        )
         definition = "\n".join([heading, *(INDENT + line for line in [f'"""{note}"""', *lines])])
         sections = ["\n".join(imports), *self._array_sources(), *self.helper_sources(), definition]
         return "\n\n\n".join(filter(None, sections)) + "\n"
@@ -105,7 +111,7 @@ class PythonWriter(CodeWriter):
     def _array_sources(self) -> list[str]:
         sources = []
         for constants, name in self.arrays.items():
-            rows = self.rows_of(self.literal(float(value)).text for value in constants.values.flat)
+            rows = self.rows_of(self.literal(value).text for value in constants.values.flat)
             shape = f".reshape{constants.values.shape}" * (constants.values.ndim > 1)
             sources.append("\n".join([f"{name} = np.array([", *rows, f"]){shape}"]))
         return sources

@@ -24,7 +24,7 @@ Member = Callable[[Formula], Value]
 
 
 def fold_reduction(folding: Folding, node: tree.Reduction) -> Formula:
-    if not folding.free_indices(node) and TreeFacts()[node].variable is None:
+    if not (folding.long or folding.free_indices(node)) and TreeFacts()[node].variable is None:
         return folding.make.number(folding.scope.evaluate(node))
     return _over_clauses(folding, node, 0)
 
@@ -98,7 +98,9 @@ def _grid_point(make: Formulas, grid: str, k: Formula, low: Formula, high: Formu
     share = make.factors([k, make.call("max", gaps, make.number(1))], [False, True])
     if grid == "chebspace":
         low, high = make.call("min", low, high), make.call("max", low, high)
-        sine = make.call("sin", make.factors([make.number(np.pi), make.terms([share, half], [False, True])]))
+        sine = make.call(
+            "sin", make.factors([make.literal(np.pi, "pi"), make.terms([share, half], [False, True])])
+        )
         share = make.factors([half, make.terms([make.number(1), sine])])
     if grid == "geomspace":
         return make.factors([low, make.power(make.factors([high, low], [False, True]), share)])

@@ -44,7 +44,7 @@ class Array:
                 place,
                 "Pass the entry to the shorthand as an argument.",
             )
-        if values.dtype != object:
+        if not any(isinstance(each, Formula) for each in values.flat[:1]):
             return make.make("entry", chosen, self.constants)
         result = make.number(np.nan)
         for at in np.ndindex(values.shape):

@@ -1,5 +1,6 @@
 """What to draw a family against: its indices, or the columns that a fit depends on."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,10 +23,26 @@ class PlotAxis:
     logarithmic: bool = False
     real: bool = False  # a grid or an interval, so that neighbours may be joined by a line
     table: Table | None = None  # with this, the axis is the column `label` of the index's rows
+    infinite: bool = False  # whether it has an infinite end, and so is drawn squeezed
 
     def of(self, coordinates: dict[str, Any]) -> Floats:
         values = np.asarray(coordinates[self.index], dtype=float)
+        if self.infinite:
+            return squeezed(values)
         return values if self.table is None else self.table.take(self.label, values.astype(np.int64) - 1)
+
+
+def squeezed(values: Any) -> Floats:
+    """The real line within [-1, 1]: about linear up to 1, and then ever more decades to the inch."""
+    return np.arctan(np.arcsinh(values) / 3) * (2 / np.pi)
+
+
+def _infinite_indices(family: IndexedFamily) -> set[str]:
+    members, corners = np.zeros(2, np.int64), np.zeros((2, family.intervals))
+    for axis in range(family.intervals):
+        low, high = family.ends(axis, members, corners)
+        corners[:, axis] = low[0], high[1]
+    return {name for name, ends in family.coordinates(members, corners).items() if np.isinf(ends).any()}
 
 
 def choose_axes(model: Model, family: IndexedFamily) -> tuple[PlotAxis, ...]:
@@ -35,6 +52,8 @@ def choose_axes(model: Model, family: IndexedFamily) -> tuple[PlotAxis, ...]:
         return ()
     clauses = loop.clauses
     axes = [_of_clause(model, clause) for clause in clauses]
+    infinite = _infinite_indices(family) if family.intervals else set()
+    axes = [replace(axis, infinite=axis.index in infinite) for axis in axes]
     intervals = [axis for axis, clause in zip(axes, clauses, strict=True) if _kind(clause) == "interval"]
     if len(clauses) == 1 and (table := _table(model, clauses[0])):
         columns = _predictors(family.statement.expression, clauses[0].index)

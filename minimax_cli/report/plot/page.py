@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -65,21 +66,30 @@ def compose(model: Model, result: Result, history: list[Iteration]) -> Figure:
 
 def _groups(model: Model, result: Result) -> list[list[Samples]]:
     """The families of each panel. Those with active components come first, and then active constraints."""
-    x, _ = model.variables.starting_point(result.to_dict() if result.variables else None)
+    given = result.to_dict() if result.variables else None
+    x, _ = model.variables.starting_point(given)
+    point = model.variables.precise_point(given, x) or x.tolist()
     groups: dict[object, list[Samples]] = {}
     for role, functions in (("component", model.components), ("constraint", model.constraints)):
         for family in functions.families:
             if family.size and (role == "component" or _worth_drawing(family.statement)):
-                samples = Samples(model, family, x, result, role)
+                samples = Samples(model, family, point, result, role)
                 key = family if len(samples.axes) == 2 else (role, *(axis.label for axis in samples.axes))
                 groups.setdefault(key, []).append(samples)
+    for group in groups.values():
+        # Curves that share a panel share its scale.
+        if len(group[0].axes) == 1 and any(samples.axes[0].infinite for samples in group):
+            for samples in group:
+                samples.axes = (replace(samples.axes[0], infinite=True),)
     return sorted(groups.values(), key=lambda group: not any(samples.entries for samples in group))
 
 
 def _worth_drawing(constraint: Statement) -> bool:
     """One without a `for` is a single number, and an equality that holds is a flat line."""
+    if constraint.loop is None:
+        return False
     assert isinstance(constraint.expression, Comparison)
-    return constraint.loop is not None and "==" not in constraint.expression.operators
+    return "==" not in constraint.expression.operators
 
 
 def _title(model: Model, result: Result, left_out: int) -> str:

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FixedFormatter, FixedLocator, MaxNLocator
 
 from minimax_cli.problem import Floats
+from minimax_cli.report.plot.axes import squeezed
 from minimax_cli.report.plot.samples import Samples
 from minimax_cli.report.terminal import printable
 from minimax_cli.solver.result import Iteration, Result
@@ -16,6 +17,7 @@ COLOURS = ("#0072b2", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#555555")
 ACCENT = "#d55e00"
 RING: dict[str, Any] = {"ls": "", "marker": "o", "mfc": "none", "mew": 1.4, "zorder": 5, "clip_on": False}
 MOST_LABELS = 25
+TICKS = {0.3: "0.3", 1: "1", 3: "3", 10: "10", 100: "100", 1e4: "$10^4$", 1e8: "$10^8$", np.inf: "∞"}
 
 
 def plain(text: str, longest: int = 70) -> str:
@@ -53,6 +55,12 @@ def _mark_level(axes: Axes, group: list[Samples], result: Result) -> None:
     axes.axhline(level, color=ACCENT, lw=0.9, ls="--", label="±F" if signed else "F")
 
 
+def _label_squeezed(side: Any) -> None:
+    ticks = {-value: f"−{text}" for value, text in reversed(TICKS.items())} | {0: "0"} | TICKS
+    side.set_major_locator(FixedLocator(squeezed(list(ticks)).tolist()))
+    side.set_major_formatter(FixedFormatter(list(ticks.values())))
+
+
 def _legend(axes: Axes) -> None:
     labels = axes.get_legend_handles_labels()[1]
     if labels:
@@ -72,7 +80,9 @@ def draw_curves(axes: Axes, group: list[Samples], result: Result) -> None:
         values = np.concatenate([values for _, values in marks])
         size = 7 if len(places) < 40 else 4
         axes.plot(places, values, mec=ACCENT, ms=size, label=_active_word(result), **RING)
-    if all(samples.axes[0].logarithmic for samples in group) and axes.dataLim.x0 > 0:
+    if group[0].axes[0].infinite:
+        _label_squeezed(axes.xaxis)
+    elif all(samples.axes[0].logarithmic for samples in group) and axes.dataLim.x0 > 0:
         axes.set_xscale("log")
     elif not any(samples.axes[0].real or samples.axes[0].table for samples in group):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -105,7 +115,7 @@ def draw_map(axes: Axes, samples: Samples, result: Result) -> None:
     across, up = samples.axes
     style: dict[str, Any] = {"cmap": "viridis"}
     if samples.signed:
-        level = result.objective or None
+        level = result.objective if result.objective and np.isfinite(result.objective) else None
         style = {"cmap": "RdBu_r", "vmin": level and -abs(level), "vmax": level and abs(level)}
     if samples.few and across.table:
         runs = list(samples.runs())
@@ -126,7 +136,9 @@ def draw_map(axes: Axes, samples: Samples, result: Result) -> None:
     sides = zip(samples.axes, (axes.xaxis, axes.yaxis), (axes.set_xscale, axes.set_yscale), strict=True)
     for axis, side, set_scale in sides:
         side.set_label_text(plain(axis.label))
-        if axis.logarithmic and side.get_data_interval()[0] > 0:
+        if axis.infinite:
+            _label_squeezed(side)
+        elif axis.logarithmic and side.get_data_interval()[0] > 0:
             set_scale("log")
         elif not axis.real and not axis.table:
             side.set_major_locator(MaxNLocator(integer=True))

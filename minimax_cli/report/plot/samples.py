@@ -1,7 +1,8 @@
 """A family's values, few enough to draw. Where there are too many, each pixel keeps its extremes."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ import numpy as np
 from minimax_cli import progress
 from minimax_cli.model.build import Model
 from minimax_cli.model.families.indexed import IndexedFamily
-from minimax_cli.problem import Floats
+from minimax_cli.problem import Floats, Integers
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.report.plot.axes import choose_axes
+from minimax_cli.report.plot.true_values import MOST_VALUES, TrueValues
 from minimax_cli.search.family import Members
 from minimax_cli.solver.result import Result
 
@@ -20,6 +22,7 @@ COLUMNS = 1_200
 CELLS = 240  # along each side of a heat map
 LINE_POINTS = 4_001  # along an interval
 INTERVAL_POINTS = 1_000_000  # over all the intervals of a family
+PROBES = 64  # points at which doubles are checked against Arb
 
 
 @dataclass(frozen=True)
@@ -34,16 +37,41 @@ class Extremes:
 class Samples:
     """The signed error of an abs, a component in the user's sign, or how far a constraint is exceeded."""
 
-    def __init__(self, model: Model, family: IndexedFamily, x: Floats, result: Result, role: str) -> None:
+    def __init__(
+        self, model: Model, family: IndexedFamily, x: Sequence[Any], result: Result, role: str
+    ) -> None:
         self.family = family
         self.axes = choose_axes(model, family)
         self.constraint = role == "constraint"
         self.sign = 1.0 if self.constraint else model.sign
         self.signed = family.signed and self.sign > 0 and not self.constraint
         self.members = math.prod(family.shape)
-        self._x = x
+        self._x = np.array(x, dtype=float)
+        self._true = TrueValues(model, role, family, x, self.signed)
         entries = result.active_constraints if self.constraint else result.active
-        self.entries = [entry for entry in entries if entry.get(role) == family.statement.number]
+        own = [entry for entry in entries if entry.get(role) == family.statement.number]
+        self.entries = [entry for entry in own if math.isfinite(entry["value"])]
+
+    @cached_property
+    def _in_arb(self) -> bool:
+        """Whether doubles would draw their own rounding."""
+        if not self.family.intervals:
+            members, points = _spread_out(self.members, PROBES), None
+        else:
+            members, points = self._along(
+                self.members // 2, _shares(self.family.intervals, LINE_POINTS, True)
+            )
+            chosen = _spread_out(len(members), PROBES)
+            members, points = members[chosen], points[chosen]
+        return self._true.differ_from(self._in_doubles(members, points), members, points)
+
+    def _in_doubles(self, members: Members, points: Floats | None) -> Floats:
+        family = self.family
+        return (
+            family.values(self._x, members, points)[0]
+            if self.signed
+            else family.worst(self._x, members, points)
+        )
 
     @property
     def quantity(self) -> str:
@@ -60,10 +88,12 @@ class Samples:
 
     def runs(self) -> Iterator[tuple[list[Floats], Floats]]:
         """The places and values of the members, a block or an interval at a time."""
-        family = self.family
         for members, points in self._blocks():
-            worst = None if self.signed else family.worst(self._x, members, points)
-            values = family.values(self._x, members, points)[0] if worst is None else self.sign * worst
+            values = self.sign * (
+                self._true.at(np.asarray(members), points)
+                if self._in_arb
+                else self._in_doubles(members, points)
+            )
             yield self._places(members, points), np.where(np.isfinite(values), values, np.nan)
 
     def active(self) -> tuple[list[Floats], Floats]:
@@ -102,7 +132,7 @@ class Samples:
         ends_suffice = self.family.ordered == (True,) and len(self.family.index_names) == 1 and not self.few
         blocks = self._blocks()
         if ends_suffice and not self.family.intervals:
-            blocks = iter([(np.linspace(0, self.members - 1, 3 * COLUMNS).round().astype(np.int64), None)])
+            blocks = iter([(_spread_out(self.members, 3 * COLUMNS), None)])
         for members, points in blocks:
             for k, places in enumerate(self._places(members, points)):
                 known = distinct[k]
@@ -120,22 +150,37 @@ class Samples:
 
     def _blocks(self) -> Iterator[tuple[Members, Floats | None]]:
         family = self.family
+        if not family.intervals and self._in_arb:
+            yield _spread_out(self.members, MOST_VALUES), None
+            return
         if not family.intervals:
             for first in range(0, self.members, family.block):
                 yield range(first, min(first + family.block, self.members)), None
             return
-        chosen = np.linspace(0, self.members - 1, min(self.members, 2 * CELLS)).round().astype(np.int64)
-        shares = _shares(family.intervals, INTERVAL_POINTS // len(chosen), crowded=len(self.axes) == 1)
+        chosen = _spread_out(self.members, 2 * CELLS)
+        budget = (MOST_VALUES if self._in_arb else INTERVAL_POINTS) // len(chosen)
+        if family.intervals == 2 and any(axis.infinite for axis in self.axes):
+            budget = min(budget, CELLS**2)  # Each of these uneven points then has a bin of its own.
+        shares = _shares(family.intervals, budget, crowded=len(self.axes) == 1)
         for member in chosen:
-            members, points = np.full(len(shares), member), np.zeros(shares.shape)
-            for axis in range(family.intervals):
-                low, high = family.ends(axis, members, points)
-                points[:, axis] = np.clip(low + (high - low) * shares[:, axis], low, high)
+            members, points = self._along(member, shares)
             if len(self.axes) == family.intervals == 1:
                 # A peak may be narrower than the gaps between the points.
-                peaks = np.clip(self.active()[0][0], points[0, 0], points[-1, 0])
+                peaks = np.interp(self.active()[0][0], self._places(members, points)[0], points[:, 0])
                 points = np.union1d(points, peaks)[:, None]
             yield np.full(len(points), member), points
+
+    def _along(self, member: int, shares: Floats) -> tuple[Integers, Floats]:
+        """The points at these shares of a member's intervals."""
+        members, points = np.full(len(shares), member), np.zeros(shares.shape)
+        for axis in range(self.family.intervals):
+            low, high = self.family.ends(axis, members, points)
+            points[:, axis] = np.clip(low + (high - low) * shares[:, axis], low, high)
+        return members, points
+
+
+def _spread_out(count: int, most: int) -> Integers:
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
 
 
 def _shares(intervals: int, budget: int, crowded: bool) -> Floats:

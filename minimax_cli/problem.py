@@ -11,6 +11,7 @@ about arithmetic: an undefined value is NaN.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, Protocol
 
 import numpy as np
@@ -184,6 +185,9 @@ class Variables(Protocol):
 
     def unpack(self, x: Floats) -> dict[str, Any]:
         """Floats and nested lists by name, as the result shows them."""
+
+    def pack(self, values: Mapping[str, Any]) -> Floats:
+        """The x that `unpack` turned into these values."""
 
 
 class Problem(Protocol):

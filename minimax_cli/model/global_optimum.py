@@ -4,12 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Literal
 
-import numpy as np
-
 from minimax_cli.model.graph.curvature import sole_denominator
 from minimax_cli.model.graph.terms import VARYING, ordered
 from minimax_cli.primitives import PRIMITIVES
-from minimax_cli.problem import Floats
 
 if TYPE_CHECKING:
     from minimax_cli.model.build import Model
@@ -46,6 +43,6 @@ def _alternation_proves_it(model: Model, result: Result) -> bool:
         by_index = term.operation == "divide" and term.arguments[1].value is None
         if term.operation in _JUMPS or (by_index and not term.arguments[1].flags & VARYING):
             return False
-    x: Floats = np.concatenate([np.ravel(each) for each in result.variables.values()]).astype(float)
+    x = model.variables.pack(result.variables)
     # With fewer points the ratio is degenerate, and the balance may hold only to the tolerance.
     return len(result.active) > len(x) and model.components.search.pole(x, result._worst_rows) is None

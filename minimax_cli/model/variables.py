@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
@@ -15,25 +15,35 @@ from minimax_cli.spec.errors import SpecError, suggestion
 if TYPE_CHECKING:
     from fractions import Fraction
 
+PARTS = ("real", "imag")  # the keys of a complex variable in a result
 _DECIMAL = re.compile(r"[-+]?(?=\.?[0-9])[0-9]{0,2000}(\.[0-9]{0,2000})?([eE][-+]?[0-9]{1,3})?")
 _START_HINT = 'Give a JSON result, or values by name such as {"a": 1, "x": [0, 2]}.'
 
 
 @dataclass(frozen=True)
 class VariableLayout:
-    """A variable's entries lie in x from `offset` on, in C order."""
+    """A variable's entries lie in x from `offset` on, in C order.
+
+    A complex one has all its real parts there, and then all its imaginary parts.
+    """
 
     offset: int
     shape: tuple[int, ...]
     firsts: tuple[int, ...]  # the first subscript of each axis
+    complex: bool = False
+
+    @property
+    def stored(self) -> "VariableLayout":
+        """The variable as real numbers: a complex one gains a first axis for its two parts."""
+        return VariableLayout(self.offset, (2, *self.shape), (1, *self.firsts)) if self.complex else self
 
     @property
     def size(self) -> int:
-        return math.prod(self.shape)
+        return math.prod(self.stored.shape)
 
     def of(self, x: Any) -> Any:
-        """This variable's entries of x, as a view in the variable's own shape."""
-        return x[self.offset : self.offset + self.size].reshape(self.shape)
+        """This variable's entries of x, as a view in the shape in which it is stored."""
+        return x[self.offset : self.offset + self.size].reshape(self.stored.shape)
 
 
 @dataclass(frozen=True)
@@ -56,13 +66,24 @@ class VariableSet:
 
     def label(self, position: int) -> str:
         name, layout = next(each for each in reversed(self.layouts.items()) if each[1].offset <= position)
-        if not layout.shape:
-            return name
-        subscripts = np.add(np.unravel_index(position - layout.offset, layout.shape), layout.firsts)
-        return f"{name}[{', '.join(map(str, subscripts))}]"
+        part, entry = divmod(position - layout.offset, math.prod(layout.shape))
+        if layout.shape:
+            subscripts = np.add(np.unravel_index(entry, layout.shape), layout.firsts)
+            name = f"{name}[{', '.join(map(str, subscripts))}]"
+        return f"{PARTS[part]}({name})" if layout.complex else name
 
     def unpack(self, x: Floats) -> dict[str, Any]:
-        return {name: layout.of(x).tolist() for name, layout in self.layouts.items()}
+        values = {name: layout.of(x).tolist() for name, layout in self.layouts.items()}
+        return {
+            name: dict(zip(PARTS, value, strict=True)) if self.layouts[name].complex else value
+            for name, value in values.items()
+        }
+
+    def pack(self, values: Mapping[str, Any]) -> Floats:
+        x = np.empty(len(self.written))
+        for name, layout in self.layouts.items():
+            layout.of(x)[...] = [values[name][part] for part in PARTS] if layout.complex else values[name]
+        return x
 
     def starting_point(self, given: Mapping[str, Any] | None) -> tuple[Floats, list[str]]:
         """The start within the bounds, taken from `given` where that has a value, and warnings about it."""
@@ -87,7 +108,7 @@ class VariableSet:
         firsts, entries = self._unwrap(given)[1], np.array(x.tolist(), dtype=object)
         for name, layout in self.layouts.items():
             if name in texts:
-                array = _as_decimals(name, texts[name], layout)
+                array = _stored(name, texts[name], layout, _as_decimals, "0")
                 here, there = _overlap(layout, array.shape, _as_firsts(name, firsts.get(name), layout))
                 layout.of(entries)[here] = array[there]
         pairs = zip(entries.tolist(), x.tolist(), strict=True)
@@ -101,7 +122,7 @@ class VariableSet:
         unused = [f"'{name}'" for name in values if name not in self.layouts]
         for name, layout in self.layouts.items():
             if name in values:
-                array = _as_numbers(name, values[name], layout)
+                array = _stored(name, _in_parts(values[name]), layout, _as_numbers, 0.0)
                 here, there = _overlap(layout, array.shape, _as_firsts(name, firsts.get(name), layout))
                 layout.of(x)[here] = array[there]
                 layout.of(lacking)[here] = False
@@ -149,6 +170,29 @@ def in_words(names: list[str], count: int) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
+def _in_parts(value: Any) -> Any:
+    """Python's complex numbers, in the form that a result has."""
+    with suppress(ValueError, RuntimeError):
+        if np.iscomplexobj(value):
+            return {part: getattr(np.asarray(value), part) for part in PARTS}
+    return value
+
+
+def _stored(name: str, value: Any, layout: VariableLayout, read: Callable[..., Any], zero: Any) -> Any:
+    """A given value, as the variable is stored. A complex variable may start from a real value."""
+    if not (isinstance(value, Mapping) and set(value) == set(PARTS)):
+        if layout.complex and isinstance(value, Mapping):
+            raise SpecError(f"The start of '{name}' must have the keys 'real' and 'imag', and no others.")
+        array = read(name, value, layout)
+        return np.stack([array, np.full_like(array, zero)]) if layout.complex else array
+    if not layout.complex:
+        raise SpecError(f"The start of '{name}' is complex, but the variable is real.")
+    real, imag = (read(name, value[part], layout) for part in PARTS)
+    if real.shape != imag.shape:
+        raise SpecError(f"The real and imaginary parts of the start of '{name}' differ in shape.")
+    return np.stack([real, imag])
+
+
 def _as_numbers(name: str, value: Any, layout: VariableLayout) -> Floats:
     try:
         entries = np.array(value, dtype=object)
@@ -187,7 +231,8 @@ def _as_firsts(name: str, firsts: Any, layout: VariableLayout) -> tuple[int, ...
 
 def _overlap(layout: VariableLayout, shape: tuple[int, ...], firsts: tuple[int, ...]) -> tuple[Any, Any]:
     """The subscripts that a variable and a given array share, as slices of each."""
-    here, there = [], []
+    here, there = [slice(None)] * layout.complex, [slice(None)] * layout.complex
+    shape = shape[layout.complex :]
     for own_first, own_length, first, length in zip(layout.firsts, layout.shape, firsts, shape, strict=True):
         low = max(own_first, first)
         high = max(low, min(own_first + own_length, first + length))

@@ -36,7 +36,7 @@ def conclude(model: Model, result: Result, sequel: Sequel, precise_start: Sequen
     """`precise_start` is given where the solve has left the start to higher precision."""
     if result.objective is None or result.status in _WITHOUT_A_POINT:
         return result
-    optimum = Answer(precise_start, result) if precise_start else Answer.of(result)
+    optimum = Answer(precise_start, result) if precise_start else Answer.of(model, result)
     return _Aftermath(model, sequel, optimum, needs_digits=precise_start is not None).run()
 
 
@@ -121,7 +121,7 @@ class _Aftermath:
             result = self._sequel.solve(self._known.added_to(self._model), np.array(optimum.x, dtype=float))
             if result.objective is None or not math.isfinite(result.objective):
                 return False
-            self._optimum = Answer.of(result)
+            self._optimum = Answer.of(self._model, result)
             self._needs_digits |= self._is_beyond_doubles(result)
         return True
 

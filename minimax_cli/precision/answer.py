@@ -8,8 +8,6 @@ from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from minimax_cli.problem import Floats, Problem
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.auto.outer_loop import auto
@@ -34,9 +32,8 @@ class Answer:
     is_zero: bool = False  # whether even that precision cannot tell the optimum from zero
 
     @staticmethod
-    def of(result: Result) -> Answer:
-        x = np.concatenate([np.ravel(each) for each in result.variables.values()])
-        return Answer(x.astype(float).tolist(), result)
+    def of(problem: Problem, result: Result) -> Answer:
+        return Answer(problem.variables.pack(result.variables).tolist(), result)
 
     @property
     def has_seven_digits(self) -> bool:

@@ -7,6 +7,7 @@ of high degree are as easy as Chebyshev polynomials. It is an ordinary `Problem`
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
@@ -85,6 +86,9 @@ class Recentring:
 
     def unpack(self, x: Floats) -> dict[str, Any]:
         return {"d": x.tolist()}
+
+    def pack(self, values: Mapping[str, Any]) -> Floats:
+        return np.array(values["d"], dtype=float)
 
 
 class RecentredFunctions:

@@ -66,6 +66,13 @@ def _signed(text: str) -> str:
 def _entries(
     name: str, value: Any, firsts: Sequence[int], subscripts: tuple[int, ...] = ()
 ) -> Iterator[tuple[str, float | str | None]]:
+    if isinstance(value, Mapping):
+        parts = [
+            [(f"{part}({label})", each) for label, each in _entries(name, value[part], firsts)]
+            for part in value
+        ]
+        yield from (entry for pair in zip(*parts, strict=True) for entry in pair)
+        return
     if not isinstance(value, list):
         yield (f"{name}[{', '.join(map(str, subscripts))}]" if subscripts else name), value
         return

@@ -21,6 +21,7 @@ class VariableEntry:
     upper: Node | None
     loop: Loop | None
     format: str | None  # a name that `number_formats.parse_format` knows
+    complex: bool = False
 
 
 @dataclass(frozen=True)

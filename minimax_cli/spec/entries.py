@@ -67,7 +67,11 @@ def read_variable(item: Item, resolver: Resolver) -> VariableEntry:
     }
     start = values.get("start") or _zeros(item.place, max(map(_shape, values.values()), default=()))
     number_format = _format_name(keys["format"]) if "format" in keys else None
-    return VariableEntry(item.key_place, start, values.get("lower"), values.get("upper"), loop, number_format)
+    if "complex" in keys and not isinstance(keys["complex"].value, bool):
+        raise keys["complex"].mistyped("true or false")
+    is_complex = "complex" in keys and keys["complex"].value
+    bounds = values.get("lower"), values.get("upper")
+    return VariableEntry(item.key_place, start, *bounds, loop, number_format, is_complex)
 
 
 def _format_name(item: Item) -> str:

@@ -1,9 +1,18 @@
 """Reads a spec's text and overrides into a checked `Spec`."""
 
 import math
+from dataclasses import replace
 
 from minimax_cli.spec import limits, schema
-from minimax_cli.spec.document import InlineData, RandomData, Reference, Setting, Spec, VariableEntry
+from minimax_cli.spec.document import (
+    FileData,
+    InlineData,
+    RandomData,
+    Reference,
+    Setting,
+    Spec,
+    VariableEntry,
+)
 from minimax_cli.spec.entries import read_data, read_statements, read_variable, scalar_syntax
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.given import SpecInput
@@ -53,6 +62,10 @@ def read_spec(given: SpecInput) -> Spec:
         hint = 'Add a [[components]] table with expr = "...".'
         raise SpecError("The spec has no components.", hint=hint, file=origin.name)
     order = dependency_order({name: _trees(entry) for name, entry in (parameters | data | variables).items()})
+    shorthands = resolver.shorthands()
+    for name, entry in data.items():
+        if isinstance(entry, FileData) and name in resolver.whole_tables:
+            data[name] = replace(entry, whole=True)
     return Spec(
         origin=origin,
         name=_text(top, "name") or given.stem,
@@ -62,7 +75,7 @@ def read_spec(given: SpecInput) -> Spec:
         parameters={name: parameters[name] for name in order if name in parameters},
         variables=variables,
         data=data,
-        shorthands=resolver.shorthands(),
+        shorthands=shorthands,
         components=components,
         constraints=constraints,
         solver=solver,

@@ -16,7 +16,7 @@ STATEMENT_LISTS = ("components", "constraints")
 TABLES = ("parameters", "variables", "data", "define", "solver", "reference")
 TOP_KEYS = (*TEXT_KEYS, *STATEMENT_LISTS, *TABLES)
 
-VARIABLE_KEYS = ("start", "lower", "upper", "for", "format")
+VARIABLE_KEYS = ("start", "lower", "upper", "for", "format", "complex")
 STATEMENT_KEYS = ("expr", "for", "name")
 REFERENCE_KEYS = ("objective", "tolerance", "source")
 RANDOM_KEYS = ("random", "shape", "seed")

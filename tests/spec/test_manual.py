@@ -58,7 +58,10 @@ def test_limits():
     assert sorted(man_terms("LIMITS").split()) == stated
 
 
-@pytest.mark.parametrize("name", sorted(CALLABLE - {"sum", "prod", "where", "len", "dot", "quad"}))
+OF_ARRAYS = {"sum", "prod", "mean", "len", "dot", "quad", "cross", "norm", "transpose"}
+
+
+@pytest.mark.parametrize("name", sorted(CALLABLE - OF_ARRAYS - {"where"}))
 def test_every_listed_function_of_numbers_computes(name):
     count = len(vocabulary.FUNCTIONS[vocabulary.SYNONYMS.get(name, name)])
     arguments = ", ".join(["2"] * (count - 1) + ["1.5" if name == "acosh" else "0.5"])

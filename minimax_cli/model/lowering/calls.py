@@ -8,11 +8,8 @@ from typing import TYPE_CHECKING
 
 from minimax_cli.model.graph import algebra
 from minimax_cli.model.graph.terms import KINKED, VARYING, Term, ordered
-from minimax_cli.model.lowering import reductions
 from minimax_cli.model.lowering.arrays import ArrayView, TableView
-from minimax_cli.model.lowering.clauses import new_axis
 from minimax_cli.model.lowering.member_checks import MemberCheck, place_of
-from minimax_cli.model.variables import describe_shape
 from minimax_cli.primitives import PRIMITIVES, Primitive
 from minimax_cli.spec import limits
 from minimax_cli.spec.errors import SpecError
@@ -93,40 +90,8 @@ def _length(lowering: Lowering, node: tree.Call) -> Term:
     raise SpecError("len needs an array, a column or a table.", node.arguments[0].place)
 
 
-def _inner(lowering: Lowering, left: ArrayView, right: ArrayView, level: int, node: tree.Call) -> Term:
-    axis = new_axis(level, left.shape[0], node.place)
-    position = lowering.graph.ramp(axis)
-    body = algebra.multiply(left.whole_entry(position), right.whole_entry(position))
-    return reductions.combine("sum", body, axis, node.place)
-
-
-def _dot(lowering: Lowering, node: tree.Call) -> Term:
-    left, right = (lowering.array(argument, 1, "An argument of dot") for argument in node.arguments)
-    if left.shape != right.shape:
-        raise SpecError(
-            f"dot needs vectors of one length, but {left.describe()} and {right.describe()}.", node.place
-        )
-    return _inner(lowering, left, right, lowering.level_within(node), node)
-
-
-def _quad(lowering: Lowering, node: tree.Call) -> Term:
-    matrix = lowering.array(node.arguments[0], 2, "The first argument of quad")
-    vector = lowering.array(node.arguments[1], 1, "The second argument of quad")
-    if matrix.shape != vector.shape * 2:
-        needed = f"quad needs a matrix of {describe_shape(vector.shape * 2)} for this vector"
-        raise SpecError(f"{needed}, but {matrix.describe()}.", node.place)
-    axis = new_axis(lowering.level_within(node), vector.shape[0], node.place)
-    position = lowering.graph.ramp(axis)
-    row = matrix.at(position)
-    assert isinstance(row, ArrayView)
-    body = algebra.multiply(vector.whole_entry(position), _inner(lowering, row, vector, axis.level + 1, node))
-    return reductions.combine("sum", body, axis, node.place)
-
-
 # The built-in functions that are not primitives, as they take conditions or whole arrays.
 _STRUCTURAL: dict[str, Callable[[Lowering, tree.Call], Term]] = {
     "where": _where,
     "len": _length,
-    "dot": _dot,
-    "quad": _quad,
 }

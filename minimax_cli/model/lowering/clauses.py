@@ -1,4 +1,4 @@
-"""The index sets that clauses range over, and sums and products over them."""
+"""The index sets that clauses range over, and the reductions over them."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from minimax_cli.model.graph import algebra
 from minimax_cli.model.graph.algebra import call
-from minimax_cli.model.graph.terms import MEMBER, Axis, Term, evaluate, width
+from minimax_cli.model.graph.terms import MEMBER, VARYING, Axis, Term, evaluate, width
 from minimax_cli.model.lowering import reductions
 from minimax_cli.model.lowering.arrays import ArrayView, TableView
 from minimax_cli.model.lowering.member_checks import MemberCheck, over_sums, place_of
@@ -24,6 +24,7 @@ from minimax_cli.spec.syntax.vocabulary import GRIDS
 if TYPE_CHECKING:
     from minimax_cli.model.lowering.expressions import Lowering
 
+NEUTRAL = {"sum": 0.0, "prod": 1.0, "max": -math.inf, "min": math.inf}  # the term that changes nothing
 _SHORT_RAGGED_SUM = 16  # up to this length, a sum is padded to a bound on its length, not to the true one
 _MOST_CANCELLED = 100  # terms that are looked at in the search for like ones
 
@@ -50,6 +51,10 @@ def lower_index_set(lowering: Lowering, node: tree.Node) -> IndexSet:
         return _range(lowering, node)
     if isinstance(node, tree.Call) and node.function in GRIDS:
         return _grid(lowering, node)
+    if isinstance(node, tree.Comprehension):
+        (clause,) = node.loop.clauses
+        inner = lower_index_set(lowering, clause.source)
+        return IndexSet(inner.count, lambda at: _bound(lowering, clause.index, inner.at(at), node.body))
     value, number = lowering.lower(node), lowering.graph.number
     if isinstance(value, TableView) and value.position is None:
         return IndexSet(
@@ -61,10 +66,34 @@ def lower_index_set(lowering: Lowering, node: tree.Node) -> IndexSet:
     if value.varying:
         hint = "Range over their subscripts instead: i in 1..len(x)."
         raise SpecError("An index cannot range over variables.", node.place, hint)
-    if len(value.shape) > 1:
-        hint = "Range over its rows by number: j in 1..len(A)."
-        raise SpecError(f"An index needs an array of one axis, but {value.describe()}.", node.place, hint)
     return IndexSet(number(value.shape[0]), value.whole_entry)
+
+
+def _bound(lowering: Lowering, index: tree.Index, meaning: Term | TableView, body: tree.Node) -> Term:
+    outer = lowering.bound
+    lowering.bound = {**outer, index: meaning}
+    try:
+        return lowering.number(body)
+    finally:
+        lowering.bound = outer
+
+
+def lower_binding(lowering: Lowering, node: tree.Binding) -> Term:
+    clause, graph = node.clause, lowering.graph
+    source, ordinal = lower_index_set(lowering, clause.source), lowering.number(node.ordinal)
+    if ordinal.operation == "count_from" and ordinal.arguments[1] is graph.one:
+        position = ordinal.arguments[0]
+        # A position past the end, as in a branch that is not chosen, must not reach an array.
+        if isinstance(clause.source, tree.Range) or (
+            lowering.enclosure(position).high < lowering.enclosure(source.count).low
+        ):
+            return _bound(lowering, clause.index, source.at(position), node.body)
+    if isinstance(clause.source, tree.Range):
+        # Unlike a clamped position, this sum has an enclosure, which spares the checks a pass.
+        meaning = algebra.add([ordinal, algebra.shift(lowering.number(clause.source.first), -1)])
+        return _bound(lowering, clause.index, meaning, node.body)
+    position = call("offset", ordinal, graph.one, source.count)
+    return _bound(lowering, clause.index, source.at(position), node.body)
 
 
 def _range(lowering: Lowering, node: tree.Range) -> IndexSet:
@@ -153,9 +182,18 @@ def lower_reduction(lowering: Lowering, node: tree.Reduction) -> Term:
     outer = dict(lowering.bound)
     level = lowering.level_within(node)
     try:
+        if node.operator in ("max", "min"):
+            _require_members(lowering, node, level)
         return _reduce(lowering, node, 0, level, lowering.graph.true)
     finally:
         lowering.bound = outer
+
+
+def _require_members(lowering: Lowering, node: tree.Reduction, level: int) -> None:
+    counting = tree.Reduction(node.place, "max", tree.Number(node.place, 1.0, "1"), node.loop)
+    found = _reduce(lowering, counting, 0, level, lowering.graph.true)
+    check = MemberCheck(node.place, lambda _: f"This {node.operator} has no terms")
+    lowering.require(check, call("<", found, lowering.graph.one), lowering.graph.zero)
 
 
 def _reduce(lowering: Lowering, node: tree.Reduction, done: int, level: int, counted: Term) -> Term:
@@ -164,7 +202,7 @@ def _reduce(lowering: Lowering, node: tree.Reduction, done: int, level: int, cou
     A clause whose length varies is padded to its greatest length with neutral terms.
     """
     graph, loop = lowering.graph, node.loop
-    neutral = graph.zero if node.operator == "sum" else graph.one
+    neutral = graph.number(NEUTRAL[node.operator])
     if done == len(loop.clauses):
         kept = lowering.condition(loop.condition) if loop.condition else graph.true
         with lowering.apart() as checks:
@@ -183,11 +221,18 @@ def _reduce(lowering: Lowering, node: tree.Reduction, done: int, level: int, cou
     within = graph.true if source.count.constant == axis.length else call("<", position, source.count)
     if not (source.count.constant is None or source.count.constant >= 1):
         within = graph.false
-    lowering.bound[clause.index] = source.at(position)
     with lowering.apart() as checks:
+        lowering.bound[clause.index] = source.at(position)
         body = _reduce(lowering, node, done + 1, level + 1, algebra.both(counted, within))
     lowering.checks.include(checks, within, axis)
-    return reductions.combine(node.operator, body, axis, node.place)
+    if node.operator in ("sum", "prod"):
+        return reductions.combine(node.operator, body, axis, node.place)
+    reductions.check_terms(width(body.axes), node.place)
+    if body.flags & VARYING:
+        return algebra.extreme(node.operator, algebra.written_out(body, axis))
+    largest = algebra.reduction("largest", body if node.operator == "max" else algebra.negative(body), axis)
+    graph.origins.setdefault(largest, node.place)
+    return largest if node.operator == "max" else algebra.negative(largest)
 
 
 def _longest(lowering: Lowering, count: Term) -> float:

@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from minimax_cli.model.graph.terms import evaluate
-from minimax_cli.model.lowering.arrays import ArrayView
 from minimax_cli.model.lowering.member_checks import show
 from minimax_cli.model.lowering.scope import Scope
+from minimax_cli.model.scalarize.shapes import LazyArray
 from minimax_cli.model.variables import VariableLayout, VariableSet, describe_shape
 from minimax_cli.problem import Floats
 from minimax_cli.spec import limits
@@ -20,7 +19,7 @@ def declare_variables(scope: Scope) -> VariableSet:
     """Build the variables, and tell the scope where each one lies in x."""
     n, layouts = 0, {}
     for name, entry in scope.spec.variables.items():
-        layout = layouts[name] = VariableLayout(n, *scope.variable_axes(name))
+        layout = layouts[name] = scope.layout(name, n)
         n += layout.size
         if n > limits.VARIABLES:
             message = f"This makes {n:,} variables, past the limit of {limits.VARIABLES:,}."
@@ -37,7 +36,7 @@ def declare_variables(scope: Scope) -> VariableSet:
             ("upper bound", entry.upper, variables.upper),
         ):
             if node is not None:
-                layout.of(target)[...] = _values(scope, entry, layout, node, f"The {role} of '{name}'")
+                layout.of(target)[...] = _values(scope, entry, layout, node, name, role)
         _check(variables, entry, layout)
         if entry.format is not None:
             _check_format(variables, entry, layout)
@@ -46,29 +45,25 @@ def declare_variables(scope: Scope) -> VariableSet:
 
 
 def _values(
-    scope: Scope, entry: VariableEntry, layout: VariableLayout, node: tree.Node, role: str
+    scope: Scope, entry: VariableEntry, layout: VariableLayout, node: tree.Node, name: str, role: str
 ) -> Floats | float:
     """Evaluate a start or a bound: either one value for all the entries, or one for each."""
-    if isinstance(node, tree.Number):
+    if isinstance(node, tree.Number) and not layout.complex:
         return node.value
-    with scope.within(entry.loop) as domain:
-        value = scope.lowering.lower(node)
-        if not isinstance(value, ArrayView):
-            term = scope.lowering.fixed(node, role)
-        elif value.shape != layout.shape:
-            shapes = f"{describe_shape(value.shape)}, but the variable has {describe_shape(layout.shape)}"
-            raise SpecError(f"{role} has {shapes}.", node.place)
-        elif value.varying:
-            raise SpecError(f"{role} cannot depend on a variable.", node.place)
-        elif entry.loop is None:
-            return scope.evaluate(node)
-        else:
-            term = value.whole_entry(*domain.positions)
-    values = np.empty(domain.size)
-    for members in domain.blocks([term]):
-        given = dict(zip(domain.inputs, domain.arguments(members, None), strict=True))
-        values[members.start : members.stop] = evaluate(term, given)
-    return values.reshape(layout.shape) if entry.loop else float(values[0])
+    if entry.loop:
+        scope.scalarizer.loop(entry.loop)
+    value = scope.scalarizer.value(node)
+    if isinstance(value, LazyArray) and value.lengths != layout.shape:
+        shapes = f"{value.size_in_words()}, but the variable has {describe_shape(layout.shape)}"
+        raise SpecError(f"The {role} of '{name}' has {shapes}.", node.place)
+    values = np.broadcast_to(scope.tabulate(node, entry.loop), layout.shape)
+    if layout.complex:
+        # A real bound holds for both parts.
+        return np.stack([values.real, values.imag if role == "start" or np.iscomplexobj(values) else values])
+    if np.iscomplexobj(values):
+        hint = "Give the variable the key complex = true."
+        raise SpecError(f"The {role} of '{name}' is complex, but the variable is real.", node.place, hint)
+    return values
 
 
 def _check(variables: VariableSet, entry: VariableEntry, layout: VariableLayout) -> None:

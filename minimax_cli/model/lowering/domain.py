@@ -181,7 +181,9 @@ class Domain:
         lowering.enclosures[position] = Interval(0, longest - 1, True)
         self.positions.append(position)
         self._ordered.append(source.ordered)
-        meaning = self.meanings[clause.index] = source.at(position)
+        with lowering.apart() as checks:
+            meaning = self.meanings[clause.index] = source.at(position)
+        self.verify(checks)
         if isinstance(meaning, TableView):
             meaning = algebra.call("count_from", position, lowering.graph.one)
         grid = meaning if source.ordered and not source.whole else None

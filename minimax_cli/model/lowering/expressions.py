@@ -1,4 +1,4 @@
-"""Lowers a spec's expression trees to terms, and gathers the checks that their members must pass."""
+"""Lowers scalarized expression trees to terms, and gathers the checks that their members must pass."""
 
 from __future__ import annotations
 
@@ -11,11 +11,10 @@ from minimax_cli.model.graph import algebra
 from minimax_cli.model.graph.intervals import Interval, enclose
 from minimax_cli.model.graph.terms import VARYING, Graph, Term, rank
 from minimax_cli.model.lowering import calls, clauses
-from minimax_cli.model.lowering.arrays import ArrayView, TableView, Value, view_of_terms
-from minimax_cli.model.lowering.member_checks import MemberCheck, MemberChecks, place_of
+from minimax_cli.model.lowering.arrays import ArrayView, TableView, Value, view_of_data, view_of_terms
+from minimax_cli.model.lowering.member_checks import MemberCheck, MemberChecks, place_of, show
 from minimax_cli.model.lowering.reductions import add_rolled
 from minimax_cli.model.numeric.operations import CONDITIONS
-from minimax_cli.model.variables import describe_shape
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.syntax import tree
 from minimax_cli.spec.syntax.walk import FreeIndices
@@ -70,7 +69,7 @@ class Lowering:
     def number(self, node: tree.Node) -> Term:
         value = self.lower(node)
         if isinstance(value, ArrayView):
-            hint = "Give a subscript for each axis, or use dot or sum."
+            hint = "Give a subscript for each axis, or use sum, max or norm."
             raise SpecError(f"One number is needed here, but {value.describe()}.", node.place, hint)
         if isinstance(value, TableView):
             what = "the table" if value.position is None else "a row of"
@@ -95,15 +94,6 @@ class Lowering:
         if isinstance(value, Term) and value.operation in CONDITIONS:
             return value
         return algebra.call("!=", self.fixed(node, "A condition"), self.graph.zero)
-
-    def array(self, node: tree.Node, axes: int, role: str) -> ArrayView:
-        value = self.lower(node)
-        if not isinstance(value, ArrayView) or len(value.shape) != axes:
-            found = value.describe() if isinstance(value, ArrayView) else "this is not an array"
-            raise SpecError(
-                f"{role} must be a {'vector' if axes == 1 else 'matrix'}, but {found}.", node.place
-            )
-        return value
 
     def level_within(self, node: tree.Node) -> int:
         """The level for a new sum: the first that none of the node's free indices uses."""
@@ -160,13 +150,7 @@ class Lowering:
     def _flatten(self, node: tree.Node) -> tuple[tuple[int, ...], list[tree.Node]]:
         if not isinstance(node, tree.Listing):
             return (), [node]
-        if not node.entries:
-            raise SpecError("This list is empty.", node.place)
         parts = [self._flatten(entry) for entry in node.entries]
-        for entry, (shape, _) in zip(node.entries, parts, strict=True):
-            if shape != parts[0][0]:
-                sizes = f"this has {describe_shape(shape)}, and the first has {describe_shape(parts[0][0])}"
-                raise SpecError(f"The rows of a list must be alike, but {sizes}.", entry.place)
         return (len(parts), *parts[0][0]), [entry for _, entries in parts for entry in entries]
 
     def _column(self, node: tree.Column) -> Value:
@@ -178,7 +162,9 @@ class Lowering:
         return base.column(self.graph, node.column)
 
     def _subscript(self, node: tree.Subscript) -> Value:
-        view = subscripted(self.lower(node.base), node)
+        view = self.lower(node.base)
+        if not isinstance(view, ArrayView):
+            raise SpecError("This is one number, and takes no subscript.", node.place)
         positions = [
             self._position(subscript, node, view.name, first, length)
             for subscript, first, length in zip(node.subscripts, view.firsts, view.shape, strict=False)
@@ -209,20 +195,28 @@ class Lowering:
         self.whole(subscript, check, first, last)
         return algebra.call("offset", subscript, graph.number(first), graph.number(length))
 
+    def _checked_subscript(self, node: tree.CheckedSubscript) -> Term:
+        subscript, last = self.fixed(node.subscript, "A subscript"), self.number(node.last)
+        end = "the array's end" if last.constant is None else show(last.constant)
+        check = MemberCheck(
+            place_of(node.subscript, node),
+            lambda value: f"This subscript of {node.name} is out of range or not whole: it is {value}",
+            f"It must be a whole number from {node.first} to {end}.",
+        )
+        failing = algebra.call("not_whole", subscript, self.graph.number(node.first), last)
+        self.require(check, failing, subscript)
+        return subscript
+
+    def _known_array(self, node: tree.KnownArray) -> Value:
+        return view_of_data(self.graph, f"'{node.name}'", node.values)
+
+    def _row_number(self, node: tree.RowNumber) -> Term:
+        row = self.bound[node.row]
+        assert isinstance(row, TableView) and row.position is not None
+        return algebra.call("count_from", row.position, self.graph.one)
+
     def _misplaced(self, node: tree.Node) -> Value:
         raise SpecError("A range can only follow 'in'.", node.place)
-
-
-def subscripted(base: Value, node: tree.Subscript) -> ArrayView:
-    """Check that the base is an array with enough axes for the subscripts, and return it."""
-    if isinstance(base, TableView):
-        raise SpecError(f"The table '{base.name}' is read by column.", node.place, f"Write {base.name}.t[j].")
-    if not isinstance(base, ArrayView):
-        name = f"'{node.base.name}'" if isinstance(node.base, tree.Name | tree.Index) else "This"
-        raise SpecError(f"{name} is one number, and takes no subscript.", node.place)
-    if len(node.subscripts) > len(base.shape):
-        raise SpecError(f"There are too many subscripts: {base.describe()}.", node.place)
-    return base
 
 
 _LOWERERS: dict[type, Callable[[Lowering, Any], Value]] = {
@@ -237,4 +231,8 @@ _LOWERERS: dict[type, Callable[[Lowering, Any], Value]] = {
     tree.Range: Lowering._misplaced,
     tree.Call: calls.lower_call,
     tree.Reduction: clauses.lower_reduction,
+    tree.Binding: clauses.lower_binding,
+    tree.KnownArray: Lowering._known_array,
+    tree.CheckedSubscript: Lowering._checked_subscript,
+    tree.RowNumber: Lowering._row_number,
 }

@@ -15,10 +15,13 @@ from minimax_cli.model.lowering.domain import Domain, EmptyDomain
 from minimax_cli.model.lowering.expressions import Lowering
 from minimax_cli.model.lowering.member_checks import show
 from minimax_cli.model.numeric.operations import not_whole
+from minimax_cli.model.scalarize.scalarizer import Scalarizer
+from minimax_cli.model.scalarize.shapes import Complex, LazyArray, Operand, Position, Scalar, parts_of
+from minimax_cli.model.scalarize.statement_families import as_family, scalar_statement
 from minimax_cli.model.variables import VariableLayout
-from minimax_cli.problem import Floats
+from minimax_cli.problem import Floats, Integers
 from minimax_cli.spec import limits
-from minimax_cli.spec.document import FileData, InlineData, RandomData, Spec
+from minimax_cli.spec.document import FileData, InlineData, RandomData, Spec, Statement
 from minimax_cli.spec.errors import Place, SpecError
 from minimax_cli.spec.syntax import tree
 from minimax_cli.spec.tables import Table, open_data
@@ -27,19 +30,24 @@ from minimax_cli.system.memory import available_memory
 _SMALL_BYTES = 1e6  # an array this small is made without asking how much memory is free
 
 
-class _RowNumber(float):
+class _NumberedRow(float):
     """A table's row as its number, which `evaluate` can take back."""
 
     table: TableView
 
 
 class Scope:
-    """Gives each top-level name its value, and evaluates the trees that hold no variables."""
+    """Gives each top-level name its value, and evaluates the trees that hold no variables.
+
+    `number`, `whole` and `tabulate` take trees as the spec has them. The other methods take scalarized ones.
+    """
 
     def __init__(self, spec: Spec, graph: Graph | None = None) -> None:
         self.spec = spec
         self.graph = graph or Graph()
         self.lowering = Lowering(self.graph, self._look_up)
+        self.scalarizer = Scalarizer(self)
+        self._statements: dict[str, list[Statement]] = {}
         self._offsets: dict[str, int] = {}
         self._parameters: dict[str, float] = {}
         self._data: dict[str, Any] = {}
@@ -50,7 +58,15 @@ class Scope:
         """A scope with the same data and the same layout of x, for lowering the spec again."""
         other = Scope(self.spec, graph)
         other._offsets, other._data = self._offsets, self._data
+        other.scalarizer, other._statements = self.scalarizer, self._statements
         return other
+
+    def statements(self, role: str) -> list[Statement]:
+        """Each "component", or each "constraint", as one real number or comparison with its `for`."""
+        if role not in self._statements:
+            written = self.spec.components if role == "component" else self.spec.constraints
+            self._statements[role] = [scalar_statement(self.scalarizer, each) for each in written]
+        return self._statements[role]
 
     def _look_up(self, node: tree.Name) -> Value:
         if node.name not in self._values:
@@ -60,13 +76,13 @@ class Scope:
     def _meaning(self, node: tree.Name) -> Value:
         name = node.name
         if node.kind == "parameter" and self.graph.exact:
-            return self.lowering.number(self.spec.parameters[name])
+            return self.lowering.number(self.scalarizer.real(self.spec.parameters[name], "A parameter"))
         if node.kind == "parameter":
             return self.graph.number(self.parameter(name))
         if node.kind == "variable":
             with self._defining(name, node.place):
-                shape, firsts = self.variable_axes(name)
-            return view_of_variable(self.graph, f"'{name}'", self._offsets.get(name, 0), shape, firsts)
+                layout = self.layout(name, self._offsets.get(name, 0)).stored
+            return view_of_variable(self.graph, f"'{name}'", layout.offset, layout.shape, layout.firsts)
         data = self.data(name)
         return (
             view_of_data(self.graph, f"'{name}'", data)
@@ -113,7 +129,7 @@ class Scope:
             yield
 
     def _as_meaning(self, value: float) -> Term | TableView:
-        if isinstance(value, _RowNumber):
+        if isinstance(value, _NumberedRow):
             return TableView(value.table.name, value.table.table, self.graph.position(int(value) - 1))
         return self.graph.number(value)
 
@@ -126,15 +142,17 @@ class Scope:
     def is_used(self, name: str) -> bool:
         return name in self._values
 
-    def variable_axes(self, name: str) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    def layout(self, name: str, offset: int = 0) -> VariableLayout:
+        return VariableLayout(offset, *self._variable_axes(name), self.spec.variables[name].complex)
+
+    def _variable_axes(self, name: str) -> tuple[tuple[int, ...], tuple[int, ...]]:
         """A variable's shape, and its first subscripts."""
         entry = self.spec.variables[name]
         if entry.loop is None:
-            if isinstance(entry.start, tree.Number):
-                return (), ()
-            with self.within(None):
-                start = self.lowering.lower(entry.start)
-            shape = start.shape if isinstance(start, ArrayView) else ()
+            start = self.scalarizer.value(entry.start)
+            shape = start.shape if isinstance(start, LazyArray) else ()
+            if 0 in shape:
+                raise SpecError(f"'{name}' has no entries: its start is empty.", entry.start.place)
             return shape, (1,) * len(shape)
         lengths, firsts = [], []
         for clause in entry.loop.clauses:
@@ -157,16 +175,21 @@ class Scope:
         return tuple(lengths), tuple(firsts)
 
     def parameter(self, name: str) -> float:
+        """Its value. A complex one is only checked here, as scalarized trees hold its formula instead."""
         if name not in self._parameters:
             node = self.spec.parameters[name]
             with self._defining(name, node.place):
-                self._parameters[name] = value = self.number(node, "A parameter")
-            if math.isnan(value):
+                parts = [self._number(part, "A parameter") for part in parts_of(self.scalarizer.scalar(node))]
+            self._parameters[name] = parts[0]
+            if any(map(math.isnan, parts)):
                 raise SpecError(f"The parameter '{name}' is undefined: it comes out as NaN.", node.place)
         return self._parameters[name]
 
     def number(self, node: tree.Node, role: str) -> float:
         """The value of a tree without variables or indices."""
+        return self._number(self.scalarizer.real(node, role), role)
+
+    def _number(self, node: tree.Node, role: str) -> float:
         if isinstance(node, tree.Number):
             return node.value
         with self.within(None):
@@ -191,6 +214,47 @@ class Scope:
             axes = [Axis(len(value.shape) - axis, length) for axis, length in enumerate(value.shape)]
             entries = evaluate(value.whole_entry(*map(self.graph.ramp, axes)), {})
             return np.broadcast_to(entries, (*value.shape, 1))[..., 0].astype(float)
+
+    def tabulate(self, node: tree.Node, loop: tree.Loop | None = None) -> Any:
+        """The real or complex values of a tree without variables, as an array.
+
+        With a variable's `loop`, there is one for each member. An array then gives its entries in order.
+        """
+        value: Operand = self.scalarizer.value(node)
+        if loop:
+            loop = self.scalarizer.loop(loop)
+            if isinstance(value, LazyArray):
+                ends = (each.source.first for each in loop.clauses if isinstance(each.source, tree.Range))
+                firsts = (round(self._number(end, "The end of a range")) for end in ends)
+                value = value.entry(*map(lambda c, first: Position(c.index, -first), loop.clauses, firsts))
+        elif isinstance(value, LazyArray) and value.plain:
+            return np.asarray(self.evaluate(value.plain))
+        entry, loop = as_family(value, loop, node.place)
+        return self._over_members(entry, loop)
+
+    def _over_members(self, entry: Scalar, loop: tree.Loop | None) -> Any:
+        with self.within(loop) as domain:
+            terms = [self.lowering.fixed(part, "This") for part in parts_of(entry)]
+        values = np.empty((len(terms), domain.size))
+        for members in domain.blocks(terms):
+            given = dict(zip(domain.inputs, domain.arguments(members, None), strict=True))
+            for row, term in zip(values, terms, strict=True):
+                row[members.start : members.stop] = evaluate(term, given)
+        # Multiplying by 1j would turn an infinite part into NaN.
+        joined = np.ascontiguousarray(values.T).view(complex) if isinstance(entry, Complex) else values
+        return joined.reshape(domain.numbering.shape)
+
+    def positions(self, loop: tree.Loop) -> list[Integers]:
+        """For each clause, its position from 0 at each member that passes the loop's filter."""
+        with self.within(loop) as domain:
+            if domain.size > limits.DEPENDENT_MEMBERS:
+                most = f"past the limit of {limits.DEPENDENT_MEMBERS:,}"
+                raise SpecError(f"This list has {domain.size:,} members to go through, {most}.", loop.place)
+            positions = domain.arguments(np.arange(domain.size), None)
+            kept = evaluate(
+                domain.condition or self.graph.true, dict(zip(domain.inputs, positions, strict=True))
+            )
+        return [each[np.broadcast_to(kept, domain.size)] for each in positions]
 
     def members(
         self, loop: tree.Loop, bound: Mapping[tree.Index, float] | None = None
@@ -240,11 +304,7 @@ class Scope:
         if isinstance(entry, FileData):
             data = open_data(name, entry)
         else:
-            data = (
-                entry.values
-                if isinstance(entry.values, np.ndarray)
-                else np.array(self.evaluate(entry.values))
-            )
+            data = entry.values if isinstance(entry.values, np.ndarray) else self.tabulate(entry.values)
             if np.isnan(data).any():
                 position = ", ".join(str(each + 1) for each in np.argwhere(np.isnan(data))[0])
                 raise SpecError(f"{name}[{position}] is undefined: it comes out as NaN.", entry.place)
@@ -272,6 +332,6 @@ class Scope:
 def _index_value(value: float, meaning: Term | TableView) -> float:
     if isinstance(meaning, Term):
         return value
-    row = _RowNumber(value)
+    row = _NumberedRow(value)
     row.table = meaning
     return row

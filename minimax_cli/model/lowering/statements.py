@@ -48,7 +48,7 @@ class LoweredStatement:
 def lower_statements(scope: Scope, role: str) -> list[LoweredStatement]:
     """Lower each "component", or each "constraint". Consecutive ones with the same `for` share one domain."""
     spec, lowered = scope.spec, []
-    statements, kind = (spec.components, spec.goal) if role == "component" else (spec.constraints, role)
+    statements, kind = scope.statements(role), spec.goal if role == "component" else role
     for loop, sharing in groupby(statements, lambda statement: statement.loop):
         with scope.within(loop) as domain:
             lowered += [lower_statement(scope.lowering, statement, domain, kind) for statement in sharing]

@@ -1,12 +1,13 @@
 """Checks on the entries that no component or constraint uses."""
 
-from minimax_cli.model.lowering.arrays import TableView
-from minimax_cli.model.lowering.expressions import subscripted
 from minimax_cli.model.lowering.scope import Scope
+from minimax_cli.model.scalarize.shapes import LazyArray, parts_of
+from minimax_cli.model.scalarize.slices import subscripted_array
+from minimax_cli.model.scalarize.statement_families import as_family
 from minimax_cli.model.variables import in_words
 from minimax_cli.spec.document import RandomData
 from minimax_cli.spec.syntax import tree
-from minimax_cli.spec.syntax.vocabulary import GRIDS
+from minimax_cli.spec.syntax.vocabulary import DOMAINS
 from minimax_cli.spec.syntax.walk import children
 
 
@@ -24,7 +25,7 @@ def check_unused(scope: Scope) -> None:
     if not scope.spec.shorthands:
         return
     # A shorthand in use was checked where it counts; on its own it might be out of range for good reason.
-    used = {(key[0] if isinstance(key, tuple) else key).place.offset for key in scope.lowering.seen}
+    used = {node.place.offset for node in scope.scalarizer.seen}
     seen: set[tree.Node] = set()
     for shorthand in scope.spec.shorthands.values():
         if shorthand.expression.place.offset not in used:
@@ -34,23 +35,35 @@ def check_unused(scope: Scope) -> None:
 
 def _check_closed_parts(scope: Scope, node: tree.Node, seen: set[tree.Node]) -> None:
     """Lower every part that needs no argument or open index."""
-    if node in seen or isinstance(node, tree.Index):
+    if node in seen or isinstance(node, tree.Index | tree.WholeAxis):
         return
     seen.add(node)
     lowering = scope.lowering
     is_source = isinstance(node, tree.Range | tree.Loop | tree.Clause) or (
-        isinstance(node, tree.Call) and node.function in GRIDS
+        isinstance(node, tree.Call) and node.function in DOMAINS
     )
     if not lowering.free_indices(node) and not is_source:
-        lowering.lower(node)
+        _lower_closed(scope, node)
         return
     if isinstance(node, tree.Subscript) and not lowering.free_indices(node.base):
-        base = lowering.lower(node.base)
-        if not isinstance(base, TableView):
-            subscripted(base, node)
-    conditional = isinstance(node, tree.Reduction | tree.Logic) or getattr(node, "function", None) == "where"
+        subscripted_array(scope.scalarizer, node)
+    conditional = isinstance(node, tree.Reduction | tree.Comprehension | tree.Logic)
     with lowering.apart() as checks:
         for child in children(node):
             _check_closed_parts(scope, child, seen)
-    if not conditional:
+    if not (conditional or getattr(node, "function", None) == "where"):
         lowering.checks.include(checks)
+
+
+def _lower_closed(scope: Scope, node: tree.Node) -> None:
+    value = scope.scalarizer.value(node)
+    if isinstance(value, LazyArray) and value.plain:
+        value = value.plain
+    if not isinstance(value, LazyArray):
+        for part in parts_of(value):
+            scope.lowering.lower(part)
+    elif 0 not in value.shape:
+        entry, loop = as_family(value, None, node.place)
+        with scope.within(loop):
+            for part in parts_of(entry):
+                scope.lowering.lower(part)

@@ -25,7 +25,7 @@ Member = Callable[[Formula], Value]
 
 def fold_reduction(folding: Folding, node: tree.Reduction) -> Formula:
     if not (folding.long or folding.free_indices(node)) and TreeFacts()[node].variable is None:
-        return folding.make.number(folding.scope.evaluate(node))
+        return folding.make.number(folding.scope.number(node, "This"))
     return _over_clauses(folding, node, 0)
 
 

@@ -25,10 +25,6 @@ _ZERO = 1e-12
 _VALLEY_PLACES = (0.5, 0.19, 0.73)
 
 
-def point_of(result: Result) -> Floats:
-    return np.concatenate([np.ravel(value) for value in result.variables.values()]).astype(float)
-
-
 @dataclass
 class _Minimum:
     result: Result
@@ -39,6 +35,7 @@ class _Minimum:
 class Tally:
     def __init__(self, problem: Problem, start: Floats, sizes: Floats, tol: float) -> None:
         self.count = 0
+        self._variables = problem.variables
         self._sign, self._sizes, self._tol = problem.sign, sizes, tol
         self._sample = WorkingSet.first(problem, small=True)
         values = np.abs(self._sample.values(start)[: self._sample.n_components])
@@ -112,7 +109,7 @@ class Tally:
         return (violation, objective) < (other_violation, other_objective)
 
     def _place(self, result: Result) -> None:
-        x, objective = point_of(result), self._rank(result)[1]
+        x, objective = self._variables.pack(result.variables), self._rank(result)[1]
         margin = (
             max(_SAME_OBJECTIVE[result.status], _EQUAL_TOLERANCES * self._tol) * abs(objective) + self._zero
         )

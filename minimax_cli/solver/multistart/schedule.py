@@ -11,7 +11,7 @@ from minimax_cli import progress
 from minimax_cli.problem import Floats, Problem
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.driver import solve_once
-from minimax_cli.solver.multistart.minima import SETTLED, Tally, point_of
+from minimax_cli.solver.multistart.minima import SETTLED, Tally
 from minimax_cli.solver.options import Options
 from minimax_cli.solver.result import Iteration, Result, Status
 from minimax_cli.solver.run import Callback, Method
@@ -43,7 +43,9 @@ def solve_from_starts(
     ending: Status | None = None
     with progress.task("Solving from each start", options.starts) as advance:
         first = solve_once(problem, method, options, start, None)
-        sizes = variable_sizes(start, point_of(first) if first.status in SETTLED else start)
+        sizes = variable_sizes(
+            start, problem.variables.pack(first.variables) if first.status in SETTLED else start
+        )
         tally = Tally(problem, start, sizes, options.tol)
         queue = _InOrder(tally, callback, advance)
         expected = (time.perf_counter() - began) * (options.starts - 1)

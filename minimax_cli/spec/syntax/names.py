@@ -10,7 +10,7 @@ from minimax_cli.spec.errors import Place, SpecError, suggestion
 from minimax_cli.spec.syntax.characters import quoted
 from minimax_cli.spec.syntax.tokens import NAME, normal_name
 from minimax_cli.spec.syntax.tree import Index, Node
-from minimax_cli.spec.syntax.vocabulary import CONSTANTS, ELSEWHERE, FUNCTIONS, KEYWORDS, REDUCTIONS, SYNONYMS
+from minimax_cli.spec.syntax.vocabulary import CONSTANTS, ELSEWHERE, FUNCTIONS, KEYWORDS, SYNONYMS
 
 Kind = Literal["parameter", "variable", "data", "shorthand"]
 DESCRIPTIONS = {
@@ -62,12 +62,10 @@ class Namespace:
         return SpecError(f"Unknown name {quoted(name)}.", place, hint)
 
     def unknown_function(self, name: str, place: Place) -> SpecError:
-        if name in REDUCTIONS:
-            return SpecError(f"{name} needs a 'for'.", place, f"Write {name}(x[i] for i in 1..n).")
         if name in CONSTANTS:
             return SpecError(f"'{name}' is a number, not a function.", place, f"Write {name}*(...).")
         shorthands = [each for each, kind in self.kinds.items() if kind == "shorthand"]
-        hint = ELSEWHERE.get(name) or suggestion(name, [*FUNCTIONS, *SYNONYMS, *REDUCTIONS, *shorthands])
+        hint = ELSEWHERE.get(name) or suggestion(name, [*FUNCTIONS, *SYNONYMS, *shorthands])
         return SpecError(f"Unknown function {quoted(name)}.", place, hint)
 
 

@@ -11,11 +11,14 @@ from minimax_cli.spec.syntax.tree import (
     Clause,
     Column,
     Comparison,
+    Comprehension,
     Factors,
+    Imaginary,
     Index,
     Listing,
     Logic,
     Loop,
+    MatrixProduct,
     Node,
     Number,
     Power,
@@ -23,7 +26,9 @@ from minimax_cli.spec.syntax.tree import (
     Reduction,
     Subscript,
     Terms,
+    WholeAxis,
 )
+from minimax_cli.spec.syntax.vocabulary import REDUCTIONS
 
 _COMPARISONS = frozenset({"<", "<=", ">", ">=", "==", "!="})
 _CLOSING = {"(": ")", "[": "]"}
@@ -31,9 +36,10 @@ _LIBRARIES = frozenset({"np", "numpy", "math", "Math", "sp", "sympy"})
 _CLAUSE_HINT = "A clause looks like 'j in 1..m' or 'y in linspace(0, 1, 100)'."
 _STRAY_HINTS = {
     ",": "Decimals take a point, and each expression takes a string of its own.",
-    "for": 'Put the clauses in the entry\'s own key, for = "j in 1..m", or inside sum(...).',
+    "for": 'Put the clauses in the entry\'s own key, for = "j in 1..m", or inside sum(...) or [...].',
     "if": "Write a choice as where(condition, a, b).",
-    "..": "A range belongs in a clause, as in 'j in 1..m'. Fewer subscripts give a slice: A[j] is row j.",
+    "..": "A range belongs in a clause, as in 'j in 1..m', or in a subscript, as in x[2..5].",
+    ":": "Write a range as first..last, a grid as linspace(a, b, count), and column j of A as A[:, j].",
 }
 
 
@@ -115,13 +121,14 @@ class _Parser:
         while not terms or self.token.kind in ("+", "-"):
             negated.append(self.signs())
             factors, inverted = [self.power()], [False]
-            while self.token.kind in ("*", "/"):
-                inverted.append(self.advance().kind == "/")
-                factors.append(self.power())
-            product = (
-                Factors(factors[0].place, tuple(factors), tuple(inverted)) if factors[1:] else factors[0]
-            )
-            terms.append(product)
+            while self.token.kind in ("*", "/", "@"):
+                if self.accept("@"):
+                    left = _product(factors, inverted)
+                    factors, inverted = [MatrixProduct(left.place, left, self.power())], [False]
+                else:
+                    inverted.append(self.advance().kind == "/")
+                    factors.append(self.power())
+            terms.append(_product(factors, inverted))
         if terms[1:]:
             return Terms(place, tuple(terms), tuple(negated))
         return _negative(place, terms[0]) if negated[0] else terms[0]
@@ -146,10 +153,12 @@ class _Parser:
         token, place = self.token, self.here()
         if self.accept("number"):
             return _number(place, token.text)
+        if self.accept("imaginary"):
+            return Imaginary(place, _number(place, token.text[:-1]))
         if self.accept("name"):
             return self.application(token.text, place) if self.token.kind == "(" else Word(place, token.text)
         if token.kind == "[":
-            return Listing(place, self.bracketed())
+            return self.listing(place)
         if token.kind == "(":
             self.descend()
             node = self.expression()
@@ -160,7 +169,7 @@ class _Parser:
     def suffixes(self, node: Node) -> Node:
         while True:
             if self.token.kind == "[":
-                node = Subscript(node.place, node, self.bracketed())
+                node = Subscript(node.place, node, self.subscripts())
             elif self.accept("."):
                 if self.token.kind != "name":
                     raise SpecError("Expected the name of a column after '.'.", self.here())
@@ -177,22 +186,38 @@ class _Parser:
         opening = self.descend()
         arguments = [] if self.token.kind == ")" else [self.expression()]
         if self.accept("for"):
-            if name not in ("sum", "prod"):
-                hint = "For the largest of a family, give the component its own 'for'."
-                raise SpecError(f"Only sum and prod take a 'for'; {quoted(name)} does not.", place, hint)
+            if name not in REDUCTIONS:
+                message = f"Only sum, prod, mean, max and min take a 'for'; {quoted(name)} does not."
+                raise SpecError(message, place, "Square brackets make a vector: [x[i]^2 for i in 1..n].")
             loop = self.loop()
             self.close(opening)
-            return Reduction(place, "sum" if name == "sum" else "prod", arguments[0], loop)
+            return Reduction(place, name, arguments[0], loop)
         while self.accept(","):
             arguments.append(self.expression())
         self.close(opening)
         return Application(place, name, tuple(arguments))
 
-    def bracketed(self) -> tuple[Node, ...]:
+    def listing(self, place: Place) -> Node:
         opening = self.descend()
         entries = [self.expression()]
-        while self.accept(",") and self.token.kind != "]":
+        loop = self.loop() if self.accept("for") else None
+        while not loop and self.accept(",") and self.token.kind != "]":
             entries.append(self.expression())
+        self.close(opening)
+        return Comprehension(place, entries[0], loop) if loop else Listing(place, tuple(entries))
+
+    def subscripts(self) -> tuple[Node, ...]:
+        opening = self.descend()
+        entries: list[Node] = []
+        while not entries or (self.accept(",") and self.token.kind != "]"):
+            place = self.here()
+            if self.accept(":"):
+                if self.token.kind not in (",", "]", "end"):
+                    raise SpecError("Unexpected ':'.", place, _STRAY_HINTS[":"])
+                entries.append(WholeAxis(place))
+            else:
+                first = self.expression()
+                entries.append(Range(place, first, self.arithmetic()) if self.accept("..") else first)
         self.close(opening)
         return tuple(entries)
 
@@ -247,14 +272,20 @@ class _Parser:
         before, token = self.previous, self.token
         if token.kind in _CLOSING.values():
             return SpecError(f"This '{token.kind}' closes nothing.", self.here())
-        if token.kind not in ("number", "name", "("):
+        if token.kind not in ("number", "imaginary", "name", "("):
             return SpecError(f"Unexpected {quoted(token.text)}.", self.here(), _STRAY_HINTS.get(token.kind))
         left = {")": "(...)", "]": "[...]", "superscript": "..."}.get(before.kind, before.text[:30])
         right = "(...)" if token.kind == "(" else token.text[:30]
         hint = f"Write {left}*{right} for a product."
+        if before.kind == "number" and token.text == "i":
+            hint = f"Write {left}*i for a product, or {left}j for an imaginary number."
         if before.kind == token.kind == "number":
             hint = "A number has at most one point and no spaces."
         return SpecError(f"An operator is missing before {quoted(token.text)}.", self.here(), hint)
+
+
+def _product(factors: list[Node], inverted: list[bool]) -> Node:
+    return Factors(factors[0].place, tuple(factors), tuple(inverted)) if factors[1:] else factors[0]
 
 
 def _number(place: Place, digits: str) -> Number:

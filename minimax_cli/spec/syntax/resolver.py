@@ -12,8 +12,10 @@ from minimax_cli.spec.syntax.names import DESCRIPTIONS, Definition, LocalScope, 
 from minimax_cli.spec.syntax.parser import Application, Word
 from minimax_cli.spec.syntax.roles import Role, check_role, intervals
 from minimax_cli.spec.syntax.tree import Index, Loop, Node, Shorthand
-from minimax_cli.spec.syntax.vocabulary import CONSTANTS, FUNCTIONS, REDUCTIONS, SYNONYMS
+from minimax_cli.spec.syntax.vocabulary import CONSTANTS, FUNCTIONS, SYNONYMS
 from minimax_cli.spec.syntax.walk import TreeFacts, cycle_error
+
+_ATTRIBUTE_HINTS = {"T": "Write transpose(A).", "real": "Write real(z).", "imag": "Write imag(z)."}
 
 
 class Resolver:
@@ -22,6 +24,7 @@ class Resolver:
         self.definitions = definitions
         self.facts = TreeFacts()
         self.columns: dict[str, dict[str, Place]] = {table: {} for table in tables}
+        self.whole_tables: set[str] = set()  # those that serve as matrices, or whose rows serve as vectors
         self._sources: dict[Index, Node] = {}  # what each clause's index ranges over
         self._expansions: dict[Hashable, Node] = {}
         self._borrowed: dict[str, list[str]] = {}  # by shorthand: the names that its place of use may bind
@@ -35,12 +38,17 @@ class Resolver:
             Word: self._word,
             Application: self._application,
             tree.Number: lambda node, scope: node,
+            tree.Imaginary: lambda node, scope: node,
+            tree.WholeAxis: lambda node, scope: node,
             tree.Column: self._column,
             tree.Subscript: self._subscript,
             tree.Terms: lambda node, scope: tree.Terms(
                 node.place, self._all(node.terms, scope), node.negated
             ),
             tree.Factors: lambda node, scope: replace(node, factors=self._all(node.factors, scope)),
+            tree.MatrixProduct: lambda node, scope: tree.MatrixProduct(
+                node.place, *self._all((node.left, node.right), scope)
+            ),
             tree.Power: lambda node, scope: tree.Power(
                 node.place, *self._all((node.base, node.exponent), scope)
             ),
@@ -52,7 +60,8 @@ class Resolver:
             tree.Logic: lambda node, scope: replace(
                 node, operands=self._all(node.operands, scope, "condition")
             ),
-            tree.Reduction: self._reduction,
+            tree.Reduction: self._with_loop,
+            tree.Comprehension: self._with_loop,
         }
 
     def resolve(self, syntax: Node, scope: LocalScope, role: Role = "value") -> Node:
@@ -73,6 +82,8 @@ class Resolver:
             raise SpecError(message, syntax.place, "A 'for' or a sum states a pattern once.")
         if not self._is_open(node):
             check_role(node, role, syntax.place)
+        if role == "value" and (table := self._table(node)):
+            self.whole_tables.add(table)
         return node
 
     def constant(self, syntax: Node, scope: LocalScope, what: str, role: Role = "value") -> Node:
@@ -133,6 +144,18 @@ class Resolver:
     def _is_open(self, node: Node) -> bool:
         return isinstance(node, Index) and node not in self._sources
 
+    def _table(self, node: Node) -> str | None:
+        """The name of the file's data that the node is, or is a row of."""
+        source = self._sources.get(node) if isinstance(node, Index) else node
+        return source.name if isinstance(source, tree.Name) and source.name in self.columns else None
+
+    def _holder(self, syntax: Node, scope: LocalScope) -> Node:
+        """Resolve something whose column or length is wanted, which takes no table as a whole."""
+        node = self.resolve(syntax, scope, "any")
+        if not self._is_open(node):
+            check_role(node, "value", syntax.place)
+        return node
+
     def _all(self, nodes: tuple[Node, ...], scope: LocalScope, role: Role = "value") -> tuple[Node, ...]:
         resolved = []
         for node in nodes:  # a comprehension would cost a stack frame at every level
@@ -158,7 +181,7 @@ class Resolver:
 
     def _unknown(self, word: Word, scope: LocalScope, indices: set[str]) -> SpecError:
         name, chain = word.name, scope.chain()
-        if name in FUNCTIONS or name in SYNONYMS or name in REDUCTIONS:
+        if name in FUNCTIONS or name in SYNONYMS:
             return SpecError(
                 f"'{name}' is a function, and needs arguments.", word.place, f"Write {name}(...)."
             )
@@ -186,6 +209,8 @@ class Resolver:
         if function not in FUNCTIONS:
             raise self.names.unknown_function(name, call.place)
         _check_count(call, FUNCTIONS[function], len(call.arguments))
+        if function == "len":
+            return tree.Call(call.place, function, (self._holder(call.arguments[0], scope),))
         if function != "where":
             return tree.Call(call.place, function, self._all(call.arguments, scope))
         condition = self.constant(call.arguments[0], scope, "A condition", "condition")
@@ -217,28 +242,35 @@ class Resolver:
         subscripts = []
         for subscript in syntax.subscripts:
             subscripts.append(self.constant(subscript, scope, "A subscript"))
-        if isinstance(base, tree.Subscript):
+        if isinstance(base, tree.Subscript) and not any(
+            isinstance(each, tree.Range | tree.WholeAxis) for each in base.subscripts
+        ):
             return tree.Subscript(syntax.place, base.base, (*base.subscripts, *subscripts))
         return tree.Subscript(syntax.place, base, tuple(subscripts))
 
     def _column(self, syntax: tree.Column, scope: LocalScope) -> Node:
-        base = self.resolve(syntax.base, scope)
-        table = self._sources.get(base) if isinstance(base, Index) else base
-        if isinstance(table, tree.Name) and table.name in self.columns:
-            self.columns[table.name].setdefault(syntax.column, syntax.place)
-        elif not self._is_open(table or base):
+        base = self._holder(syntax.base, scope)
+        if table := self._table(base):
+            self.columns[table].setdefault(syntax.column, syntax.place)
+        elif not self._is_open(self._sources.get(base, base) if isinstance(base, Index) else base):
             hint = "Write pts.t[j], or row.t with 'row in pts', where pts = { file = \"...\" } is in [data]."
+            hint = _ATTRIBUTE_HINTS.get(syntax.column, hint)
             raise SpecError(
                 "Only a table from a file, or a row of one, has columns.", syntax.base.place, hint
             )
         return tree.Column(syntax.base.place, base, syntax.column)
 
-    def _reduction(self, syntax: tree.Reduction, scope: LocalScope) -> Node:
+    def _with_loop(self, syntax: tree.Reduction | tree.Comprehension, scope: LocalScope) -> Node:
+        name = syntax.operator if isinstance(syntax, tree.Reduction) else "list"
+        # With a `for`, sum and prod have always meant the built-in ones.
+        if name in ("mean", "max", "min") and (scope.local(name) or name in self.names.kinds):
+            hint = "Your own names hide the built-in ones. Rename it to use the function."
+            raise SpecError(f"{quoted(name)} is a name of the spec, and takes no 'for'.", syntax.place, hint)
         loop, inner = self.loop(syntax.loop, scope)
         if continuous := intervals(loop):
-            message = f"A {syntax.operator} cannot range over an interval."
+            message = f"A {name} cannot range over an interval."
             raise SpecError(message, continuous[0].place, "Use linspace(a, b, count).")
-        return tree.Reduction(syntax.place, syntax.operator, self.resolve(syntax.body, inner), loop)
+        return replace(syntax, body=self.resolve(syntax.body, inner), loop=loop)
 
 
 def _too_deep(place: Place) -> SpecError:
@@ -247,9 +279,12 @@ def _too_deep(place: Place) -> SpecError:
 
 def _check_count(use: Word | Application, arguments: tuple[str, ...], given: int) -> None:
     open_ended = "..." in arguments
-    wanted = len(arguments) - open_ended
-    if given == wanted or (open_ended and given > wanted):
+    optional = sum(each.endswith("?") for each in arguments)
+    most = len(arguments) - open_ended
+    if given >= most - optional and (open_ended or given <= most):
         return
-    count = f"{'at least ' * open_ended}{wanted or 'no'} argument{'s' * (wanted != 1)}"
-    hint = f"Write {use.name}({', '.join(arguments)})." if arguments else f"Write {use.name} on its own."
+    lead = "at least " if open_ended else f"{most - optional} or " if optional else ""
+    count = f"{lead}{most or 'no'} argument{'s' * (most != 1)}"
+    written = ", ".join(arguments).replace("?", "")
+    hint = f"Write {use.name}({written})." if arguments else f"Write {use.name} on its own."
     raise SpecError(f"'{use.name}' takes {count}, not {given}.", use.place, hint)

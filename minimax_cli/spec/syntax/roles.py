@@ -7,18 +7,19 @@ from minimax_cli.spec.errors import Place, SpecError
 from minimax_cli.spec.syntax.tree import (
     Call,
     Clause,
-    Column,
     Comparison,
-    Index,
-    Listing,
+    Factors,
+    Imaginary,
     Logic,
     Loop,
     Name,
     Node,
-    Range,
-    Subscript,
+    Number,
+    Power,
+    Terms,
 )
 from minimax_cli.spec.syntax.vocabulary import DOMAINS
+from minimax_cli.spec.syntax.walk import children
 
 Role = Literal["value", "condition", "source", "any"]
 
@@ -41,9 +42,12 @@ def check_role(node: Node, role: Role, place: Place) -> None:
 
 
 def _is_collection(node: Node) -> bool:
+    """Whether it may be an array. That is known for sure only once the data are read."""
     if isinstance(node, Name):
         return node.kind != "parameter"
-    return isinstance(node, Range | Listing | Subscript | Column | Index)
+    if isinstance(node, Terms | Factors | Power | Call):
+        return any(map(_is_collection, children(node)))
+    return not isinstance(node, Number | Imaginary | Comparison | Logic)
 
 
 def intervals(loop: Loop | None) -> list[Clause]:

@@ -24,7 +24,7 @@ class SourceText:
 
 
 class Token(NamedTuple):
-    kind: str  # "number", "name", "superscript", "end", or else the keyword or operator itself
+    kind: str  # "number", "imaginary", "name", "superscript", "end", or the keyword or operator itself
     text: str
     position: int
 
@@ -34,26 +34,28 @@ _LOWERED = str.maketrans(_RAISED + "⁺⁻", "0123456789+-")
 _DIGITS = "[0-9]+(?:_[0-9]+)*"
 _HEX_DIGITS = "[0-9a-fA-F]+(?:_[0-9a-fA-F]+)*"
 NAME = re.compile(rf"[^\W\d{_RAISED}¼-¾](?:[^\W{_RAISED}¼-¾]|[\u0300-\u036f])*")
+_DECIMAL = rf"(?:{_DIGITS}(?:\.(?!\.)(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?"
 _TOKEN = re.compile(
-    rf"""(?P<number>0[xX](?:{_HEX_DIGITS}(?:\.(?!\.)(?:{_HEX_DIGITS})?)?|\.{_HEX_DIGITS})(?:[pP][-+]?[0-9]+)?
-        |(?:{_DIGITS}(?:\.(?!\.)(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?)
+    rf"""(?P<imaginary>{_DECIMAL}[jJ](?![^\W{_RAISED}]))
+    |(?P<number>0[xX](?:{_HEX_DIGITS}(?:\.(?!\.)(?:{_HEX_DIGITS})?)?|\.{_HEX_DIGITS})(?:[pP][-+]?[0-9]+)?
+        |{_DECIMAL})
     |(?P<name>{NAME.pattern})
     |(?P<superscript>[⁺⁻]?[{_RAISED}]+)
     |(?P<foreign>\.\.\.|\.[*/^]|=<|=>|<>|~=|//)
-    |(?P<operator>\*\*|\.\.|[<>=!]=|[-+*/^()\[\],.<>=≤≥≠⩽⩾∞∈])
+    |(?P<operator>\*\*|\.\.|[<>=!]=|[-+*/^@:()\[\],.<>=≤≥≠⩽⩾∞∈])
     |(?P<unknown>\S)""",
     re.VERBOSE,
 )
 _SPELLINGS = {"**": "^", "=": "==", "≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!=", "∈": "in"}
 _HINTS = {
     **dict.fromkeys(("...", "…"), "Write a range as first..last, and a long sum with sum(... for ...)."),
-    **dict.fromkeys((".*", "./", ".^"), "Leave out the dot: operators apply to each member already."),
+    **dict.fromkeys((".*", "./", ".^"), "Leave out the dot: operators work entry by entry already."),
     **dict.fromkeys(("<>", "~="), "Write != for 'not equal'."),
     **dict.fromkeys("{}", "Use parentheses for grouping and square brackets for subscripts."),
-    **dict.fromkeys(CURLY_QUOTES + "\"'`", "An expression holds no quotes."),
+    **dict.fromkeys(CURLY_QUOTES + '"`', "An expression holds no quotes."),
+    "'": "An expression holds no quotes. Write a transpose as transpose(A).",
     **dict.fromkeys("∑Σ", "Write a sum as sum(x[i] for i in 1..n)."),
     **dict.fromkeys("¼½¾", "Write a fraction as (1/2)."),
-    ":": "Write a range as first..last, a grid as linspace(a, b, count), and row j of A as A[j].",
     "=<": "Write <=.",
     "=>": "Write >=.",
     "//": "Write floor(a/b).",
@@ -66,7 +68,6 @@ _HINTS = {
     "—": "Write - for a minus sign.",
     "#": "A comment goes outside the quotes.",
     ";": "Give each expression a string of its own, and join clauses with commas.",
-    "@": "Write dot(u, v).",
     "\\": "Write formulas plainly, as in sin(y)/2, not in LaTeX.",
 }
 
@@ -86,7 +87,7 @@ def tokenize(text: SourceText) -> list[Token]:
             kind, word = (word if word in KEYWORDS else kind), normal_name(word)
         elif kind == "superscript":
             word = word.translate(_LOWERED)
-        elif kind != "number":
+        elif kind not in ("number", "imaginary"):
             shown = f"character {describe(word)}" if kind == "unknown" else repr(word)
             raise SpecError(f"Unexpected {shown} in an expression.", text.place(position), _HINTS.get(word))
         tokens.append(Token(kind, word, position))

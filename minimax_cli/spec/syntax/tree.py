@@ -6,7 +6,7 @@ walk should remember what it has seen. Long sums and products are flat, so depth
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Any, Literal
 
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.errors import Place
@@ -27,6 +27,13 @@ class Number(Node):
 
     value: float
     text: str
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Imaginary(Node):
+    """A literal such as `2.5j`."""
+
+    size: Number
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -53,7 +60,14 @@ class Column(Node):
 
 
 @dataclass(frozen=True, eq=False, slots=True)
+class WholeAxis(Node):
+    """`:`, only as a subscript."""
+
+
+@dataclass(frozen=True, eq=False, slots=True)
 class Subscript(Node):
+    """Each subscript is a number, a `Range` or a `WholeAxis`."""
+
     base: Node
     subscripts: tuple[Node, ...]
 
@@ -80,6 +94,12 @@ class Factors(Node):
 
     factors: tuple[Node, ...]
     inverted: tuple[bool, ...]
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class MatrixProduct(Node):
+    left: Node
+    right: Node
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -111,7 +131,7 @@ class Listing(Node):
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Range(Node):
-    """`first..last`, only as a clause's source."""
+    """`first..last`, only as a clause's source or as a subscript."""
 
     first: Node
     last: Node
@@ -122,7 +142,7 @@ class Clause(Node):
     """`index in source`.
 
     The source is a `Range`, a `Listing`, a `Call` of `linspace`, `geomspace`, `chebspace` or
-    `interval`, or a reference to an array, a slice, a column or a table.
+    `interval`, an array or a table.
     """
 
     index: Index
@@ -137,9 +157,56 @@ class Loop(Node):
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Reduction(Node):
-    operator: Literal["sum", "prod"]
+    """`sum(body for ...)`, and likewise `prod`, `mean`, `max` and `min`."""
+
+    operator: str
     body: Node
     loop: Loop
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Comprehension(Node):
+    """`[body for ...]`."""
+
+    body: Node
+    loop: Loop
+
+
+# No text parses to the next four nodes. They appear when arrays and complex numbers are scalarized.
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class KnownArray(Node):
+    """Real numbers that were worked out at load, such as a table's matrix. Subscripts count from 1."""
+
+    name: str
+    values: Any
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Binding(Node):
+    """The body, where the clause's index has the value that is `ordinal` in its source, counted from 1."""
+
+    body: Node
+    clause: Clause
+    ordinal: Node
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class CheckedSubscript(Node):
+    """A subscript of the computed array `name`, which must be a whole number from `first` to `last`."""
+
+    name: str
+    subscript: Node
+    first: int
+    last: Node
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class RowNumber(Node):
+    """The number, from 1, of the table's row for which an index stands."""
+
+    row: Index
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,16 @@ from minimax_cli.spec.syntax.tree import Node
 # For each kind of node, its children and whatever else sets it apart.
 _PARTS: dict[type, Callable[[Any], tuple[tuple[Node, ...], Hashable]]] = {
     tree.Number: lambda node: ((), _exact(node)),
+    tree.Imaginary: lambda node: ((node.size,), None),
     tree.Name: lambda node: ((), node.name),
     tree.Index: lambda node: ((), node),
     tree.Column: lambda node: ((node.base,), node.column),
+    tree.WholeAxis: lambda node: ((), None),
     tree.Subscript: lambda node: ((node.base, *node.subscripts), None),
     tree.Call: lambda node: (node.arguments, node.function),
     tree.Terms: lambda node: (node.terms, node.negated),
     tree.Factors: lambda node: (node.factors, node.inverted),
+    tree.MatrixProduct: lambda node: ((node.left, node.right), None),
     tree.Power: lambda node: ((node.base, node.exponent), None),
     tree.Comparison: lambda node: (node.operands, node.operators),
     tree.Logic: lambda node: (node.operands, node.operator),
@@ -26,6 +29,11 @@ _PARTS: dict[type, Callable[[Any], tuple[tuple[Node, ...], Hashable]]] = {
     tree.Clause: lambda node: ((node.index, node.source), None),
     tree.Loop: lambda node: ((*node.clauses, node.condition) if node.condition else node.clauses, None),
     tree.Reduction: lambda node: ((node.body, node.loop), node.operator),
+    tree.Comprehension: lambda node: ((node.body, node.loop), None),
+    tree.KnownArray: lambda node: ((), node),
+    tree.Binding: lambda node: ((node.body, node.clause, node.ordinal), None),
+    tree.CheckedSubscript: lambda node: ((node.subscript, node.last), node.first),
+    tree.RowNumber: lambda node: ((node.row,), None),
 }
 
 
@@ -90,9 +98,11 @@ class FreeIndices:
             for child in children(node):
                 if inner := self(child):
                     free.update(dict.fromkeys(inner))
-            if isinstance(node, tree.Reduction):
+            if isinstance(node, tree.Reduction | tree.Comprehension):
                 for clause in node.loop.clauses:
                     free.pop(clause.index, None)
+            elif isinstance(node, tree.Binding):
+                del free[node.clause.index]
             found = self._known[node] = tuple(free)
         return found
 

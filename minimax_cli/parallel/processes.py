@@ -35,9 +35,9 @@ class ProcessPool:
     load_seconds: float
 
     def __call__(
-        self, attempts: Iterator[Attempt], expected: float
+        self, rounds: Iterator[Iterator[Attempt]], expected: float
     ) -> Generator[tuple[int, Result], None, None]:
-        pending, began, started = _AttemptQueue(attempts), time.perf_counter(), False
+        pending, began, started = _AttemptQueue(rounds), time.perf_counter(), False
         try:
             while pending.open():
                 # The first start may have been unusually quick, so the time spent counts as evidence too.
@@ -66,19 +66,35 @@ class ProcessPool:
 class _AttemptQueue:
     """The attempts that wait, and the results that have come in."""
 
-    def __init__(self, attempts: Iterator[Attempt]) -> None:
+    def __init__(self, rounds: Iterator[Iterator[Attempt]]) -> None:
         self.finished: queue.SimpleQueue[tuple[int, Result]] = queue.SimpleQueue()
-        self._attempts = attempts
+        self._rounds = rounds
+        self._attempts: Iterator[Attempt] = iter(())
         self._returned: list[Attempt] = []
         self._in_progress = 0
-        self._drained = False
-        self._lock = threading.Lock()
+        self._drained = True
+        self._stopped = False
+        self._lock = threading.Condition()
         self.children: list[ChildProcess] = []
         self._threads: list[threading.Thread] = []
 
     def open(self) -> bool:
+        """Whether work is left. It begins the next round once all results of the last are collected."""
         with self._lock:
-            return not self._drained or self._in_progress > 0
+            if self._drained and not self._in_progress:
+                if (attempts := next(self._rounds, None)) is None:
+                    return False
+                self._attempts, self._drained = attempts, False
+                self._lock.notify_all()
+            return True
+
+    def _wait_for_attempt(self) -> Attempt | None:
+        with self._lock:
+            while not self._stopped:
+                if attempt := self.take():
+                    return attempt
+                self._lock.wait()
+            return None
 
     def take(self) -> Attempt | None:
         with self._lock:
@@ -104,6 +120,9 @@ class _AttemptQueue:
         self._threads.append(thread)
 
     def stop_children(self) -> None:
+        with self._lock:
+            self._stopped = True
+            self._lock.notify_all()
         for child in self.children:
             child.kill()
         for thread in self._threads:
@@ -116,7 +135,7 @@ class _AttemptQueue:
         try:
             child.send(source)
             child.receive()
-            while attempt := self.take():
+            while attempt := self._wait_for_attempt():
                 child.send(attempt)
                 self.finished.put((attempt.number, child.receive()))
         except (OSError, EOFError, pickle.UnpicklingError):

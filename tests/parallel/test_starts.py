@@ -7,7 +7,8 @@ import pytest
 from minimax_cli import Result, load, solve
 from minimax_cli.parallel import processes
 from minimax_cli.solver.multistart.minima import Tally
-from minimax_cli.solver.multistart.schedule import draw_start, variable_sizes
+from minimax_cli.solver.multistart.pruning import Pruned
+from minimax_cli.solver.multistart.starts import StartSampler, rounds, variable_sizes
 
 TWO_WELLS = 'components = ["(a^2 - 1)^2 + a/4 + 1"]\nvariables = { a = 1.5 }\n'
 
@@ -95,12 +96,35 @@ def test_starts_are_seeded_inside_the_bounds_and_free_of_units():
     def draw(units, seed):
         sizes = variable_sizes(start * units, np.array([1.0, 3.0, 5.0, 1.0]) * units)
         bounds = lower * units, upper * units
-        return np.array([draw_start(start * units, sizes, *bounds, seed, k) for k in range(1, 200)]) / units
+        sampler = StartSampler(start * units, sizes, *bounds, np.array(list("abcd")), seed)
+        found = np.array([1.1, -2.0, 5.0, 7.0]) * units
+        best = [Pruned(found, found, np.arange(4) == spare) for spare in (3, None)]
+        return np.array([sampler.draw(k, best) for k in range(1, 200)]) / units
 
     drawn = draw(1.0, 0)
     assert (drawn[:, 2] == 5).all() and ((drawn > lower) & (drawn < upper))[:, [0, 1, 3]].all()
     assert not np.array_equal(drawn, draw(1.0, 1))
     assert draw(units, 0) == pytest.approx(drawn)
+    assert drawn[:, 3].max() > 1e4 * drawn[:, 3].min()
+
+
+def test_more_starts_only_add_to_the_rounds():
+    few, many = list(rounds(30)), list(rounds(300))
+    assert [number for each in many for number in each] == list(range(1, 300))
+    assert [each.start for each in few] == [each.start for each in many[: len(few)]]
+
+
+def test_starts_put_the_wasted_terms_of_a_sum_to_use():
+    spec = """
+    variables = { w = { for = "k in 1..10", start = 1 }, a = { for = "k in 1..10", start = "k" } }
+    [[components]]
+    expr = "abs(sum(w[k]*exp(-a[k]*x) for k in 1..10) - 1/x)"
+    for = "x in interval(1, 1000)"
+    """
+    rows = []
+    result = solve(load(text=spec), starts=9, threads=1, prove=False, callback=rows.append)
+    assert rows[0].objective > 2e-5  # The given start ends with only eight distinct rates.
+    assert result.objective == pytest.approx(2.38880393523e-06, abs=1e-12)  # 21 alternations, in 60 digits
 
 
 def test_starts_find_a_deep_minimum_of_example_10(example):

@@ -69,16 +69,20 @@ class ClusterExecutor:
         return [result for position in range(len(parts)) for result in results[position]]
 
     def solve(
-        self, attempts: Iterator[Attempt], expected: float
+        self, rounds: Iterator[Iterator[Attempt]], expected: float
     ) -> Generator[tuple[int, Result], None, None]:
         """Solve the starts of a multistart. None waits in a queue, where its time limit would not run."""
-        tasks = (
-            dask_worker.ModelTask(self._key, solve_attempt, (attempt,), exclusive=True)
-            for attempt in attempts
-        )
-        with closing(self._run_tasks(tasks, queued=False)) as finished:
-            for position, result in finished:
-                yield position + 1, result
+        done = 1  # The given start is number 0.
+        for attempts in rounds:
+            tasks = (
+                dask_worker.ModelTask(self._key, solve_attempt, (attempt,), exclusive=True)
+                for attempt in attempts
+            )
+            first = done
+            with closing(self._run_tasks(tasks, queued=False)) as finished:
+                for position, result in finished:
+                    done += 1
+                    yield first + position, result
 
     def _run_tasks(
         self, tasks: Iterable[dask_worker.ModelTask], queued: bool

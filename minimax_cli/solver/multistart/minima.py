@@ -9,6 +9,7 @@ import numpy as np
 from minimax_cli.problem import Floats, Problem
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.iterate.working_set import WorkingSet
+from minimax_cli.solver.multistart.pruning import Pruned, prune
 from minimax_cli.solver.result import Result
 from minimax_cli.solver.run import NEGLIGIBLE_VIOLATION, Run
 
@@ -23,6 +24,9 @@ _SAME_POINT = 1e-4
 _ZERO = 1e-12
 # The line between two points is tried at these places. They are uneven, so that no period hides a ridge.
 _VALLEY_PLACES = (0.5, 0.19, 0.73)
+# Later starts learn from this many of the best ends, whose objectives differ by at least the second share.
+_MOST_LEADERS = 3
+_DISTINCT = 1e-3
 
 
 @dataclass
@@ -44,6 +48,7 @@ class Tally:
         )
         self._best: Result | None = None
         self._minima: list[_Minimum] = []
+        self._leaders: list[Result] = []  # the best ends with distinct objectives, whatever their status
         self._evaluations: Counter[str] = Counter()
         self._iterations = self._undefined = 0
         self._fractions = [0.0, 0]  # the sum over iterations, and their number
@@ -60,6 +65,18 @@ class Tally:
             self._fractions[1] += result.iterations
         if result.status in SETTLED:
             self._place(result)
+        if result.objective is not None and result.status != "unbounded":
+            self._note_leader(result)
+
+    def best_points(self) -> list[Pruned]:
+        return [prune(self._sample, point_of(result)) for result in self._leaders]
+
+    def _note_leader(self, result: Result) -> None:
+        leaders: list[Result] = []
+        for each in sorted([*self._leaders, result], key=self._rank):
+            if not (leaders and np.allclose(self._rank(each), self._rank(leaders[-1]), _DISTINCT, 0.0)):
+                leaders.append(each)
+        self._leaders = leaders[:_MOST_LEADERS]
 
     def result(self) -> Result:
         best = self._best

@@ -1,4 +1,4 @@
-"""Multistart: where the starts lie, and how they share one time limit and one log."""
+"""Multistart: how the starts are solved in rounds, and share one time limit and one log."""
 
 import time
 from collections.abc import Callable, Generator, Iterator
@@ -12,17 +12,11 @@ from minimax_cli.problem import Floats, Problem
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.driver import solve_once
 from minimax_cli.solver.multistart.minima import SETTLED, Tally
+from minimax_cli.solver.multistart.pruning import Pruned
+from minimax_cli.solver.multistart.starts import StartSampler, rounds, variable_sizes
 from minimax_cli.solver.options import Options
 from minimax_cli.solver.result import Iteration, Result, Status
 from minimax_cli.solver.run import Callback, Method
-
-# The starts take these radii in turn, as multiples of each variable's size.
-# Far starts are few, as they are slow to solve.
-_RADII = (1.0, 0.5, 2.0, 1.0, 4.0, 0.25, 1.0, 2.0, 0.5, 1.0, 2.0, 10.0)
-# From this radius on, a variable with two bounds is drawn from anywhere between them.
-_WHOLE_BOX = 2.0
-# A variable that starts at zero and ends below this share of the largest has shown no size of its own.
-_NEGLIGIBLE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -32,8 +26,9 @@ class Attempt:
     options: Options  # with the time that was left when the attempt was drawn
 
 
-# A team solves the attempts, in any order, given about how many seconds they would take one after another.
-Team = Callable[[Iterator[Attempt], float], Generator[tuple[int, Result], None, None]]
+# A team solves rounds of attempts, given about how many seconds they would take one after another. It yields
+# a round's results in any order, but all of them before it asks for the next round.
+Team = Callable[[Iterator[Iterator[Attempt]], float], Generator[tuple[int, Result], None, None]]
 
 
 def solve_from_starts(
@@ -47,11 +42,14 @@ def solve_from_starts(
             start, problem.variables.pack(first.variables) if first.status in SETTLED else start
         )
         tally = Tally(problem, start, sizes, options.tol)
+        variables = problem.variables
+        names = np.array([variables.label(place).partition("[")[0] for place in range(len(start))])
+        sampler = StartSampler(start, sizes, variables.lower, variables.upper, names, options.seed)
         queue = _InOrder(tally, callback, advance)
         expected = (time.perf_counter() - began) * (options.starts - 1)
         try:
             queue.put(0, first)
-            with closing(team(_attempts(problem, options, start, sizes, began), expected)) as results:
+            with closing(team(_rounds(sampler, tally, options, began), expected)) as results:
                 while not queue.statuses & {"interrupted"} and (finished := next(results, None)):
                     queue.put(*finished)
         except KeyboardInterrupt:
@@ -64,37 +62,20 @@ def solve_from_starts(
     return _cut_short(tally.result(), ending, tally.count, options) if ending else tally.result()
 
 
-def variable_sizes(start: Floats, solution: Floats) -> Floats:
-    """Each variable's size in its own units. One that is zero at both points borrows from the others."""
-    sizes = np.maximum(np.abs(start), np.abs(solution))
-    known = (start != 0) | (sizes > _NEGLIGIBLE * max(sizes.max(), 0.0 if start.any() else 1.0))
-    return np.where(known, sizes, np.median(sizes[known]) if known.any() else 1.0)
+def _rounds(
+    sampler: StartSampler, tally: Tally, options: Options, began: float
+) -> Iterator[Iterator[Attempt]]:
+    def attempts(numbers: range, best: list[Pruned]) -> Iterator[Attempt]:
+        for number in numbers:
+            left = None if options.time_limit is None else options.time_limit - (time.perf_counter() - began)
+            if left is not None and left <= 0:
+                return
+            yield Attempt(number, sampler.draw(number, best), replace(options, time_limit=left))
 
-
-def draw_start(start: Floats, sizes: Floats, lower: Floats, upper: Floats, seed: int, number: int) -> Floats:
-    """A start that depends on the seed and its own number alone."""
-    generator = np.random.default_rng([seed, number])
-    radius = _RADII[(number - 1) % len(_RADII)]
-    with np.errstate(all="ignore"):
-        width = upper - lower
-        x = start + radius * np.minimum(sizes, width) * generator.standard_normal(len(start))
-        # A start is mirrored in a bound, since clipping would pile starts on it.
-        x = np.where(x < lower, 2 * lower - x, np.where(x > upper, 2 * upper - x, x))
-        anywhere = np.isfinite(width) & ((radius >= _WHOLE_BOX) | (x < lower) | (x > upper))
-        x = np.where(anywhere, lower + width * generator.random(len(start)), x)
-    return np.clip(np.where(np.isfinite(x), x, start), lower, upper)
-
-
-def _attempts(
-    problem: Problem, options: Options, start: Floats, sizes: Floats, began: float
-) -> Iterator[Attempt]:
-    lower, upper = problem.variables.lower, problem.variables.upper
-    for number in range(1, options.starts):
-        left = None if options.time_limit is None else options.time_limit - (time.perf_counter() - began)
-        if left is not None and left <= 0:
+    for numbers in rounds(options.starts):
+        if tally.count < numbers.start:  # The time ran out in the last round.
             return
-        x = draw_start(start, sizes, lower, upper, options.seed, number)
-        yield Attempt(number, x, replace(options, time_limit=left))
+        yield attempts(numbers, tally.best_points())
 
 
 def _cut_short(best: Result, status: Status, count: int, options: Options) -> Result:

@@ -9,7 +9,6 @@ from minimax_cli.parallel.model_source import ModelSource
 from minimax_cli.problem import Floats
 from minimax_cli.search.family_search import FamilySearch
 from minimax_cli.search.jobs import JobResult, ScanJob
-from minimax_cli.solver.driver import solve_once
 from minimax_cli.solver.multistart.schedule import Attempt
 from minimax_cli.solver.result import Result
 from minimax_cli.spec.reader import read_spec
@@ -23,7 +22,7 @@ def rebuild(source: ModelSource) -> Model:
 def solve_attempt(model: Model, attempt: Attempt) -> Result:
     method = find_method(attempt.options.method, model)
     with blas_threads(1):
-        return solve_once(model, method, attempt.options, attempt.start, None)
+        return attempt.solve(model, method)
 
 
 def scan_part(model: Model, role: str, x: Floats, jobs: Sequence[ScanJob]) -> list[JobResult]:

@@ -69,7 +69,12 @@ class Tally:
             self._note_leader(result)
 
     def best_points(self) -> list[Pruned]:
-        return [prune(self._sample, point_of(result)) for result in self._leaders]
+        return [prune(self._sample, self._variables.pack(result.variables)) for result in self._leaders]
+
+    def record(self) -> tuple[int, float] | None:
+        """The iterations and the objective of the best result, if it converged."""
+        best = self._best
+        return (best.iterations, self._rank(best)[1]) if best and best.status == "converged" else None
 
     def _note_leader(self, result: Result) -> None:
         leaders: list[Result] = []

@@ -48,9 +48,9 @@ def prune(sample: WorkingSet, x: Floats) -> Pruned:
         trial = np.where(np.arange(len(x)) == place, 0.0, pruned)
         trial[others] += np.linalg.lstsq(jacobian[:, others] / units, wanted, _RANK_TOLERANCE)[0] / units
         there = sample.evaluate(trial)
-        if np.abs(there.values - point.values)[rows].max() <= _HARMLESS * size:
-            if np.isfinite(slopes := sample.jacobian(there.x, rows)).all():
-                kept[place], pruned, jacobian = False, there.x, slopes
+        is_harmless = np.abs(there.values - point.values)[rows].max() <= _HARMLESS * size
+        if is_harmless and np.isfinite(slopes := sample.jacobian(there.x, rows)).all():
+            kept[place], pruned, jacobian = False, there.x, slopes
     spare = np.abs(jacobian).max(axis=0) * np.abs(x) <= _SPARE * size
     spare &= (x != 0) | ~jacobian.any(axis=0)
     return Pruned(x, np.where(kept | spare, pruned, _REMNANT * np.abs(x)), spare)

@@ -1,5 +1,6 @@
 """Multistart: how the starts are solved in rounds, and share one time limit and one log."""
 
+import math
 import time
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
@@ -18,12 +19,38 @@ from minimax_cli.solver.options import Options
 from minimax_cli.solver.result import Iteration, Result, Status
 from minimax_cli.solver.run import Callback, Method
 
+# Unless --max-iter is given, a start that is behind the best is given up after this many times the
+# iterations that the best needed, but no sooner than the second figure. Hopeless starts are the slowest.
+_PATIENCE = 1.5
+_LEAST_PATIENCE = 300
+
 
 @dataclass(frozen=True)
 class Attempt:
     number: int  # from 0, which is the given start
     start: Floats
     options: Options  # with the time that was left when the attempt was drawn
+    patience: int | None = None  # the iterations after which it goes on only if it is below `to_beat`
+    to_beat: float = math.inf  # in the solver's sign
+
+    def solve(self, problem: Problem, method: Method) -> Result:
+        if self.patience is None:
+            return solve_once(problem, method, self.options, self.start, None)
+        began = time.perf_counter()
+        first = solve_once(problem, method, replace(self.options, max_iter=self.patience), self.start, None)
+        if first.status != "iteration_limit" or not problem.sign * (first.objective or 0.0) < self.to_beat:
+            return first
+        limit = self.options.time_limit
+        left = limit and max(limit - (time.perf_counter() - began), math.ulp(0.0))
+        rest = solve_once(
+            problem,
+            method,
+            replace(self.options, time_limit=left),
+            problem.variables.pack(first.variables),
+            None,
+        )
+        evaluations = {kind: count + first.evaluations[kind] for kind, count in rest.evaluations.items()}
+        return replace(rest, iterations=first.iterations + rest.iterations, evaluations=evaluations)
 
 
 # A team solves rounds of attempts, given about how many seconds they would take one after another. It yields
@@ -65,17 +92,21 @@ def solve_from_starts(
 def _rounds(
     sampler: StartSampler, tally: Tally, options: Options, began: float
 ) -> Iterator[Iterator[Attempt]]:
-    def attempts(numbers: range, best: list[Pruned]) -> Iterator[Attempt]:
+    def attempts(numbers: range, best: list[Pruned], record: tuple[int, float] | None) -> Iterator[Attempt]:
         for number in numbers:
             left = None if options.time_limit is None else options.time_limit - (time.perf_counter() - began)
             if left is not None and left <= 0:
                 return
-            yield Attempt(number, sampler.draw(number, best), replace(options, time_limit=left))
+            attempt = Attempt(number, sampler.draw(number, best), replace(options, time_limit=left))
+            if record and options.max_iter is None and options.method == "auto":
+                patience = max(int(_PATIENCE * record[0]), _LEAST_PATIENCE)
+                attempt = replace(attempt, patience=patience, to_beat=record[1])
+            yield attempt
 
     for numbers in rounds(options.starts):
         if tally.count < numbers.start:  # The time ran out in the last round.
             return
-        yield attempts(numbers, tally.best_points())
+        yield attempts(numbers, tally.best_points(), tally.record())
 
 
 def _cut_short(best: Result, status: Status, count: int, options: Options) -> Result:

@@ -3,9 +3,11 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 
+from minimax_cli.model.cells.grid_pruning import unpruned_members
 from minimax_cli.model.exact.exact_model import ExactModel
 from minimax_cli.model.families.function_set import CompiledFunctions
 from minimax_cli.model.graph.curvature import Curvature
@@ -78,12 +80,18 @@ def _build(spec: Spec) -> Model:
     no_maximum = _resolve_singular_points(scope, exact, variables, statements)
     evaluations, n = Evaluations(), len(variables.written)
     curvature = Curvature(scope.lowering.enclosures, variables.lower, variables.upper)
+    functions = {
+        role: CompiledFunctions(each, n, evaluations, f"{role}s", curvature)
+        for role, each in statements.items()
+    }
+    for role, each in functions.items():
+        each.search.prune = partial(unpruned_members, exact, role)
     return Model(
         spec,
         scope,
         variables,
-        CompiledFunctions(statements["component"], n, evaluations, "components", curvature),
-        CompiledFunctions(statements["constraint"], n, evaluations, "constraints", curvature),
+        functions["component"],
+        functions["constraint"],
         -1.0 if spec.goal == "maximin" else 1.0,
         evaluations,
         warnings,

@@ -51,7 +51,7 @@ class _Aftermath:
         self._auditor = Auditor(model, sequel)
         self._digits: MoreDigits | None = None
         self._needs_digits = needs_digits or self._is_beyond_doubles(optimum.result)
-        self._has_formats = any(getattr(model.variables, "formats", ()))
+        self._has_formats = any(model.variables.formats)
 
     def run(self) -> Result:
         audit = None

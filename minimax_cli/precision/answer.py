@@ -37,7 +37,9 @@ class Answer:
 
     @property
     def has_seven_digits(self) -> bool:
-        return self.result._rounding <= _SEVEN_DIGITS * abs(self.result.objective or 0.0)
+        """An exact zero has no digits to lose. The audit tells whether it is one."""
+        objective = self.result.objective
+        return not objective or self.result._rounding <= _SEVEN_DIGITS * abs(objective)
 
 
 class Sequel:

@@ -20,7 +20,7 @@ from minimax_cli.solver.run import Stop
 
 # The solve's own work, in the budget's units: for each evaluation, this much and as much again as n.
 _WORK_OF_A_ROW = 10.0
-# By default a bound that is near enough is sharpened only this long, or for half of the solve's work.
+# By default a bound that is near enough is sharpened only this long, or for as long as the solve took.
 _COMFORTABLE = 0.15 * SECOND
 _COMFORTABLE_IF_ASKED = 10 * SECOND
 _SAMPLED_ROWS = 64
@@ -109,7 +109,7 @@ class Auditor:
             return Budget(math.inf, _COMFORTABLE_IF_ASKED, sequel.check_time)
         work = sum(result.evaluations.values()) * (_WORK_OF_A_ROW + len(answer.x)) + sequel.work_in_arb
         in_doubles = self.is_plain_zero(result) and not answer.in_arb
-        return Budget(max(SECOND, work), max(_COMFORTABLE, work / 2), sequel.check_time, arb=not in_doubles)
+        return Budget(max(SECOND, work), max(_COMFORTABLE, work), sequel.check_time, arb=not in_doubles)
 
     def _best_known(self, answer: Answer, claimed: float, proof: Enclosed | None) -> Enclosed | None:
         """An enclosure whose lower end is the best figure for the maximum, or None if the claim is."""
@@ -120,7 +120,10 @@ class Auditor:
             return None
         rows = Rows.join(answer.result._worst_rows, self._model.components.search.sample(_SAMPLED_ROWS))
         found = enclose_rows(self._model, answer.x, claimed, rows, self._sequel.bits, Budget(SECOND))
-        return found if math.isfinite(found.lower) else None
+        # The highest row of all may be another one, so these only show whether doubles can be believed.
+        in_doubles = self._model.components.select(rows).values(np.array(answer.x, dtype=float)).max()
+        believable = abs(in_doubles - found.lower) <= SEVEN_DIGITS * abs(claimed) and found.lower <= claimed
+        return None if believable or not math.isfinite(found.lower) else found
 
     def applied(self, answer: Answer, audit: Audit) -> Result:
         """The result with its proven bound, and with the true figures where the audit found others."""

@@ -24,7 +24,7 @@ _VALUES = (4, 15_000, 200_000)
 # sympy's work for each operation that holds a variable, and that of Arb's products for each n^3.
 _SYMBOLIC_WORK = 2e5
 _MATRIX_WORK = 2e3
-_MOST_STEPS = 200  # of one round, which starts near its optimum
+_MOST_STEPS = 120  # of one round, which starts near its optimum
 
 
 class MoreDigits:

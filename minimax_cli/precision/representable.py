@@ -35,10 +35,7 @@ def representable(
 ) -> Answer:
     options, named = (
         sequel.options,
-        [
-            name and parse_format(name)
-            for name in getattr(model.variables, "formats", [None] * len(optimum.x))
-        ],
+        [name and parse_format(name) for name in model.variables.formats],
     )
     evaluator = in_arb or DoubleEvaluator(
         known.added_to(model), equations_of(model.exact.conditions, len(named)), options=options

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from minimax_cli.model.cells.budget import Budget, NeedsArb, OutOfBudget, Price
-from minimax_cli.model.cells.cover import Cells, Cover
+from minimax_cli.model.cells.cover import Cells, Cover, cover_of
 from minimax_cli.model.cells.taylor_models import Expansion, Expansions, TaylorModels, arithmetic
 from minimax_cli.model.exact.double_balls import DoubleBalls
 from minimax_cli.model.exact.enclosure import EnclosureProgram, Unbounded
@@ -29,9 +29,10 @@ SEVEN_DIGITS = 5e-8
 WIDEST_GAP = 1e-3
 # Rounding this large, relative to the maximum, leaves doubles nothing useful to say about a cell.
 _HOPELESS_ROUNDING = 1e-2
-_FAR_OFF = 1.0
+_FAR_OFF = 1.0  # From this relative excess on, a cell in Arb is split for a rough bound only.
 _MOST_PARTS = {1: 16, 2: 4}  # along each axis, in one split
 _SPLIT_AT_ONCE = 2048  # cells, the highest first
+_LEAST_URGENCY = 1e-12  # A cell waits while another exceeds the level by this many times as much.
 _MOST_CELLS = 1 << 21  # in memory
 _FEWEST_FOR_CELLS = 20_000  # members; fewer are enclosed one by one in less time
 _TRIED_MEMBERS = 16
@@ -170,8 +171,7 @@ class Prover:
             near_enough = waiting.upper.max() <= bounds.level + bounds.gap(WIDEST_GAP / 2)
             if near_enough and budget.spent > budget.comfortable:
                 break
-            order = np.argsort(-waiting.upper, kind="stable")
-            taken, later = waiting[order[:_SPLIT_AT_ONCE]], waiting[order[_SPLIT_AT_ONCE:]]
+            taken, later = self._highest(waiting)
             try:
                 if len(waiting) > _MOST_CELLS:
                     raise OutOfBudget
@@ -185,10 +185,26 @@ class Prover:
                     raise
                 break
             waiting = Cells.join(later, *parts)
-            settled = waiting.upper <= min(bounds.level + bounds.gap(_AIMED_GAP), bounds.missed)
+            settled = waiting.upper <= min(bounds.level + bounds.gap(_AIMED_GAP), self._ceiling(cover))
             bounds.cover(waiting.upper[settled])
             waiting = waiting[~settled]
         bounds.cover(waiting.upper)
+
+    def _ceiling(self, cover: Cover) -> float:
+        """A cell above this is followed until it shows its peak, though another may be higher.
+
+        The searches miss nothing on a grid, so only the highest member matters there.
+        """
+        return math.inf if cover.on_grid else self.bounds.missed
+
+    def _highest(self, cells: Cells) -> tuple[Cells, Cells]:
+        """The cells to refine now, and those to leave until a higher level may have settled them."""
+        # Among unbounded cells the narrowest go first, which soon shows whether they hold a singularity.
+        order = np.lexsort(((cells.high - cells.low).max(axis=1), -cells.upper))
+        excess = cells.upper[order] - self.bounds.level
+        highest = np.max(excess, where=np.isfinite(excess), initial=0.0)
+        count = np.count_nonzero(excess >= _LEAST_URGENCY * highest) if highest else len(order)
+        return cells[order[: min(count, _SPLIT_AT_ONCE)]], cells[order[min(count, _SPLIT_AT_ONCE) :]]
 
     def _without_leaves(self, cover: Cover, cells: Cells) -> Cells:
         if not cover.on_grid or not (leaves := cover.sizes(cells) <= _LEAF).any():
@@ -200,29 +216,27 @@ class Prover:
         family = cover.family
         places = places[np.full(len(places), evaluate(cover.condition, family.inputs(places)))]
         if len(places):
-            self.budget.spend(Price(family.program.steps, False).of(2 * len(places)))
+            self.budget.spend(cover.row_price.of(2 * len(places)))
             self.visit(family, _all_pieces(family, places.members) if cover.signed else places)
 
     def _refine(self, expansions: Expansions, expansion: Expansion, cells: Cells, size: float) -> Cells:
         """Bound some cells, and give back what is left of them to do."""
         bounds, cover = self.bounds, expansions.cover
-        models = expansion.models(cells, self.budget)
-        upper, lower, peak = self._range(cover, expansion, cells, models)
-        upper = np.where(models.possibly_kept, np.minimum(upper, cells.upper), -np.inf)
-        level, aim = bounds.level, bounds.gap(_AIMED_GAP)
-        # A cell above the claim is followed until it shows its peak, though another may be higher.
-        done = (upper <= level + aim) & ((upper <= bounds.missed) | (lower > bounds.missed))
-        excess = upper - min(level, bounds.missed)
+        models = expansion.models(cells, self.x, self.budget)
+        own, lower, peak = self._range(cover, expansion, cells, models)
+        upper = np.where(models.possibly_kept, np.minimum(own, cells.upper), -np.inf)
+        level, aim, ceiling = bounds.level, bounds.gap(_AIMED_GAP), self._ceiling(cover)
+        done = (upper <= level + aim) & ((upper <= ceiling) | (lower > ceiling))
+        excess = own - min(level, ceiling)
         coarse = (models.rounding > bounds.gap(SEVEN_DIGITS)) & ~cells.in_arb & ~done
-        to_arb = coarse & (
-            (excess <= 4 * models.rounding) | (models.rounding > bounds.gap(_HOPELESS_ROUNDING))
-        )
+        hopeless = (models.rounding > bounds.gap(_HOPELESS_ROUNDING)) & (bounds.claimed != 0)
+        to_arb = coarse & (hopeless | (excess <= 4 * models.rounding))
         if to_arb.any():
             if not self.budget.arb:
                 raise NeedsArb
             expansions.expect_digits(np.log10(np.median(models.rounding[to_arb]) / (aim or 1e-300)))
         if not cover.on_grid:
-            sharp = upper - lower <= aim + 4 * models.rounding
+            sharp = own - lower <= aim + 4 * models.rounding
             done |= ~to_arb & (sharp | ~cover.can_split(cells))
             self._refuse_singularity(cover, cells, models, upper, size)
         bounds.cover(upper[done])
@@ -230,8 +244,7 @@ class Prover:
         # A first bound that is near enough comes before a sharp one, which the budget may not allow.
         first = np.where(excess > bounds.gap(_FAR_OFF), bounds.gap(WIDEST_GAP / 10), aim)
         wanted = np.maximum(np.where(cells.in_arb, first, aim) + models.rounding, 0.5 * (level - peak))
-        shrink = 1.3 * (models.truncation / wanted) ** (1 / np.maximum(models.order, 1))
-        parts = np.fmax(np.fmin(np.ceil(shrink), _MOST_PARTS[len(cover.coordinates)]), 2).astype(np.int64)
+        parts = models.parts_for(wanted, _MOST_PARTS[len(cover.coordinates)])
         return Cells.join(cells[to_arb], cover.split(cells[split], parts[split]))
 
     def _range(
@@ -239,25 +252,21 @@ class Prover:
     ) -> tuple[Floats, Floats, Floats]:
         """For each cell, bounds on its maximum, and the peak of its polynomial."""
         bounds, count = self.bounds, len(cells)
-        signs = np.array([1.0, -1.0] if cover.signed else [1.0])
         remainder = models.truncation + models.rounding
-        floor = min(bounds.level, bounds.missed) - remainder
-        slack = 0.25 * np.maximum(bounds.gap(_AIMED_GAP), remainder)
-        tops, values, at = expansion.polynomials.maximise(
-            np.concatenate([sign * models.coefficients for sign in signs]),
-            np.tile(floor, len(signs)),
-            np.tile(slack, len(signs)),
+        floor = min(bounds.level, self._ceiling(cover)) - remainder
+        top, peak, at, side = expansion.maximise(
+            models, floor, 0.25 * np.maximum(bounds.gap(_AIMED_GAP), remainder)
         )
-        side = values.reshape(len(signs), count).argmax(axis=0)
-        peak, at = values[side * count + np.arange(count)], at[side * count + np.arange(count)]
-        upper = tops.reshape(len(signs), count).max(axis=0) + remainder
+        upper = top + remainder
         if cover.on_grid:  # The peak may lie between the members, so try the nearest in the highest cells.
             best = np.argsort(-np.where(remainder < np.inf, peak, -np.inf), kind="stable")[:_TRIED_MEMBERS]
             best = best[peak[best] + remainder[best] > bounds.lower + bounds.gap(_AIMED_GAP)]
             self._visit_members(cover, cover.places(cells[best], np.rint(cells[best].at(at[best]))))
             return np.nextafter(upper, np.inf), np.full(count, -np.inf), peak
         lower = np.where(models.surely_kept, peak - remainder, -np.inf)
-        central = np.where(models.centre_kept, signs[side] * models.centre_value - models.rounding, -np.inf)
+        central = np.where(
+            models.centre_kept, (1 - 2 * side) * models.centre_value - models.rounding, -np.inf
+        )
         at[central > lower], lower = 0.0, np.fmax(lower, central)
         places = cover.places(replace(cells, pieces=cells.pieces + side), cells.at(at))
         bounds.witness(cover.family, places, np.where(remainder < np.inf, lower, -np.inf))
@@ -281,7 +290,7 @@ class Prover:
             return self.enumerate(families)
         for family in families:
             try:
-                cover = Cover(family)
+                cover = cover_of(family)
                 if cover.coordinates:
                     self.subdivide(cover)
                     continue

@@ -1,16 +1,17 @@
 """The searches of all components, or all constraints, family by family."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Container, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from minimax_cli import progress
-from minimax_cli.problem import Evaluations, Floats, Label, Peaks, Rows
+from minimax_cli.problem import Evaluations, Floats, Integers, Label, Peaks, Rows
 from minimax_cli.search import initial_sample, jobs
 from minimax_cli.search.effort import FULL_SCAN, LOCAL_SEARCH, Effort
 from minimax_cli.search.family import Family
+from minimax_cli.search.grid_scan import highest_pieces
 from minimax_cli.search.jobs import ScanPlan, current_executor
 from minimax_cli.search.landscape import Landscape, moving_axes
 from minimax_cli.search.peaks.neighbours import surround
@@ -21,6 +22,10 @@ _LONG_SCAN = 6  # A scan of fewer blocks is over before other threads have start
 _POINTS_A_KNOWN_ROW = 8  # There are about as many peaks as known rows, and each needs a few points.
 _FIRST_GRID_SHARE = 4  # The first grid takes at most 1 in this many of the points, so that it can be refined.
 _FILTER_SEEDS = 32  # This many points that pass a filter join each scan of its interval.
+_SHORTEST_PRUNED = 400_000  # Fewer members are all evaluated in less time than enclosures take.
+
+# Gives some members of a grid that include its highest, and how many it evaluated. It may give up.
+Pruner = Callable[[Family, Floats], tuple[Integers, int] | None]
 
 
 class FamilySearch:
@@ -36,6 +41,7 @@ class FamilySearch:
     ) -> None:
         """`effort` is that of a scan."""
         self._effort = effort
+        self.prune: Pruner | None = None
         self._families = families
         self._dimensions = dimensions
         self._evaluations = evaluations
@@ -59,13 +65,15 @@ class FamilySearch:
         return Rows.join(no_rows(self._dimensions), *parts)
 
     def scan(self, x: Floats, known: Rows, floor: float, limit: int) -> Peaks:
-        work = self._cut(known, floor, limit)
+        pruned = self._pruned(x)
+        work = self._cut(known, floor, limit, pruned)
         blocks = sum(job.blocks for job in work)
         if blocks < _LONG_SCAN or len(work) == 1:
             results = [self.perform(job, x) for job in work]
         else:
             with progress.task(f"Scanning the {self._role}", blocks) as advance:
                 results = current_executor()(ScanPlan(self._role, x, work, self.perform), advance)
+        results += pruned.values()
         self._evaluations.values += sum(result.evaluations for result in results)
         peaks = highest(joined([result.peaks for result in results], self._dimensions), floor)
         if len(peaks.rows):
@@ -105,7 +113,17 @@ class FamilySearch:
         ]
         return Rows.join(no_rows(self._dimensions), *seeds)
 
-    def _cut(self, known: Rows, floor: float, limit: int) -> list[jobs.ScanJob]:
+    def _pruned(self, x: Floats) -> dict[int, jobs.JobResult]:
+        """The results of the long grids that need no exhaustive pass, by their families' positions."""
+        results = {}
+        for position, family in enumerate(self._families):
+            long = moving_axes(family) and math.prod(family.shape) >= _SHORTEST_PRUNED
+            if long and self.prune and (found := self.prune(family, x)):
+                peaks = highest_pieces(family, self._dimensions, x, found[0])
+                results[position] = jobs.JobResult(peaks, found[1] + len(found[0]) * family.pieces)
+        return results
+
+    def _cut(self, known: Rows, floor: float, limit: int, done: Container[int]) -> list[jobs.ScanJob]:
         sizes = [
             math.inf if family.intervals else math.prod(family.shape) * family.pieces
             for family in self._families
@@ -116,7 +134,7 @@ class FamilySearch:
             for position, (family, share) in enumerate(
                 zip(self._families, initial_sample.shares(sizes, limit), strict=True)
             )
-            if all(family.shape)
+            if all(family.shape) and position not in done
             for job in jobs.cut(
                 position,
                 family,

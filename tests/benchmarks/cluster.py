@@ -8,6 +8,7 @@ import minimax_cli
 def measure_cluster(q=10**9):
     """The seconds of Example 7's solve in each setting. Starting the cluster is not counted."""
     loaded = minimax_cli.load(example(7), set={"q": q})
+    loaded.model.components.search.prune = None  # as for a table, or a formula that enclosures cannot clear
     results = {
         "no cluster, one thread": minimax_cli.solve(loaded, threads=1),
         "one worker": minimax_cli.solve(loaded, threads=1, cluster="local"),

@@ -12,25 +12,28 @@ import minimax_cli
 
 
 def evaluation(small):
-    """Examples 1-10 at q = 1e7, against one plain evaluation of the objective."""
-    q = 10**5 if small else 10**7
-    ratios, passes, accurate = [], [], True
+    """Examples 1-10 at q = 1e7 and 1e12, against one plain evaluation of the objective at q = 1e7."""
+    plain_q = 10**5 if small else 10**7
+    targets = {plain_q: 0.4, 10**12: 1.0}
+    ratios, accurate = {q: [] for q in targets}, True
     for number in plain.RESIDUALS:
-        result = fastest_solve(partial(minimax_cli.load, example(number), set={"q": q}))
-        evaluate = partial(plain.objective(number, q), np.hstack(list(result.variables.values())))
+        results = {
+            q: fastest_solve(partial(minimax_cli.load, example(number), set={"q": q})) for q in targets
+        }
+        x = np.hstack(list(results[plain_q].variables.values()))
+        evaluate = partial(plain.objective(number, plain_q), x)
         seconds = min(timed(evaluate) for _ in range(3))
-        good = solved(result, plain.optimum(number, q))
-        good &= math.isclose(evaluate(), result.objective, rel_tol=1e-9)
+        good = all(solved(result, plain.optimum(number, q)) for q, result in results.items())
+        good &= math.isclose(evaluate(), results[plain_q].objective, rel_tol=1e-9)
         accurate &= good
-        ratios.append(result.seconds["solve"] / seconds)
-        passes.append(result.evaluations["values"] / q)
-        yield (
-            f"Example {number:2}: solve {result.seconds['solve']:.3f} s, plain evaluation {seconds:.3f} s, "
-            f"ratio {ratios[-1]:.2f}, values {passes[-1]:.2f} q{remark(good)}"
-        )
-    label = f"q = {q:.0e}: solve / one evaluation, geometric mean"
-    yield Figure(label, geometric_mean(ratios), "at most", 1, accurate)
-    yield Figure(f"q = {q:.0e}: values evaluated / q, largest", max(passes), "at most", 3, accurate)
+        ours = {q: sum(result.seconds.values()) for q, result in results.items()}
+        for q in targets:
+            ratios[q].append(ours[q] / seconds)
+        times = ", ".join(f"q = {q:.0e} {time:.3f} s" for q, time in ours.items())
+        yield f"Example {number:2}: {times}, plain evaluation {seconds:.3f} s{remark(good)}"
+    for q, target in targets.items():
+        label = f"q = {q:.0e}: load and solve / one evaluation at {plain_q:.0e}, geometric mean"
+        yield Figure(label, geometric_mean(ratios[q]), "at most", target, accurate)
 
 
 def memory(small):
@@ -44,18 +47,19 @@ def memory(small):
 
 
 def billion(small):
-    """Example 7 at q = 1e9: its memory, and its time against q = 1e8."""
+    """Example 7 at q = 1e9 with no cell skipped, as for a table: its time against q = 1e8."""
     seconds, accurate = [], True
     for q in (10**6, 10**7) if small else (10**8, 10**9):
-        runs = [solve_in_process(example(7), "--set", f"q={q}") for _ in range(3)]
-        accurate &= all(solved(result, plain.optimum(7, q)) for result, _ in runs)
-        seconds.append(min(result.seconds["solve"] for result, _ in runs))
-        peak = max(peak for _, peak in runs)
-        yield f"q = {q:.0e}: {seconds[-1]:.2f} s, {peak:.0f} MB"
-    yield Figure(f"Example 7, q = {q:.0e}: peak MB", peak, "under", 300, accurate)
-    yield Figure(
-        f"Example 7, q = {q:.0e}: time / that at a tenth", seconds[1] / seconds[0], "at most", 10, accurate
-    )
+        loaded = minimax_cli.load(example(7), set={"q": q})
+        loaded.model.components.search.prune = None
+        results = [minimax_cli.solve(loaded) for _ in range(3)]
+        accurate &= all(solved(result, plain.optimum(7, q)) for result in results)
+        seconds.append(min(result.seconds["solve"] for result in results))
+        yield f"q = {q:.0e}: {seconds[-1]:.2f} s"
+    label = f"Example 7, exhaustive, q = {q:.0e}: time / that at a tenth"
+    yield Figure(label, seconds[1] / seconds[0], "at most", 10, accurate)
+    result, peak = solve_in_process(example(7), "--set", f"q={q}")
+    yield Figure(f"Example 7, q = {q:.0e}: peak MB", peak, "under", 300, solved(result, plain.optimum(7, q)))
 
 
 def cluster(small):

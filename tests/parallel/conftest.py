@@ -9,7 +9,14 @@ PAPER = Path(__file__).parents[2] / "specs" / "paper"
 
 @pytest.fixture
 def example():
-    return lambda number, **parameters: load(PAPER / f"ex{number:02}.toml", set=parameters)
+    """An example whose scans skip no cell, so that there is work to spread."""
+
+    def exhaustive(number, **parameters):
+        loaded = load(PAPER / f"ex{number:02}.toml", set=parameters)
+        loaded.model.components.search.prune = None
+        return loaded
+
+    return exhaustive
 
 
 @pytest.fixture

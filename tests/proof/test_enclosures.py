@@ -31,9 +31,9 @@ def family_of(text, names):
 
 def taylor_models(family, low, high, bits):
     zeros = np.zeros(len(low), dtype=np.int64)
-    expansion = Expansion(Cover(family), [0.0], bits, 10 if bits and low.shape[1] == 1 else 5)
+    expansion = Expansion(Cover(family), bits, 10 if bits and low.shape[1] == 1 else 5)
     cells = Cells(zeros, zeros, low, high, np.full(len(low), np.inf), zeros > 0)
-    return expansion.models(cells, Budget()), monomials(low.shape[1], expansion.polynomials.order)
+    return expansion.models(cells, [0.0], Budget()), monomials(low.shape[1], expansion.polynomials.order)
 
 
 def count_enclosed(family, function, names, low, high, bits, shares):

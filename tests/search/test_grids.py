@@ -56,7 +56,7 @@ def test_rows_that_the_filter_drops_never_come_back():
 
 
 def test_a_scan_counts_about_one_pass_and_reports_its_progress():
-    search, done = search_of("abs(a - y)", "y in linspace(0, 1, 3e6)", bare=True), []
+    search, done = search_of("abs(a - sin(1e7*y))", "y in linspace(0, 1, 3e6)", bare=True), []
 
     class Display:
         def __init__(self, description, total):

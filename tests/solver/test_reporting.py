@@ -50,8 +50,10 @@ def test_the_log_goes_from_smoothing_through_the_finish_to_a_scan():
     assert (rows[-1].step, rows[-1].objective) == ("scan", result.objective)
 
 
-def test_a_fine_grid_costs_one_pass():
-    result = minimax_cli.solve(minimax_cli.load(example(7), set={"q": 2e6}))
+def test_a_fine_grid_costs_one_pass_even_if_no_cell_is_skipped():
+    problem = minimax_cli.load(example(7), set={"q": 2e6})
+    problem.model.components.search.prune = None
+    result = minimax_cli.solve(problem)
     assert 1 <= result.evaluations["values"] / result.q < 1.1
     assert result.evaluations["gradients"] < 0.01 * result.q
 

@@ -54,13 +54,13 @@ class Price:
 
     def __init__(self, steps: Sequence[Term], in_arb: bool) -> None:
         rates = _ARB if in_arb else _DOUBLES
-        self._fixed = self._each = 0.0
+        self._fixed = self.each = 0.0
         widest = 1
         for term in steps:
             numbers = width(term.arguments[0].axes if term.over else term.axes)
             self._fixed += _CALL * max(len(term.arguments) - 2, 1)
             if MEMBER in term.axes:
-                self._each += numbers * rates[_kind(term)] * max(len(term.arguments) - 2, 1)
+                self.each += numbers * rates[_kind(term)] * max(len(term.arguments) - 2, 1)
                 widest = max(widest, numbers)
             else:
                 self._fixed += numbers * rates[_kind(term)]
@@ -68,7 +68,7 @@ class Price:
         self.block = max(1, _NUMBERS_AT_ONCE // (widest * (16 if in_arb else 1)))
 
     def of(self, members: float) -> float:
-        return self._fixed * math.ceil(members / self.block) + self._each * members
+        return self._fixed * math.ceil(members / self.block) + self.each * members
 
 
 def _kind(term: Term) -> int:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from minimax_cli.model.cells.budget import Price
 from minimax_cli.model.exact.exact_family import ExactFamily, Places
 from minimax_cli.model.exact.exact_graph import GRIDS
 from minimax_cli.model.graph import algebra
@@ -68,6 +69,8 @@ class Cover:
         self._lengths = np.array([domain.numbering.shape[axis] for axis in self._axes], dtype=np.int64)
         self._strides = strides(domain.numbering.shape)[self._axes]
         self.bases = domain.size // math.prod(self._lengths.tolist())
+        self.row_price = Price(family.program.steps, False)
+        self.expansion: Any = None  # kept here by `taylor_models`
         self._second: Term | None = None
         if len(domain.points) == 2 and domain.points[0] in ordered(domain.ends[1]):
             self._straighten(*domain.ends[1])
@@ -164,6 +167,12 @@ class Cover:
         """Every member of some cells of a grid."""
         singles = self.split(cells, (cells.high - cells.low + 1).max(axis=1).astype(np.int64))
         return self.places(singles, singles.low)
+
+
+def cover_of(family: ExactFamily) -> Cover:
+    if family.cover is None:
+        family.cover = Cover(family)
+    return family.cover
 
 
 def _grid_axes(family: ExactFamily, roots: list[Term]) -> list[int]:

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,7 @@ from minimax_cli.quick_dataclass import dataclass
 # as the order squared, and the number of cells falls quickly until each order gains about two digits.
 _ORDERS = {1: (7, 14, 36), 2: (5, 8, 12)}
 _DIGITS_AN_ORDER = 2.0
+_SPARE_PARTS = 1.3  # A few parts too many cost less than another round.
 _WIDENED = 1 + 2.0**-40
 
 
@@ -48,10 +49,16 @@ class TaylorModels:
     truncation: Floats  # infinite where nothing is known
     rounding: Floats
     order: Floats
+    smooth: Any  # whether all orders are finite, so that the formula is defined all over the cell
     surely_kept: Any  # by the filter, all over the cell
     possibly_kept: Any
     centre_kept: Any
     centre_value: Floats  # NaN if it is undefined
+
+    def parts_for(self, truncation: Floats, most: int) -> Any:
+        """Into how many parts along each axis to split each cell, for a truncation as small as this."""
+        shrink = _SPARE_PARTS * (self.truncation / truncation) ** (1 / np.maximum(self.order, 1))
+        return np.fmax(np.fmin(np.ceil(shrink), most), 2).astype(np.int64)
 
     @staticmethod
     def join(parts: Sequence[TaylorModels]) -> TaylorModels:
@@ -59,22 +66,27 @@ class TaylorModels:
         return TaylorModels(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
 
 
-class Expansion:
-    """Makes the Taylor models of one family's cells, in one arithmetic.
+class Anchor(NamedTuple):
+    """A singular point at which cells end, for one member and piece, and for one x."""
 
-    With an `anchor`, the cells end at that singular point, and all have the given member and piece.
-    """
+    point: SingularPoint
+    side: int  # 1 for the cells above it, and -1 for those below
+    place: Places
+    x: Sequence[Any]
+
+
+class Expansion:
+    """Makes the Taylor models of one family's cells, in one arithmetic."""
 
     def __init__(
         self,
         cover: Cover,
-        x: Sequence[Any],
         bits: int | None,
         order: int,
-        anchor: tuple[SingularPoint, int, Places] | None = None,
+        anchor: Anchor | None = None,
     ) -> None:
-        """`bits` is None for doubles. The anchor's number is 1 for cells above it, and -1 for those below."""
-        self._cover, self._x, self._bits, self._anchor = cover, x, bits, anchor
+        """`bits` is None for doubles."""
+        self._cover, self._bits, self._anchor = cover, bits, anchor
         graph, axes = cover.family.graph, len(cover.coordinates)
         self.polynomials = polynomials(axes, order)
         self._radii, self._t = [graph.input() for _ in range(axes)], graph.input()
@@ -82,22 +94,21 @@ class Expansion:
         series = TaylorSeries(seeds | {self._t: (0, graph.one)})
         term, condition = (spelled_out(each, cover.coordinates) for each in (cover.term, cover.condition))
         if anchor is not None:
-            term, condition = (self._without_poles(series, each, *anchor) for each in (term, condition))
+            term, condition = (self._without_poles(series, each, anchor) for each in (term, condition))
         outputs = [*series.coefficients(term, self.polynomials.order), series.coefficients(condition, 0)[0]]
         self._program = EnclosureProgram(outputs, [*cover.coordinates, *self._radii, self._t])
         self.price = Price(self._program.steps, bits is not None)
 
-    def _without_poles(
-        self, series: TaylorSeries, root: Term, point: SingularPoint, side: int, place: Places
-    ) -> Term:
+    def _without_poles(self, series: TaylorSeries, root: Term, anchor: Anchor) -> Term:
         from minimax_cli.model.exact.arb_balls import ArbArray, ArbBalls, as_arb
         from minimax_cli.model.exact.cancelled_poles import PoleCancellation
 
         family, y = self._cover.family, self._cover.coordinates[0]
+        point, side, place, x = anchor
         with ArbBalls(LIMIT_BITS) as balls:
             blur = 0.0 if point.exactly == point.at else abs(point.at) * 2.0 ** (-3 * LIMIT_HALVINGS // 2)
             z = balls.widened(ArbArray([as_arb(point.exactly)]), blur)
-            given = {family.graph.x: balls.rationals(self._x), y: z, self._t: np.zeros(1)}
+            given = {family.graph.x: balls.rationals(x), y: z, self._t: np.zeros(1)}
             given[self._radii[0]] = np.full(1, float(side))
 
             def vanishes(term: Term) -> Any:
@@ -108,8 +119,23 @@ class Expansion:
 
             return PoleCancellation(series, y, self._t, vanishes).rewrite(root)
 
-    def models(self, cells: Cells, budget: Budget) -> TaylorModels:
-        return TaylorModels.join([self._models(part) for part in self._blocks(cells, budget)])
+    def models(self, cells: Cells, x: Sequence[Any], budget: Budget) -> TaylorModels:
+        parts = [self._models(part, x) for part in self._blocks(cells, budget)]
+        return parts[0] if len(parts) == 1 else TaylorModels.join(parts)
+
+    def maximise(
+        self, models: TaylorModels, floor: Floats, slack: Floats
+    ) -> tuple[Floats, Floats, Floats, Any]:
+        """As `PolynomialRange.maximise`, and then which piece of an abs is the higher."""
+        count, signs = len(floor), [1.0, -1.0] if self._cover.signed else [1.0]
+        tops, values, at = self.polynomials.maximise(
+            np.concatenate([sign * models.coefficients for sign in signs]),
+            np.tile(floor, len(signs)),
+            np.tile(slack, len(signs)),
+        )
+        side = values.reshape(-1, count).argmax(axis=0)
+        chosen = side * count + np.arange(count)
+        return tops.reshape(-1, count).max(axis=0), values[chosen], at[chosen], side
 
     def _blocks(self, cells: Cells, budget: Budget) -> Iterator[Cells]:
         block = max(self.price.block // 2, 1)
@@ -117,13 +143,13 @@ class Expansion:
             budget.spend(self.price.of(2 * len(part := cells[first : first + block])))
             yield part
 
-    def _models(self, cells: Cells) -> TaylorModels:
+    def _models(self, cells: Cells, x: Sequence[Any]) -> TaylorModels:
         """One pass encloses the coefficients at the centres, and then over the cells."""
         family, count = self._cover.family, len(cells)
         both = Places(np.tile(cells.members, 2), np.tile(cells.pieces, 2), np.tile(cells.low, (2, 1)))
         with arithmetic(self._bits is not None, self._bits or 0) as balls:
             given = (self._anchored if self._anchor else self._centred)(balls, *self._cover.extent(cells))
-            given[family.graph.x] = balls.rationals(self._x)
+            given[family.graph.x] = balls.rationals(x)
             *coefficients, kept = self._program(balls, family.inputs(both), given)
             mid, radius = np.empty((2, 2 * count, len(coefficients)))
             for column, coefficient in enumerate(coefficients):
@@ -133,13 +159,14 @@ class Expansion:
         polynomial, truncation, rounding, order = self._best_order(mid, radius)
         if self._anchor:
             polynomial = polynomial @ self.polynomials.restriction(np.array([0.5]), 0.5)
-            if self._anchor[1] < 0:
+            if self._anchor.side < 0:
                 polynomial = polynomial * (-1.0) ** self.polynomials.degrees
         return TaylorModels(
             polynomial,
-            truncation,
-            rounding + self.polynomials.rounding(polynomial),
+            truncation + self.polynomials.rounding(polynomial[:, 1:]),
+            rounding + self.polynomials.rounding(polynomial[:, :1]),
             order,
+            np.isfinite(radius[count:]).all(axis=1),
             surely[count:],
             possibly[count:],
             surely[:count] & (self._anchor is None),
@@ -158,7 +185,7 @@ class Expansion:
     def _anchored(self, balls: Any, low: Floats, high: Floats) -> dict[Term, Any]:
         """The series is taken at the singular point, and t runs from 0 there to 1 at the cell's far end."""
         assert self._anchor is not None
-        point, side, _ = self._anchor
+        point, side = self._anchor.point, self._anchor.side
         blur = 0.0 if point.exactly == point.at else abs(point.at) * 2.0**-52
         radii = np.tile(side * ((high - low)[:, 0] * (1 + 2.0**-52) + blur), 2)
         t = balls.between(np.zeros(len(radii)), np.repeat([0.0, 1.0], len(low)))
@@ -177,9 +204,16 @@ class Expansion:
         polynomial = np.where(degrees < order[:, None], mid[:count], mid[count:])
         polynomial[(degrees > order[:, None]) | (remainder == np.inf)[:, None]] = 0.0
         # What a cell of no width would leave is rounding, and the rest is truncation.
-        rounding = np.minimum(np.maximum(by_degree[:count, 0], below[np.arange(count), order]), remainder)
-        rounding[remainder == np.inf] = 0.0
+        rounding = np.minimum(by_degree[:count, 0], remainder)
+        rounding[(remainder == np.inf) | (by_degree[:count, 0] == np.inf)] = 0.0
         return polynomial, remainder - rounding, rounding, order
+
+
+def expansion_in_doubles(cover: Cover) -> Expansion:
+    """It does not depend on x, so the scans and the proof share it."""
+    if cover.expansion is None:
+        cover.expansion = Expansion(cover, None, _ORDERS[len(cover.coordinates)][0])
+    return cover.expansion
 
 
 class Expansions:
@@ -202,8 +236,10 @@ class Expansions:
         _, least, most = _ORDERS[len(self.cover.coordinates)]
         self._orders.setdefault(True, int(min(max((15 + beyond_doubles) / _DIGITS_AN_ORDER, least), most)))
 
-    def _make(self, in_arb: bool, anchor: tuple[SingularPoint, int, Places] | None = None) -> Expansion:
-        return Expansion(self.cover, self._x, self._bits if in_arb else None, self._orders[in_arb], anchor)
+    def _make(self, in_arb: bool, anchor: Anchor | None = None) -> Expansion:
+        if not in_arb and anchor is None:
+            return expansion_in_doubles(self.cover)
+        return Expansion(self.cover, self._bits if in_arb else None, self._orders[in_arb], anchor)
 
     def ordinary(self, in_arb: bool) -> Expansion:
         if (in_arb,) not in self._made:
@@ -225,7 +261,7 @@ class Expansions:
         in_arb = bool(cell.in_arb[0])
         key = (in_arb, point.at, side, int(cell.members[0]), int(cell.pieces[0]))
         if key not in self._made:
-            anchor = point, side, Places(cell.members, cell.pieces, cell.low)
+            anchor = Anchor(point, side, Places(cell.members, cell.pieces, cell.low), self._x)
             try:
                 self._made[key] = self._make(in_arb, anchor)
             except Unbounded:

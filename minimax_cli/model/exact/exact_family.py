@@ -59,6 +59,7 @@ class ExactFamily:
         self.size = self.domain.size * self.pieces
         self.piece = self.graph.input()
         self.singular_points: list[SingularPoint] = []
+        self.cover: Any = None  # kept here by `cells.cover`
         self._programs: dict[tuple[Any, ...], EnclosureProgram] = {}
 
     @cached_property

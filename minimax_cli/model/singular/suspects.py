@@ -150,7 +150,7 @@ class _Line:
         suspect, roots = np.zeros(len(at), dtype=bool), []
         for hazard in hazards:
             finite = np.isfinite(self._along(hazard, at))
-            suspect |= (~finite & finite[:, -1:]).any(axis=0)
+            suspect |= (~finite & finite[:, -1:]).any(axis=0) & (low <= at) & (at <= high)
         for factor in factors:
             sizes = np.abs(self._along(factor, at))
             suspect |= (sizes <= _VANISHING * sizes[:, -1:]).any(axis=0) & (sizes[:, -1] > 0).any()

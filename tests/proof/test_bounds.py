@@ -1,0 +1,154 @@
+"""The proven bound: it holds, it is near, and what it finds goes back to the solver."""
+
+import math
+
+import mpmath as mp
+import numpy as np
+import pytest
+from proof.formulas import model_of
+from solver.problems import load, over
+
+import minimax_cli
+from minimax_cli.model.cells.budget import Budget
+from minimax_cli.proof.maximum import enclose_objective
+
+UNIT, SQUARE = "y in interval(0, 1)", "u in interval(0, 1), v in interval(0, 1)"
+SPIKE = "exp(-((y - 0.3141)/1e-7)^2)"
+CUBIC = "c[1] + c[2]*y + c[3]*y^2 + c[4]*y^3"
+
+# The formula, its domain and its exact maximum.
+MAXIMA = {
+    "a smooth peak": ("y*exp(-3*y)", UNIT, 1 / (3 * math.e)),
+    "an end": ("exp(y)", UNIT, math.e),
+    "a spike": (f"y/1e9 + {SPIKE}", UNIT, 1 + 0.3141e-9),
+    "a kink": ("2 - abs(y - 1/3)", UNIT, 2),
+    "a cusp": ("2 - sqrt(abs(y - 0.25))", UNIT, 2),
+    "a root at an end": ("1 + y - 2*sqrt(y)", UNIT, 1),
+    "a jump": ("where(y < 0.7, y, -y)", UNIT, 0.7),
+    "a filter": ("y", f"{UNIT} if y <= 0.3", 0.3),
+    "a negative maximum": ("-1 - (y - 0.2)^2", UNIT, -1),
+    "the lower piece of an abs": ("abs(a - y*(1 - y))", UNIT, 0.25),
+    "the pieces of a max": ("max(a + y/2, a + sin(3*y))", UNIT, 1),
+    "many members": ("sin(j*y)/sqrt(j)", f"j in 2..40, {UNIT}", 2**-0.5),
+    "a list read along an interval": ("[1, 3, 2][floor(2.5*y) + 1]*(1 - y/9)", UNIT, 3 * (1 - 0.4 / 9)),
+    "a 0/0 at an end": ("sin(y)/y", UNIT, 1),
+    "a 0/0 of order 2 inside": ("(1 - cos(y))/y^2", "y in interval(-1, 2)", 0.5),
+    "a 0/0 at no double": ("sin(y - 0.1)/(y - 0.1)", UNIT, 1),
+    "a 0/0 with a where": ("where(y == 0, 1, log(1 + y)/y)", UNIT, 1),
+    "poles that cancel": ("1 - (1/tanh(y) - 1/y)", UNIT, 1),
+    "a 0/0 under an abs": ("abs(sin(y))/abs(y)", "y in interval(-1, 1)", 1),
+    "a 0/0 in one term of a sum": (
+        "sum(sin(pi*(y - k))/(pi*(y - k))*where(k == 2, 1, 0) for k in 0..5)",
+        "y in interval(0, 5)",
+        1,
+    ),
+    "an error far below doubles": (
+        "(exp(y) - 1 - y - y^2/2)/1e-27",
+        "y in interval(0, 2^-40)",
+        2.0**-120 / 6e-27,
+    ),
+    "a square": ("u*v*exp(-2*u - 3*v)", SQUARE, math.exp(-2) / 6),
+    "a triangle": ("u*v", "u in interval(0, 1), v in interval(0, 1 - u)", 0.25),
+    "a spike in a square": ("exp(-1e10*((u - 0.31)^2 + (v - 0.72)^2))", SQUARE, 1),
+    "a list": ("j/(1 + j^2) + 1/3", "j in [0.5, 1, 7]", 5 / 6),
+    "a grid that cancels": ("(1 - cos(y))/y^2", "y in geomspace(1e-9, 1, 100)", 0.5),
+    "a long grid": ("y*exp(-3*y)", "y in linspace(0, 1, 3e9 + 1)", 1 / (3 * math.e)),
+    "a grid through a 0/0": ("sin(y)/y", "y in linspace(-1, 1, 100001)", 1),
+}
+
+
+@pytest.mark.parametrize("claim", [1.0, 0.5, 2.0], ids=["right", "low", "high"])
+@pytest.mark.parametrize("name", MAXIMA)
+def test_the_maximum_is_enclosed_whatever_was_claimed(name, claim):
+    formula, loop, maximum = MAXIMA[name]
+    found = enclose_objective(model_of(formula, loop), [0.0], claim * maximum, 256, Budget(5e9))
+    assert found.failure is None
+    slack = 1e-12 * abs(maximum)
+    assert found.lower - slack <= maximum <= found.upper + slack
+    assert found.upper - found.lower <= 3e-7 * abs(maximum)
+    assert bool(len(found.peaks.rows)) == (claim * maximum < maximum)
+
+
+def test_the_rim_of_a_disk_is_bounded_within_the_widest_gap():
+    model = model_of("u + 2*v", f"{SQUARE} if u^2 + v^2 <= 1")
+    found = enclose_objective(model, [0.0], 5**0.5, 256, Budget(1e9, 0.0))
+    assert found.lower <= 5**0.5 <= found.upper <= 1.001 * 5**0.5
+
+
+@pytest.mark.parametrize(
+    ("formula", "loop", "reason"),
+    [
+        ("1/(y^2 - 0.5)", UNIT, "no enclosure is finite near component 1 at y = 0.7071"),
+        ("-y*log(y)", UNIT, "no enclosure is finite near component 1 at y = "),
+        ("sin(y)^2 + cos(y)^2 - 1", UNIT, "zero to within rounding"),
+        ("sin(1e9*y)*cos(1e9*y)", UNIT, "--prove"),
+    ],
+)
+def test_a_proof_that_cannot_be_had_says_why(formula, loop, reason):
+    assert reason in enclose_objective(model_of(formula, loop), [0.0], 0.0, 256, Budget(5e8)).failure
+
+
+def solve(*problem, **options):
+    steps = []
+    return minimax_cli.solve(load(*problem), callback=steps.append, **options), [row.step for row in steps]
+
+
+def test_a_missed_peak_goes_back_to_the_solver():
+    problem = {"c": [0] * 4}, over(UNIT, f"abs({CUBIC} - exp(y) - 0.01*{SPIKE})")
+    result, steps = solve(*problem)
+    assert (result.status, steps.count("proof"), len(steps)) == ("converged", 1, result.iterations)
+    assert result.objective == pytest.approx(0.005, abs=1e-9)
+    assert result.objective <= result.proven_bound <= result.objective * (1 + 1e-7)
+    unproven, _ = solve(*problem, prove=False)
+    assert (unproven.proven_bound, unproven.proof_note) == (None, "it was not asked for")
+
+
+def test_twenty_missed_peaks_are_all_taken_in():
+    spikes = "sum(exp(-((y - k/21.3)/1e-8)^2) for k in 1..20)"
+    result, _ = solve({"a": 0, "b": 0}, over(UNIT, f"abs(a + b*y - {spikes}*(1 + y))"), prove=True)
+    assert result.status == "converged"
+    assert result.objective == pytest.approx((1 + 20 / 21.3) / 2, rel=1e-7)
+
+
+def test_a_missed_peak_of_a_constraint_goes_back_too():
+    result, steps = solve({"a": 0}, ["a"], over(UNIT, f"a >= sin(y) + {SPIKE}"))
+    assert (result.status, "proof" in steps) == ("converged", True)
+    assert result.objective == pytest.approx(1 + math.sin(0.3141), rel=1e-9)
+
+
+def test_a_run_that_is_cut_short_reports_the_peak_that_the_proof_found():
+    result, _ = solve({"a": 0}, over(UNIT, f"abs(a - y/4 - {SPIKE})"), max_iter=0)
+    assert result.status == "iteration_limit"
+    assert result.objective == pytest.approx(1 + 0.3141 / 4, rel=1e-8)
+    assert result.active[0]["at"]["y"] == pytest.approx(0.3141)
+
+
+def test_under_maximin_the_bound_is_below():
+    problem = load({"a": 0.2}, over(UNIT, "1 - (a - y)^2"), goal="maximin")
+    result = minimax_cli.solve(problem)
+    assert 0.75 * (1 - 1e-7) <= result.proven_bound <= result.objective == pytest.approx(0.75)
+
+
+def test_without_a_proof_the_objective_is_still_the_highest_of_all_members():
+    problem = {"a": 1}, over("y in linspace(0, 1, 5e6)", "abs((2*y^2 - 1)*a + y*(1 - y)*(1 - a))")
+    result, _ = solve(*problem, prove=False, tol=1e-4)
+    y, a = np.linspace(0, 1, 5_000_000), result.variables["a"]
+    assert result.objective == pytest.approx(abs((2 * y**2 - 1) * a + y * (1 - y) * (1 - a)).max(), rel=1e-14)
+
+
+@pytest.mark.parametrize("prove", [None, False])
+def test_rounding_noise_on_a_grid_is_not_fitted(prove):
+    problem = {"c": [0, 0]}, over("y in geomspace(1e-8, 0.5, 50)", "abs(c[1] + c[2]*y^2 - (1 - cos(y))/y^2)")
+    result, steps = solve(*problem, prove=prove)
+    with mp.workdps(60):
+        c, grid = result.variables["c"], map(mp.mpf, np.geomspace(1e-8, 0.5, 50))
+        truth = max(abs(c[0] + c[1] * y**2 - (1 - mp.cos(y)) / y**2) for y in grid)
+    assert (result.status, "exact" in steps) == ("converged", True)
+    assert result.objective == pytest.approx(float(truth), rel=1e-7)
+    assert result.objective < 1.1e-5
+
+
+def test_a_proof_repeats():
+    problem = load({"c": [0] * 4}, over(UNIT, f"abs({CUBIC} - sqrt(y))"))
+    first, second = (minimax_cli.solve(problem) for _ in range(2))
+    assert first.proven_bound == second.proven_bound is not None

@@ -9,6 +9,7 @@ import numpy as np
 
 from minimax_cli.model.build import Model
 from minimax_cli.model.cells.budget import SECOND, Budget
+from minimax_cli.model.graph.terms import LONG_SUM
 from minimax_cli.precision.answer import Answer, Sequel
 from minimax_cli.problem import Functions, Peaks, Rows
 from minimax_cli.proof.branch_and_bound import SEVEN_DIGITS
@@ -64,10 +65,13 @@ class Auditor:
     def is_plain_zero(self, result: Result) -> bool:
         """Whether the optimum is taken for zero, as that of a system of equations or an exact fit is.
 
-        Only the error of an approximation along a grid or an interval is worth more digits at that size.
+        Only the error of an approximation along a grid or an interval is worth more digits at that size,
+        and not if it has as many coefficients as a long filter.
         """
         lost = abs(result.objective or 0.0) <= _ZERO_WITHIN * result._rounding
         families = self._model.components.families
+        if len(self._model.variables.start) >= LONG_SUM:
+            return lost
         return lost and not any(each.continuous for family in families for each in family.domain.coordinates)
 
     def audit(self, answer: Answer) -> Audit:

@@ -41,6 +41,7 @@ class Landscape:
         self.family = family
         self.discrete = not family.intervals  # Without intervals, coordinates are whole numbers.
         self.evaluations = 0
+        self.variables = len(x)
         self._x = x
         self._dimensions = dimensions
         self._moving = moving_axes(family)
@@ -95,6 +96,13 @@ class Landscape:
             part = slice(first, first + step)
             heights[part] = self.heights(bases[part], at[part])[pieces[part], np.arange(len(pieces[part]))]
         return heights
+
+    def last_bit_effects(self, bases: Integers, at: Floats) -> Floats:
+        """How far the heights move when each variable moves by about its last bit."""
+        moved = Landscape(self.family, self._dimensions, self._x * (1 - np.finfo(float).eps))
+        effects = np.abs(moved.heights(bases, at) - self.heights(bases, at))
+        self.evaluations += moved.evaluations
+        return effects
 
     def kept(self, bases: Integers, at: Floats) -> Integers:
         return self.family.kept(self._members(bases, at), None if self.discrete else at)

@@ -95,6 +95,8 @@ class Expansion:
         term, condition = (spelled_out(each, cover.coordinates) for each in (cover.term, cover.condition))
         if anchor is not None:
             term, condition = (self._without_poles(series, each, anchor) for each in (term, condition))
+        elif bits is None:
+            term = cover.family.with_fast_sums(term)
         outputs = [*series.coefficients(term, self.polynomials.order), series.coefficients(condition, 0)[0]]
         self._program = EnclosureProgram(outputs, [*cover.coordinates, *self._radii, self._t])
         self.price = Price(self._program.steps, bits is not None)

@@ -213,6 +213,8 @@ class _Rules:
                 return self._extreme(ball(arguments[0]), balls.negative(ball(arguments[0])), True)
             case "max" | "min":
                 return self._extreme(ball(arguments[0]), ball(arguments[1]), operation == "max")
+            case "harmonics":
+                return arguments[0](ball(arguments[2])).enclose(arguments[1], ball(arguments[3]))
             case "jump":
                 low, high = self.steps(arguments[0])
                 return np.where(low == high, 0.0, np.nan)[()]

@@ -10,7 +10,7 @@ import numpy as np
 
 from minimax_cli.model.exact.enclosure import BallArithmetic, EnclosureProgram
 from minimax_cli.model.exact.exact_graph import ExactGraph
-from minimax_cli.model.graph.terms import Term, evaluate
+from minimax_cli.model.graph.terms import LONG_SUM, Term, evaluate, ordered
 from minimax_cli.model.lowering.statements import LoweredStatement
 from minimax_cli.problem import Floats, Integers, Rows
 from minimax_cli.quick_dataclass import dataclass
@@ -72,6 +72,14 @@ class ExactFamily:
     def program(self) -> EnclosureProgram:
         """Encloses `term` at single rows."""
         return EnclosureProgram([self.term])
+
+    def with_fast_sums(self, term: Term) -> Term:
+        """A term of this family with its long sums of harmonics in a form that only doubles can enclose."""
+        if not any(each.over and each.over.length >= LONG_SUM for each in ordered([term])):
+            return term
+        from minimax_cli.model.exact.harmonic_balls import with_harmonic_tables
+
+        return with_harmonic_tables(term)
 
     def owns(self, rows: Rows) -> Any:
         return (rows.numbers >= self.offset) & (rows.numbers < self.offset + self.size)

@@ -192,6 +192,9 @@ def _slopes_of(term: Term) -> list[Term]:
         lower = algebra.choose(call("==", exponent, graph.zero), graph.zero, algebra.shift(exponent, -1))
         by_base = algebra.multiply(exponent, call("power", base, lower))
         return [by_base, algebra.multiply(term, call("log", base))]
+    if term.operation == "harmonics":
+        tables, order, *rest = term.arguments
+        return [*[graph.zero] * 3, algebra.rebuild(term, [tables, graph.detail(order.value + 1), *rest])]
     if term.operation not in PRIMITIVES:
         raise Unbounded(term.operation)
     known = trace(partial(PRIMITIVES[term.operation].slopes, exact_functions(graph)), term.arguments)

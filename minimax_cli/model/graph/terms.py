@@ -36,6 +36,7 @@ class Axis(NamedTuple):
 
 
 MEMBER = Axis(0, 1)
+LONG_SUM = 64  # From this many terms on, a sum of sines or cosines is quicker by FFT.
 NO_AXES: frozenset[Axis] = frozenset()
 
 

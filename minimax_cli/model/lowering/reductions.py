@@ -8,7 +8,18 @@ import numpy as np
 
 from minimax_cli.model.graph import algebra
 from minimax_cli.model.graph.templates import FEWEST_ALIKE, Templates
-from minimax_cli.model.graph.terms import CURVED, KINKED, VARYING, Axis, Graph, Term, ordered, rank, width
+from minimax_cli.model.graph.terms import (
+    CURVED,
+    KINKED,
+    LONG_SUM,
+    VARYING,
+    Axis,
+    Graph,
+    Term,
+    ordered,
+    rank,
+    width,
+)
 from minimax_cli.spec import limits
 from minimax_cli.spec.errors import Place, SpecError
 
@@ -60,6 +71,11 @@ def _linear_sum(body: Term, axis: Axis, depth: int) -> Term:
             sums = [_linear_sum(part, axis, depth // 4) for part, _ in parts]
             return algebra.add(sums, [minus for _, minus in parts])
         found = _factor(body, _DEEPEST)
+        if found and axis.length >= LONG_SUM:
+            from minimax_cli.model.harmonics.linear_forms import harmonic_forms
+
+            if forms := harmonic_forms(found[0], found[1].arguments[1], axis):
+                return forms
         if found and _is_vector(found[1], axis) and (axis in found[0].axes or not found[0].axes):
             return _form(found[0], found[1].arguments[1], axis)
     return algebra.reduction("sum", body, axis)

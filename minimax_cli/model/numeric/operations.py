@@ -109,6 +109,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "products_after": lambda factors: _products_before(factors[::-1])[::-1],
     "coefficients": jacobians.coefficients,
     "data_rows": jacobians.data_rows,
+    "harmonic_rows": lambda series, angle: series.at(angle),
     "form": lambda x, matrix: matrix.times(x),
     "assemble": jacobians.assemble,
     "running_product": jacobians.running_product,

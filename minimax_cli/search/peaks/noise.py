@@ -9,6 +9,9 @@ PLACES = 7  # The error is measured at this many of the highest points.
 _STEPS = np.arange(7.0)  # A stencil has seven even points, which give three fourth differences.
 _SPACING = 1e-5  # Over this part of a cell, a smooth function has no fourth difference.
 _OFFSET = 0.382  # A stencil starts this far into its cell, away from any kink at a round coordinate.
+# A long sum may come from a table, whose error is smooth within a stencil but changes with the variables.
+_MANY_VARIABLES = 32
+_LAST_BITS = 2.0  # Rounding seldom exceeds this many times the effect of their last bits.
 
 
 def highest_places(heights: Floats) -> Integers:
@@ -21,8 +24,15 @@ def measure_noise(landscape: Landscape, bases: Integers, at: Floats, towards: Fl
     """A difference that rounding seldom exceeds. The top quarter of the stencils may lie on kinks."""
     heights = stencils(landscape, bases, at, towards, _SPACING)
     sizes = fourth_differences(heights[heights[:, :, 0].argmax(axis=0), np.arange(len(bases))])
+    noise = 0.5 * _upper_quartile(sizes)
+    if landscape.variables < _MANY_VARIABLES:
+        return noise
+    return max(noise, _LAST_BITS * _upper_quartile(landscape.last_bit_effects(bases, at).max(axis=0)))
+
+
+def _upper_quartile(sizes: Floats) -> float:
     sizes = np.sort(sizes[np.isfinite(sizes)])
-    return 0.5 * float(sizes[3 * (len(sizes) - 1) // 4]) if len(sizes) else 0.0
+    return float(sizes[3 * (len(sizes) - 1) // 4]) if len(sizes) else 0.0
 
 
 def stencils(landscape: Landscape, bases: Integers, at: Floats, towards: Floats, spacing: float) -> Floats:

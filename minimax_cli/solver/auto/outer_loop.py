@@ -29,8 +29,11 @@ from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
 from minimax_cli.solver.optimality.kkt import KktReport, check_optimality
 from minimax_cli.solver.run import Ending, Run, Stop
 from minimax_cli.solver.subproblem.local_model import LocalModel, UndefinedGradient
+from minimax_cli.system.late_import import import_late
 
 _ITERATION_LIMIT = 3000
+# With fewer variables, the general method ends before the linear algebra of SciPy could be imported.
+_FEWEST_FOR_REMEZ = 64
 # If SQP leaves the feasible set this often after a restoration, it will do so every time.
 _MOST_RESTORATIONS = 3
 # Once a scan raises the objective by less than this share, the next may be the last.
@@ -82,10 +85,19 @@ def auto(run: Run, *, polishing: bool = False) -> Ending:
     """When `polishing`, the start is a known solution, so plateaus and runaways are not looked for."""
     run.limit_iterations(_ITERATION_LIMIT)
     run.checks_optimality = True
+    if not polishing and (ending := _by_remez(run)):
+        return ending
     try:
         return _outer_loop(replace(_initial_state(run), polishing=polishing))
     except UndefinedGradient as fault:
         raise Stop("stalled", messages.undefined_gradient(*fault.args)) from None
+
+
+def _by_remez(run: Run) -> Ending | None:
+    components = run.problem.components
+    if len(run.start) < _FEWEST_FOR_REMEZ or components.dimensions != 1 or not components.linear:
+        return None
+    return import_late("minimax_cli.solver.remez.remez_exchange").remez(run)
 
 
 def _outer_loop(state: OuterState) -> Ending:

@@ -1,0 +1,1 @@
+"""Long sums of sines and cosines in steps of one frequency: found in the term graph, and evaluated by FFT."""

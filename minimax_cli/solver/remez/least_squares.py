@@ -1,0 +1,69 @@
+"""The least-squares fit from which the exchange starts.
+
+Its error is orthogonal to the model, so in a Haar system it changes sign often enough to give a reference,
+and its peaks are near those of the optimum. Evenly spaced points would give a level that is lost in rounding.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from minimax_cli.problem import Floats, Functions, Rows
+from minimax_cli.solver.iterate.rounding import EPSILON
+from minimax_cli.system.late_import import import_late
+
+# A sample crowds towards the ends, so in the middle of a band this leaves 1.3 points for each ripple.
+_POINTS_A_VARIABLE = 2
+# A narrow band has more ripples than its share by length.
+_MORE_POINTS_A_BAND = 24
+# The rows of one update of the factor take about this many operations, so that limits are heeded between.
+_OPERATIONS_AT_ONCE = 4e9
+_MOST_ROWS_AT_ONCE = 1024
+_PANEL = 32  # LAPACK's block size
+
+
+def fitting_rows(functions: Functions, n: int, bands: int) -> Rows:
+    """A sample in which each band has points by its length, ordered by those points."""
+    rows = functions.search.sample(bands * (_POINTS_A_VARIABLE * n + _MORE_POINTS_A_BAND) * 4)
+    rows = rows[rows.first_copies()]
+    _, starts, sizes = np.unique(rows.numbers, return_index=True, return_counts=True)
+    ends = np.column_stack((rows.points[starts, 0], rows.points[starts + sizes - 1, 0]))
+    total = np.diff(np.unique(ends, axis=0)).sum() or 1.0
+    counts = _POINTS_A_VARIABLE * n * (ends[:, 1] - ends[:, 0]) / total + _MORE_POINTS_A_BAND
+    chosen = [
+        start + np.unique(np.linspace(0, size - 1, int(count)).round().astype(np.int64))
+        for start, size, count in zip(starts, sizes, counts, strict=True)
+    ]
+    rows = rows[np.concatenate(chosen)]
+    return rows[np.argsort(rows.points[:, 0], kind="stable")]
+
+
+def least_squares_step(
+    functions: Functions, rows: Rows, x: Floats, slopes: Floats, check_time: Callable[[], None]
+) -> Floats:
+    """The step that minimises the sum of the rows' squares, by QR. `slopes` has the size of each column.
+
+    A ridge at the level of rounding keeps the step short where the bands do not determine it.
+    """
+    linalg, n = import_late("scipy.linalg"), len(x)
+    factor = np.zeros((n + 1, n + 1), order="F")
+    factor[np.arange(n), np.arange(n)] = EPSILON * np.sqrt(len(rows)) * slopes
+    step = 2 * max(min(int(_OPERATIONS_AT_ONCE / (2 * n * n)), _MOST_ROWS_AT_ONCE // 2), 1)
+    for first in range(0, len(rows), step):
+        check_time()
+        batch = functions.select(rows[first : first + step])
+        block = _merged(batch.jacobian(x), batch.values(x))
+        factor = linalg.lapack.dtpqrt(0, min(_PANEL, n), factor, block, overwrite_a=True, overwrite_b=True)[0]
+    return linalg.solve_triangular(factor[:n, :n], -factor[:n, n], check_finite=False)
+
+
+def _merged(jacobian: Floats, values: Floats) -> Floats:
+    """The rows beside their values. The two sides of an abs become one row, which halves the work."""
+    opposite = np.append((jacobian[:-1] == -jacobian[1:]).all(axis=1), False)
+    opposite[1:] &= ~opposite[:-1]
+    kept = ~np.roll(opposite, 1)
+    block = np.empty((np.count_nonzero(kept), jacobian.shape[1] + 1), order="F")
+    block[:, :-1] = jacobian[kept]
+    block[:, -1] = np.where(opposite, 0.5 * (values - np.roll(values, -1)), values)[kept]
+    block *= np.where(opposite[kept], np.sqrt(2), 1.0)[:, None]
+    return block

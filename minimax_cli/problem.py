@@ -7,11 +7,13 @@ Where j or i ranges over an interval, this is a semi-infinite program.
 A *row* is one smooth f_j or g_i: one piece of one member of a family. Under `maximin` the f_j are
 already negated. An equality h = 0 is the two rows h and -h. Evaluation never raises or warns
 about arithmetic: an undefined value is NaN.
+
+If a problem has `Kinks`, its rows are only piecewise smooth, and their derivatives are those of one side.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any, Protocol
 
 import numpy as np
@@ -190,7 +192,88 @@ class Variables(Protocol):
         """The x that `unpack` turned into these values."""
 
 
+@dataclass(frozen=True)
+class Tie:
+    """Branches that meet at a point. Each of them may lead down from it, so each has to be tried."""
+
+    key: Hashable  # the same in every selection at that point
+    selected: int
+    others: tuple[int, ...]
+
+
+class Selection(Protocol):
+    """A few rows near a point, with a branch selected at each tie. Hidden variables follow x.
+
+    The constraints begin with the problem's own. The others tie down the hidden variables, or keep x on
+    the selected side of a condition. They are labelled as statement 0.
+    """
+
+    @property
+    def components(self) -> Functions: ...
+
+    @property
+    def constraints(self) -> Functions: ...
+
+    @property
+    def hidden(self) -> Floats:
+        """The values of the hidden variables at the point."""
+
+    @property
+    def hidden_sizes(self) -> Floats:
+        """About how far each moves if x moves by its sizes."""
+
+    @property
+    def borders(self) -> Integers:
+        """The positions of the constraints that keep x on one side of a condition."""
+
+    def ties(self, weights: Floats) -> list[Tie]:
+        """The ties that bear on the rows with a weight. Components come before constraints."""
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """How closely kinks are looked at. Distances are shares of a move by the variables' `sizes`."""
+
+    sizes: Floats
+    most_hidden: int
+    tie: float  # branches meet if they do so within this distance
+    level: float  # within this one, a kink that lacks a hidden variable takes the mean of its branches
+    open_margin: float  # how far x must stay from a border that does not belong to its side
+    closed_margin: float  # and from one that does
+
+
+class Neighbourhood(Protocol):
+    """The kinks of some rows at one point."""
+
+    @property
+    def crowded(self) -> bool:
+        """Whether more kinks could use a hidden variable than may have one."""
+
+    def select(self, branches: Mapping[Hashable, int]) -> Selection:
+        """The ties that have no entry in `branches` keep the branch that the point is on."""
+
+    def rounded(self, share: float) -> tuple[Functions, Functions]:
+        """The components and constraints, with each kink rounded off over this share of its usual gap."""
+
+
+class Kinks(Protocol):
+    """The abs, max, min and where of variables that are left within rows."""
+
+    @property
+    def most_rows(self) -> int:
+        """How many rows a neighbourhood has room for."""
+
+    def flanks(self, role: str, rows: Rows) -> Rows:
+        """Rows just beside these on their intervals. At a jump, either side may become the higher."""
+
+    def near(
+        self, x: Floats, components: Rows, constraints: Rows, resolution: Resolution
+    ) -> Neighbourhood: ...
+
+
 class Problem(Protocol):
+    """One whose rows are not smooth also has the attribute `kinks`."""
+
     @property
     def variables(self) -> Variables: ...
 
@@ -206,3 +289,7 @@ class Problem(Protocol):
 
     @property
     def evaluations(self) -> Evaluations: ...
+
+
+def kinks_of(problem: Problem) -> Kinks | None:
+    return getattr(problem, "kinks", None)

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from minimax_cli.model.lowering.statements import LoweredStatement, lower_statem
 from minimax_cli.model.lowering.unused import check_unused, unused_variables
 from minimax_cli.model.singular.suspects import find_suspects
 from minimax_cli.model.variables import VariableSet
-from minimax_cli.problem import Evaluations
+from minimax_cli.problem import Evaluations, Kinks
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.document import RandomData, Spec
 from minimax_cli.spec.errors import SpecError
@@ -41,6 +41,14 @@ class Model:
     warnings: list[str]
     exact: ExactModel
     no_maximum: SpecError | None  # set if a formula is infinite somewhere, whatever the variables are
+
+    @cached_property
+    def kinks(self) -> Kinks | None:
+        if self.components.smooth and self.constraints.smooth:
+            return None
+        with off_the_clock():
+            from minimax_cli.model.kinks.neighbourhood import ModelKinks
+        return ModelKinks(self.components, self.constraints)
 
 
 def build(spec: Spec) -> Model:
@@ -76,7 +84,7 @@ def _build(spec: Spec) -> Model:
     statements = {role: lower_statements(scope, role) for role in ("component", "constraint")}
     warnings = scope.doubts() + unused_variables(scope)
     check_unused(scope)
-    exact = ExactModel(scope)
+    exact = ExactModel(scope, statements)
     no_maximum = _resolve_singular_points(scope, exact, variables, statements)
     evaluations, n = Evaluations(), len(variables.written)
     curvature = Curvature(scope.lowering.enclosures, variables.lower, variables.upper)

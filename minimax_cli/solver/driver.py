@@ -4,7 +4,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from minimax_cli.problem import Floats, Problem
+from minimax_cli.problem import Floats, Problem, kinks_of
 from minimax_cli.solver.diagnostics import messages, solution_warnings
 from minimax_cli.solver.diagnostics.certificate import certificate, worst_component, worst_rows
 from minimax_cli.solver.initial_point import UndefinedStart, usable_start
@@ -15,6 +15,7 @@ from minimax_cli.solver.optimality.verification import verify
 from minimax_cli.solver.options import Options
 from minimax_cli.solver.result import Result
 from minimax_cli.solver.run import Callback, Ending, Method, Run, Stop
+from minimax_cli.system.late_import import import_late
 
 _INTERRUPTED = "Interrupted. Go on from this result with --start."
 
@@ -60,6 +61,8 @@ def _solve(run: Run, method: Method) -> Result:
 
 def _ending(run: Run, method: Method) -> Ending:
     try:
+        if (kinks := kinks_of(run.problem)) is not None:
+            return import_late("minimax_cli.solver.kinks.descent").across_kinks(run, method, kinks)
         return method(run)
     except Stop as stop:
         return Ending(run.latest, stop.status, stop.message)
@@ -80,6 +83,8 @@ def _after_interruption(run: Run) -> Result:
 
 
 def _conclude(run: Run, ending: Ending) -> Result:
+    if ending.scan is not None and ending.findings is not None:
+        return replace(_report(run, ending, ending.scan, None), **ending.findings)
     if ending.scan is None or ending.kkt is None:
         return _conclude_unchecked(run, ending)
     if ending.status == "infeasible":

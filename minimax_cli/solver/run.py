@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from typing import Any
 
 from minimax_cli.problem import Floats, Problem
 from minimax_cli.quick_dataclass import dataclass
@@ -31,7 +32,8 @@ class Ending:
     """Where a method stopped, and why.
 
     A method that met only its own stopping test says `approximate`, and the driver then checks the point.
-    One that has scanned and checked x already hands over both `scan` and `kkt`.
+    One that has scanned and checked x already hands over both `scan` and `kkt`. If it checked another
+    problem in this one's place, it gives the fields of the result that follow from that as `findings`.
     """
 
     x: Floats
@@ -40,6 +42,7 @@ class Ending:
     scan: FullScan | None = None
     kkt: KktReport | None = None
     trapped: bool = False  # on a plateau or a runaway, which more digits would not cure
+    findings: dict[str, Any] | None = None
 
 
 class Run:

@@ -55,22 +55,9 @@ def refusal(text):
         ("a", "i in 1..1e9, k in 1..i", "limit of 20,000,000", None),
         ("sum(a*k for k in 1..1e12)", None, "limit of 20,000,000", None),
         ("sum(a*i*k for i in 1..1e5, k in 1..1e5)", None, "limit of 20,000,000", None),
-        ("sum(abs(a - k) for k in 1..13)", None, "limit of 4,096", None),
-        ("sum(abs(a - k) for k in 1..1e6)", None, "limit of 4,096", "sum"),
         ("chebyshev(1.5, a)", None, "degree of chebyshev is 1.5", "1.5"),
         ("legendre(a, 1)", None, "variable", None),
-        ("1 + exp(abs(a))", None, "abs of a variable is not smooth inside", "abs"),
-        ("b*abs(a)", None, "times or over a variable", "abs"),
-        ("1/max(a, b)", None, "in a denominator", "max"),
-        ("1 - abs(a)", None, "with this sign", "abs"),
-        ("min(a, b)", None, "with this sign", "min"),
-        ("abs(1 - abs(a))", None, "inside abs", "abs(a"),
-        ("abs(a)^3", None, "not smooth", "abs"),
         ("floor(a)", None, "not smooth", "floor"),
-        ("-2*abs(a)", None, "with this sign", "abs"),
-        ("abs(a)*y", "y in linspace(1, -1e-9, 1e10)", "never be negative", "abs"),
-        ("abs(a)*sin(y)", "y in linspace(0, 3.1416, 1e10)", "at y = 3.14159265", "abs"),
-        ("abs(a)/cos(y)", "y in interval(0, 2)", "never be negative", "abs"),
     ],
 )
 def test_a_fault_in_an_expression(expression, loop, words, at):
@@ -98,9 +85,6 @@ def test_a_fault_in_an_expression(expression, loop, words, at):
         ("data.w = [1, 2]\ndefine.s = 'w[3]'", "out of range"),
         ("data.w = [1, 2]\ndefine.'s(t)' = 't*w[3]'", "out of range"),
         ("data.w = [1, 2]\ndefine.'s(j)' = 'w[j, j]'", "too many subscripts"),
-        ("constraints = ['abs(a) >= 1']", "smaller side"),
-        ("constraints = ['abs(a) == 1']", "in an equality"),
-        ("goal = 'maximin'", "Under maximin"),
     ],
 )
 def test_a_fault_in_an_entry(entries, words):

@@ -98,7 +98,7 @@ def test_pasted_characters_are_accepted(pasted, plain):
         ("1 + (§a < b)", "a number is needed"),
         ("where(§1, a, b)", "condition is needed"),
         ("where(1 < 2 and §3, a, b)", "condition is needed"),
-        ("where(§a > 0, a, b)", "cannot depend on the variable 'a'"),
+        ("sum(k for k in 1..3 if §a > 0)", "cannot depend on the variable 'a'"),
         ("x[1 + §a]", "cannot depend on the variable 'a'"),
         ("sum(v for v in §x)", "1..len(x)"),
         ("sum(a for v in §3)", "cannot range over"),

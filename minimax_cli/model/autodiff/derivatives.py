@@ -10,8 +10,9 @@ from collections.abc import Iterator
 from itertools import combinations_with_replacement
 
 from minimax_cli.model.autodiff import rules
+from minimax_cli.model.autodiff.branches import has_slope
 from minimax_cli.model.graph.algebra import add, addends, call, choose, multiply, reduce_to, reduction, scale
-from minimax_cli.model.graph.terms import CURVED, MEMBER, VARYING, Term, curves, ordered, rank
+from minimax_cli.model.graph.terms import CURVED, MEMBER, Term, curves, ordered, rank
 
 Weights = dict[Term, Term]  # by atom
 
@@ -22,7 +23,7 @@ _LEAVES = ("entry", "form")
 
 
 def _varying(term: Term) -> list[tuple[int, Term]]:
-    return [(number, each) for number, each in enumerate(term.arguments) if each.flags & VARYING]
+    return [(number, each) for number, each in enumerate(term.arguments) if has_slope(each)]
 
 
 def _weigh(weight: Term, value: Term) -> Term:
@@ -40,7 +41,7 @@ class Derivatives:
         self._members = members
         self._weights: dict[Term, Weights] = {}
         self._gradients: dict[Term, Term] = {}
-        self._order = ordered(roots, {self._graph.x}, within=lambda term: term.flags & VARYING)
+        self._order = ordered(roots, {self._graph.x}, within=has_slope)
         for term in self._order:
             self._weights[term] = self._differentiate(term)
 

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from minimax_cli.model.autodiff.branches import as_branches
 from minimax_cli.model.autodiff.derivatives import Derivatives
 from minimax_cli.model.codegen.program import Program, compile_terms
 from minimax_cli.model.graph.convexity import is_semidefinite
 from minimax_cli.model.graph.divisors import divisors
-from minimax_cli.model.graph.terms import BY_PIECE, CURVED, MEMBER, VARYING, Term, ordered, width
+from minimax_cli.model.graph.terms import BY_PIECE, CURVED, KINKED, MEMBER, VARYING, Term, ordered, width
 from minimax_cli.model.numeric.jacobians import add_gradients, add_outer
 from minimax_cli.problem import Floats, Integers
 
@@ -34,9 +35,10 @@ class Kernel:
         self._graph = graph = roots[0].graph
         self._inputs = [graph.x, *inputs]
         self._members = graph.input(by_member=False)
-        self.linear = not any(root.flags & CURVED for root in roots)
+        self.linear = not any(root.flags & (CURVED | KINKED) for root in roots)
         self.values = compile_terms(self._inputs, roots)
-        self._derivatives = Derivatives(roots, self._members)
+        self._branched = as_branches(roots)
+        self._derivatives = Derivatives(self._branched, self._members)
         self._assembled: dict[Term, int] = {}
         self._compile_gradients()
         self._compile_hessian()
@@ -45,7 +47,7 @@ class Kernel:
         """Sort the gradients' parts into constant entries, computed entries, and general matrices."""
         derivatives = self._derivatives
         cells, known, fixed, self._gradient_rows, others = [], [], [], [], []
-        for row, root in enumerate(self.roots):
+        for row, root in enumerate(self._branched):
             for atom, weight in derivatives.weights(root).items():
                 gradient = derivatives.gradient(atom)
                 if not _is_fixed_entry(gradient):
@@ -67,7 +69,7 @@ class Kernel:
         """Sort the Hessian's parts into single entries and outer products, and estimate their cost."""
         by_member = any(MEMBER in term.axes for term in self._inputs)
         self._seeds = [self._graph.input(by_member=by_member) for _ in self.roots]
-        pairs = self._derivatives.hessian(list(zip(self.roots, self._seeds, strict=True)))
+        pairs = self._derivatives.hessian(list(zip(self._branched, self._seeds, strict=True)))
         self._pairs = pairs
         fixed = [pair for pair in pairs if _is_fixed_entry(pair[1]) and _is_fixed_entry(pair[2])]
         others = [pair for pair in pairs if not (_is_fixed_entry(pair[1]) and _is_fixed_entry(pair[2]))]
@@ -104,6 +106,11 @@ class Kernel:
     def largest_matrix(self) -> int:
         """The most numbers that one member needs in any array of the derivatives."""
         return max((width(term.axes) * columns for term, columns in self._assembled.items()), default=1)
+
+    @property
+    def flat(self) -> bool:
+        """Whether the Hessian is zero wherever there is one."""
+        return not self._pairs
 
     @cached_property
     def convex(self) -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 from flint import arb
 
 from minimax_cli.model.exact.exact_graph import literal_ratio
-from minimax_cli.model.numeric.operations import OPERATIONS
+from minimax_cli.model.numeric.operations import OPERATIONS, reducer
 from minimax_cli.primitives import PRIMITIVES
 from minimax_cli.problem import Floats
 
@@ -181,6 +181,8 @@ class ArbBalls:
         return ArbArray(chosen)
 
     def reduce(self, operation: str, a: ArbArray, level: int, rank: int) -> ArbArray:
+        if operation == "largest":  # NumPy's own would compare the balls, and drop one that overlaps another.
+            return ArbArray(reducer(np.frompyfunc(arb.max, 2, 1))(a.balls, level, rank))
         return ArbArray(OPERATIONS[operation](a.balls, level, rank))
 
     def polynomial(self, name: str, details: Sequence[Any], y: ArbArray, size: Any) -> ArbArray:

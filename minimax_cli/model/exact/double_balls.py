@@ -136,6 +136,9 @@ class DoubleBalls:
         if operation == "sum":
             spread = radius + (count * UNIT_ROUNDOFF * _WIDENED) * abs(mid)
             return Ball(combine(mid, level, rank), combine(spread, level, rank))
+        if operation == "largest":
+            low, high = self.ends(Ball(mid, radius))
+            return self.between(combine(low, level, rank), combine(high, level, rank))
         product = combine(mid, level, rank)
         most = combine(abs(mid) + radius * _WIDENED + _UNDERFLOW, level, rank)
         return Ball(product, most * (1 + 6 * count * UNIT_ROUNDOFF) - abs(product) + _UNDERFLOW)

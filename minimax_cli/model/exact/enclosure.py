@@ -205,7 +205,7 @@ class _Rules:
                 return balls.literal(term.value, arguments[0])
             case "power" | "powers":
                 return self._power(ball(arguments[0]), arguments[1])
-            case "sum" | "prod":
+            case "sum" | "prod" | "largest":
                 return balls.reduce(operation, ball(arguments[0]), *arguments[1:])
             case "choose":
                 return balls.select(*self.steps(arguments[0]), ball(arguments[1]), ball(arguments[2]))

@@ -11,7 +11,7 @@ import numpy as np
 from minimax_cli.model.exact.exact_family import ExactFamily
 from minimax_cli.model.exact.exact_graph import ExactGraph
 from minimax_cli.model.lowering.scope import Scope
-from minimax_cli.model.lowering.statements import lower_implied, lower_statements
+from minimax_cli.model.lowering.statements import LoweredStatement, lower_implied, lower_statements
 from minimax_cli.system.memory import collector_paused
 
 if TYPE_CHECKING:
@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 class ExactModel:
     """`conditions` are the constraints that singular points imply. They follow the spec's own."""
 
-    def __init__(self, scope: Scope) -> None:
+    def __init__(self, scope: Scope, statements: dict[str, list[LoweredStatement]]) -> None:
+        self._fast_statements = statements
         self._fast_scope = scope
         self.conditions: list[VanishingCondition] = []
         self.lock = threading.RLock()  # for whoever uses the graph, which grows as it is used
@@ -38,7 +39,7 @@ class ExactModel:
         lowered = []
         if role not in self._families:
             with collector_paused():
-                lowered = lower_statements(self._scope, role)
+                lowered = lower_statements(self._scope, role, self._fast_statements[role])
         if role == "constraint":
             lowered += lower_implied(self._scope, self.conditions)[self._implied :]
             self._implied = len(self.conditions)

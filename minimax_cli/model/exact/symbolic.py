@@ -16,10 +16,11 @@ import sympy
 from flint import arb
 from sympy.printing.str import StrPrinter
 
+from minimax_cli.model.autodiff.branches import as_branches, has_slope
 from minimax_cli.model.exact.arb_balls import ArbArray, ArbBalls, as_arb
 from minimax_cli.model.exact.enclosure import Steps, Unbounded, apply_primitive
 from minimax_cli.model.exact.exact_family import ExactFamily, Places
-from minimax_cli.model.graph.terms import VARYING, Term, evaluate
+from minimax_cli.model.graph.terms import Term, evaluate
 from minimax_cli.primitives import PRIMITIVES
 
 Positions = dict[int, int]  # along the axes of the enclosing sums, by level
@@ -29,7 +30,7 @@ _LARGEST_INTEGER = 1024  # that sympy sees as a number; it needs them for expone
 
 
 class Choose(sympy.Function):
-    """`where`, with a condition that has no variables."""
+    """`where`. Its condition is a symbol of its own, as it has no slope."""
 
     def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
         condition, *branches = self.args
@@ -97,7 +98,7 @@ class SymbolicGradient:
         self._constants: dict[Entry, sympy.Symbol] = {}
         self._variables: dict[Entry | int, sympy.Symbol] = {}  # by position in x, or by what gives it
         self._converted: dict[Entry, sympy.Expr] = {}
-        gradient = _gradient(self._convert(family.term, {}), list(self._variables.values()))
+        gradient = _gradient(self._convert(as_branches([family.term])[0], {}), list(self._variables.values()))
         symbols = [*self._constants.values(), *self._variables.values()]
         self._function = sympy.lambdify(
             [symbols], gradient, [_NAMESPACE], _Printer({"order": "none"}), cse=_shared, docstring_limit=0
@@ -107,9 +108,7 @@ class SymbolicGradient:
     def _convert(self, term: Term, at: Positions) -> sympy.Expr:
         entry = _entry(term, at)
         if entry not in self._converted:
-            self._converted[entry] = (
-                self._expression(term, at) if term.flags & VARYING else self._constant(entry)
-            )
+            self._converted[entry] = self._expression(term, at) if has_slope(term) else self._constant(entry)
         return self._converted[entry]
 
     def _constant(self, entry: Entry) -> sympy.Expr:

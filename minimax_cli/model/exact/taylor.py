@@ -31,7 +31,7 @@ def monomials(coordinates: int, order: int) -> list[Powers]:
 
 
 def spelled_out(root: Term, coordinates: Iterable[Term]) -> Term:
-    """The root, with each product, remainder and grid that moves written in simpler operations."""
+    """The root, with each product, maximum, remainder and grid that moves written in simpler operations."""
     changes: dict[Term, Term] = {}
     for term in dependents([root], coordinates):
         changes[term] = _spelled_out(term, [changes.get(each, each) for each in term.arguments])
@@ -44,6 +44,10 @@ def _spelled_out(term: Term, arguments: list[Term]) -> Term:
         if term.over.length > _LONGEST_PRODUCT:
             raise Unbounded("a very long product")
         return algebra.product(algebra.written_out(arguments[0], term.over))
+    if term.operation == "largest" and term.over:
+        if term.over.length > _LONGEST_PRODUCT:
+            raise Unbounded("a max or min of very many terms")
+        return algebra.extreme("max", algebra.written_out(arguments[0], term.over))
     if term.operation == "mod":
         a, b = arguments
         return algebra.subtract(a, algebra.multiply(b, call("floor", algebra.divide(a, b))))

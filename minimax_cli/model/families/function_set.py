@@ -49,7 +49,7 @@ class CompiledFunctions:
     ) -> None:
         self.families: list[IndexedFamily] = []
         self.groups: list[Group] = []
-        self._evaluations, self._curvature, self._n = evaluations, curvature, n
+        self.evaluations, self._curvature, self._n = evaluations, curvature, n
         offset = 0
         for scalar, run in groupby(statements, _is_scalar):
             members, start = list(run), len(self.families)
@@ -67,13 +67,14 @@ class CompiledFunctions:
         self._offsets = np.array([group.offset for group in self.groups], dtype=np.int64)
         self.dimensions = max((group.intervals for group in self.groups), default=0)
         kernels = [group.kernel for group in self.groups]
+        self.smooth = all(lowered.split.smooth for lowered in statements)
         self.linear = all(kernel.linear for kernel in kernels)
         self.hessian_cost = max((kernel.hessian_cost for kernel in kernels), default=0.0)
         self.search = FamilySearch(self.groups, self.dimensions, evaluations, role)
 
     @property
     def convex(self) -> bool:
-        return all(group.kernel.convex for group in self.groups)
+        return self.smooth and all(group.kernel.convex for group in self.groups)
 
     @cached_property
     @np.errstate(all="ignore")
@@ -136,7 +137,7 @@ class CompiledFunctions:
             parts = [(_part(self.groups[0], rows, 1.0), rows.numbers)]  # a lone part's positions go unread
         else:
             parts = [(_part(group, rows[at], len(at) / len(rows)), at) for group, at in self._by_group(rows)]
-        return CompiledBatch(parts, len(rows), self._evaluations)
+        return CompiledBatch(parts, len(rows), self.evaluations)
 
     def describe(self, rows: Rows) -> list[Label]:
         labels: dict[int, Label] = {}

@@ -34,6 +34,17 @@ def stack_divisors(values: tuple[Any, ...], count: int) -> Floats:
     return np.concatenate(rows) if rows else np.empty((0, count))
 
 
+@np.errstate(all="ignore")
+def kernel_over(term: Term, inputs: list[Term], invariants: list[Term], n: int) -> Kernel:
+    """A kernel of the inputs and the invariant terms. These become bare, so no derivative reaches below."""
+    graph = term.graph
+    changes = {each: Term(graph, "input", (), each.axes, over=each.over) for each in invariants}
+    arguments = [*inputs, *changes.values()]
+    changes.update({each: each for each in (graph.x, *inputs)})
+    steps = ordered([term], changes)
+    return Kernel([algebra.substituted(steps, changes) if steps else changes.get(term, term)], arguments, n)
+
+
 class IndexedFamily:
     """A statement with a `for`, as a `family.Family`. Each program is compiled when first needed."""
 
@@ -45,6 +56,8 @@ class IndexedFamily:
         self.formula = lowered.split.term  # of a whole member, with its abs, max and min
         self.offset = offset
         self.pieces = lowered.split.count
+        self.smooth = lowered.split.smooth
+        self.equality = lowered.equality
         self.signed = lowered.split.signed
         self.shape = domain.numbering.shape
         self.size = domain.size * self.pieces  # row numbers taken, whatever the filter
@@ -53,7 +66,7 @@ class IndexedFamily:
         self.index_names = tuple(coordinate.name for coordinate in domain.coordinates)
         self.all_pieces = np.arange(self.pieces)[:, None]
         self._graph = lowered.split.term.graph
-        self._piece = self._graph.input(flags=BY_PIECE)
+        self.piece = self._graph.input(flags=BY_PIECE)
 
     @cached_property
     def ordered(self) -> tuple[bool, ...]:
@@ -72,13 +85,14 @@ class IndexedFamily:
         return max(1, min(_BLOCK, _WIDE_BLOCK // max(widths), _ALL_ARRAYS // sum(widths)))
 
     @cached_property
-    def _term(self) -> Term:
+    def term(self) -> Term:
+        """The piece that the input `piece` names."""
         with np.errstate(all="ignore"):
-            return self._lowered.split.piece(self._piece)
+            return self._lowered.split.piece(self.piece)
 
     @cached_property
     def invariants(self) -> list[Term]:
-        return invariant_terms(self._term)
+        return invariant_terms(self.term)
 
     @cached_property
     def prepare(self) -> Program:
@@ -88,22 +102,13 @@ class IndexedFamily:
     @cached_property
     def kernel(self) -> Kernel:
         """The values and derivatives, as programs of the piece and the invariant terms."""
-        with np.errstate(all="ignore"):
-            # The invariant terms become bare inputs, so that no derivative reaches below them.
-            changes = {
-                term: Term(self._graph, "input", (), term.axes, over=term.over) for term in self.invariants
-            }
-            inputs = [self._piece, *changes.values()]
-            changes.update({self._graph.x: self._graph.x, self._piece: self._piece})
-            steps = ordered([self._term], changes)
-            root = algebra.substituted(steps, changes) if steps else changes.get(self._term, self._term)
-            return Kernel([root], inputs, self._n)
+        return kernel_over(self.term, [self.piece], self.invariants, self._n)
 
     def _program(self, terms: list[Term], dropped: float | None = None) -> Program:
         """Compile some terms. With `dropped`, the members that fail the filter take that value."""
         if dropped is not None and (condition := self.domain.condition) is not None:
             terms = [algebra.choose(condition, term, self._graph.number(dropped)) for term in terms]
-        return compile_terms([self._graph.x, self._piece, *self.domain.inputs], terms)
+        return compile_terms([self._graph.x, self.piece, *self.domain.inputs], terms)
 
     @cached_property
     def _worst(self) -> Program:
@@ -111,7 +116,7 @@ class IndexedFamily:
 
     @cached_property
     def _values(self) -> Program:
-        return self._program([self._term], -np.inf)
+        return self._program([self.term], -np.inf)
 
     @cached_property
     def _divisors(self) -> Program:

@@ -56,6 +56,7 @@ def alike(statements: Sequence[LoweredStatement]) -> Iterator[list[LoweredStatem
         members = list(sharing)
         # Intervals stay apart, as those of one family would share the points of a search.
         plain = not domain.points and domain.numbering.rectangular and domain.size <= _MOST_MEMBERS
+        plain = plain and all(each.split.smooth for each in members)
         for run in (
             _of_one_template(members) if plain and len(members) >= FEWEST_ALIKE else ([m] for m in members)
         ):

@@ -203,10 +203,7 @@ def rebuild(term: Term, arguments: Sequence[Term]) -> Term:
         return coefficients(arguments[0], arguments[1], term.over)
     if term.operation in _BUILDERS:
         return _BUILDERS[term.operation](*arguments)  # type: ignore[operator]
-    made = term.graph.make(term.operation, *arguments, over=term.over)
-    if term in term.graph.origins:
-        term.graph.origins.setdefault(made, term.graph.origins[term])
-    return made
+    return term.graph.make(term.operation, *arguments, over=term.over)
 
 
 def substituted(steps: Sequence[Term], changes: dict[Term, Term]) -> Term:

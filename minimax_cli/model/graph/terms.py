@@ -13,19 +13,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from minimax_cli.model.numeric.operations import OPERATIONS
+from minimax_cli.model.numeric.operations import COMPARISONS, OPERATIONS
 from minimax_cli.primitives import PRIMITIVES
-from minimax_cli.spec.errors import Place
 
 # The flags of a term. Each is inherited from the arguments.
 VARYING = 1  # depends on a variable
 CURVED = 2  # may be nonlinear in the variables
-KINKED = 4  # holds an abs, max or min of variables
+KINKED = 4  # holds an abs, max, min or comparison of variables
 BY_PIECE = 8  # differs between the pieces of a member
 
 _FOLDED_SIZE = 1 << 16  # a constant array with more entries is computed when needed, and not stored
 _LINEAR = frozenset({"add", "negative", "choose", "sum", "entry", "form"})
-_KINKS = frozenset(name for name, primitive in PRIMITIVES.items() if primitive.kind == "kink")
+KINKS = frozenset(
+    {"largest", *COMPARISONS, *(name for name, each in PRIMITIVES.items() if each.kind == "kink")}
+)
 
 
 class Axis(NamedTuple):
@@ -92,7 +93,6 @@ class Graph:
     def __init__(self) -> None:
         self.serials = itertools.count()
         self._known: dict[Hashable, Term] = {}
-        self.origins: dict[Term, Place] = {}  # where each abs, max and min was written
         self.x = Term(self, "input", flags=VARYING)
         self.zero, self.one = self.number(0), self.number(1)
         self.true, self.false = self._scalar(np.True_), self._scalar(np.False_)
@@ -149,7 +149,7 @@ class Graph:
         if over is not None:
             axes = axes - {over}
         if flags & VARYING:
-            if operation in _KINKS:
+            if operation in KINKS:
                 flags |= KINKED
             elif curves(operation, arguments):
                 flags |= CURVED

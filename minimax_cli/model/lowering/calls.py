@@ -7,7 +7,7 @@ from functools import partial, reduce
 from typing import TYPE_CHECKING
 
 from minimax_cli.model.graph import algebra
-from minimax_cli.model.graph.terms import KINKED, VARYING, Term, ordered
+from minimax_cli.model.graph.terms import VARYING, Term
 from minimax_cli.model.lowering.arrays import ArrayView, TableView
 from minimax_cli.model.lowering.member_checks import MemberCheck, place_of
 from minimax_cli.primitives import PRIMITIVES, Primitive
@@ -63,11 +63,7 @@ def _where(lowering: Lowering, node: tree.Call) -> Term:
 
 def _kink(lowering: Lowering, node: tree.Call) -> Term:
     terms = [lowering.number(argument) for argument in node.arguments]
-    term = algebra.call("abs", *terms) if node.function == "abs" else algebra.extreme(node.function, terms)
-    if term.flags & KINKED:
-        for each in ordered([term], set(terms)):
-            lowering.graph.origins[each] = node.place
-    return term
+    return algebra.call("abs", *terms) if node.function == "abs" else algebra.extreme(node.function, terms)
 
 
 def _step(lowering: Lowering, node: tree.Call) -> Term:

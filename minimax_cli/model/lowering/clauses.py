@@ -11,7 +11,7 @@ import numpy as np
 
 from minimax_cli.model.graph import algebra
 from minimax_cli.model.graph.algebra import call
-from minimax_cli.model.graph.terms import MEMBER, VARYING, Axis, Term, evaluate, width
+from minimax_cli.model.graph.terms import MEMBER, Axis, Term, evaluate, width
 from minimax_cli.model.lowering import reductions
 from minimax_cli.model.lowering.arrays import ArrayView, TableView
 from minimax_cli.model.lowering.member_checks import MemberCheck, over_sums, place_of
@@ -228,10 +228,7 @@ def _reduce(lowering: Lowering, node: tree.Reduction, done: int, level: int, cou
     if node.operator in ("sum", "prod"):
         return reductions.combine(node.operator, body, axis, node.place)
     reductions.check_terms(width(body.axes), node.place)
-    if body.flags & VARYING:
-        return algebra.extreme(node.operator, algebra.written_out(body, axis))
     largest = algebra.reduction("largest", body if node.operator == "max" else algebra.negative(body), axis)
-    graph.origins.setdefault(largest, node.place)
     return largest if node.operator == "max" else algebra.negative(largest)
 
 

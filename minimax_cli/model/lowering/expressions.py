@@ -93,7 +93,7 @@ class Lowering:
         value = self.lower(node)
         if isinstance(value, Term) and value.operation in CONDITIONS:
             return value
-        return algebra.call("!=", self.fixed(node, "A condition"), self.graph.zero)
+        return algebra.call("!=", self.number(node), self.graph.zero)
 
     def level_within(self, node: tree.Node) -> int:
         """The level for a new sum: the first that none of the node's free indices uses."""
@@ -127,7 +127,7 @@ class Lowering:
         return algebra.power(self.number(node.base), self.number(node.exponent))
 
     def _comparison(self, node: tree.Comparison) -> Term:
-        sides = [self.fixed(operand, "A condition") for operand in node.operands]
+        sides = [self.number(operand) for operand in node.operands]
         return reduce(algebra.both, map(algebra.call, node.operators, sides, sides[1:]))
 
     def _logic(self, node: tree.Logic) -> Term:

@@ -7,9 +7,9 @@ passes or does not count.
 import math
 from collections.abc import Callable
 
-from minimax_cli.model.graph.algebra import call, choose, reduce_to, reduction
+from minimax_cli.model.graph.algebra import both, call, choose, either, reduce_to, reduction
 from minimax_cli.model.graph.intervals import Interval, enclose
-from minimax_cli.model.graph.terms import NO_AXES, Axis, Term
+from minimax_cli.model.graph.terms import NO_AXES, VARYING, Axis, Term
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.errors import Place, SpecError
 from minimax_cli.spec.syntax import tree
@@ -55,11 +55,27 @@ class MemberChecks(dict[MemberCheck, Term]):
             self[check] = witness if known is witness else call("max", known, witness)
 
     def include(self, others: "MemberChecks", guard: Term | None = None, over: Axis | None = None) -> None:
-        """Add other checks. They count only where `guard` holds, and at every position of `over`."""
+        """Add other checks. They count only where `guard` holds, and at every position of `over`.
+
+        A comparison of variables may come out either way, so it excuses nothing.
+        """
+        guard = guard and _possibly(guard)
         for check, witness in others.items():
             if guard is not None:
                 witness = choose(guard, witness, _passed(witness))
             self._add(check, reduction("largest", witness, over) if over else witness)
+
+
+def _possibly(condition: Term, negated: bool = False) -> Term:
+    """A condition without variables that is true wherever this one, or its negation, may be."""
+    if not condition.flags & VARYING:
+        return call("not", condition) if negated else condition
+    if condition.operation == "not":
+        return _possibly(condition.arguments[0], not negated)
+    if condition.operation in ("and", "or"):
+        join = both if (condition.operation == "and") != negated else either
+        return join(*(_possibly(each, negated) for each in condition.arguments))
+    return condition.graph.true
 
 
 def _passed(term: Term) -> Term:

@@ -1,8 +1,11 @@
 """Rewrites abs, max and min of variables as the maximum of several smooth pieces.
 
 For example, |u| + |v| is the largest of the four pieces ±u ± v. The piece's number is an input, like a
-member's position, so one term serves all the pieces.
+member's position, so one term serves all the pieces. A kink that cannot be split so stays in its
+piece, and `model/kinks/` deals with it.
 """
+
+import math
 
 import numpy as np
 
@@ -11,13 +14,13 @@ from minimax_cli.model.graph.algebra import call
 from minimax_cli.model.graph.terms import KINKED, VARYING, Term, ordered
 from minimax_cli.model.lowering.expressions import Lowering
 from minimax_cli.model.lowering.member_checks import MemberCheck
-from minimax_cli.model.lowering.reductions import too_many_pieces
 from minimax_cli.problem import Floats
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec import limits
-from minimax_cli.spec.errors import Place, SpecError
+from minimax_cli.spec.errors import Place
 
 _SIGNS: Floats = np.array([1.0, -1.0])
+_LONGEST_UNROLLED = 64  # the most options of a max with a `for` that become pieces
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,13 @@ class Split:
         if self.count != 2 or self.term.operation not in ("abs", "multiply", "divide"):
             return False
         return self.term.operation == "abs" or any(part.signed for part in self.parts)
+
+    @property
+    def smooth(self) -> bool:
+        """Whether no kink is left in the pieces."""
+        if self.parts:
+            return all(part.smooth for part in self.parts)
+        return not (self.term if self.count == 1 else self.term.arguments[0]).flags & KINKED
 
     def piece(self, number: Term) -> Term:
         """The piece with the given number, counted from 0."""
@@ -91,63 +101,62 @@ def _option(parts: tuple[Split, ...], number: Term) -> Term:
     return algebra.choose(call("<", number, graph.number(before)), lower, upper)
 
 
-def joined(splits: list[Split], names: tuple[str, ...], place: Place) -> Split:
+def joined(splits: list[Split], names: tuple[str, ...]) -> Split:
     """The largest of several split terms."""
     term = algebra.extreme("max", [split.term for split in splits])
-    return _limited(Split(term, sum(split.count for split in splits), tuple(splits), names), place)
+    return _limited(Split(term, sum(split.count for split in splits), tuple(splits), names))
 
 
-def _limited(split: Split, place: Place) -> Split:
-    if split.count > limits.PIECES:
-        raise too_many_pieces(place)
-    return split
+def _limited(split: Split) -> Split:
+    return split if 1 < split.count <= limits.PIECES else Split(split.term)
 
 
 class Splitter:
-    """Splits the terms of one statement, and adds checks that the factors on kinks keep their sign."""
+    """Splits the terms of one statement, as far as their maximum of pieces is the term itself.
 
-    def __init__(self, lowering: Lowering, place: Place, hint: str) -> None:
+    A factor on a kink must keep its sign. Where interval arithmetic cannot show that, a `hopeful` splitter
+    goes on and adds a check of the members, and any other leaves the kink whole.
+    """
+
+    def __init__(self, lowering: Lowering, place: Place, hopeful: bool) -> None:
         self._lowering = lowering
-        self._place = place
-        self._hint = hint
+        self._check = MemberCheck(place, lambda value: f"A factor on a kink is {value}") if hopeful else None
         self._met = 0
 
     def split(self, term: Term, rising: bool = True) -> Split:
         """Split a term as a maximum of pieces if the statement is `rising` in it, and else as a minimum."""
         if not term.flags & KINKED:
             return Split(term)
-        if term.operation in ("abs", "max", "min"):
-            return self._kink(term, rising)
-        if term.operation == "add":
-            parts = [Split(term.arguments[0])]
-            parts += [self.split(part, rising != minus) for part, minus in algebra.addends(term)]
-        elif term.operation == "negative":
-            parts = [self.split(term.arguments[0], not rising)]
-        elif term.operation in ("multiply", "divide"):
-            parts = self._scaled(term, rising)
-        elif term.operation == "choose":
-            return self._branches(term, rising)
-        else:
-            raise self.not_smooth(term, "inside another function, a power or a product")
-        count = 1
-        for part in parts:
-            count = min(count * part.count, limits.PIECES + 1)
-        return _limited(Split(term, count, tuple(parts)), self._place)
+        match term.operation:
+            case "abs" | "max" | "min" | "largest":
+                return self._kink(term, rising)
+            case "add":
+                return self._sum(term, rising)
+            case "negative":
+                return _product(term, [self.split(term.arguments[0], not rising)])
+            case "multiply" | "divide":
+                return self._scaled(term, rising)
+            case "choose" if not term.arguments[0].flags & VARYING:
+                return self._branches(term, rising)
+        return Split(term)
 
     def _kink(self, term: Term, rising: bool) -> Split:
         self._met += 1
-        if self._met > limits.PIECES:
-            raise too_many_pieces(self._place)
-        if rising == (term.operation == "min"):
-            raise self.not_smooth(term, "with this sign")
+        if self._met > limits.PIECES or rising == (term.operation == "min"):
+            return Split(term)
         if term.operation == "abs":
-            inner = term.arguments[0]
-            if inner.flags & KINKED:
-                raise self.not_smooth(inner, "inside abs")
             return Split(term, 2)
-        parts = tuple(self.split(option, rising) for option in self._options(term, term.operation))
+        if term.over is None:
+            options = self._options(term, term.operation)
+        elif term.over.length <= _LONGEST_UNROLLED and not _is_padded(term):
+            options = algebra.written_out(term.arguments[0], term.over)
+        else:
+            return Split(term)
+        if len(options) > limits.PIECES:
+            return Split(term)
+        parts = tuple(self.split(option, rising) for option in options)
         names = tuple(str(number) for number in range(1, len(parts) + 1))
-        return _limited(Split(term, sum(part.count for part in parts), parts, names), self._place)
+        return _limited(Split(term, sum(part.count for part in parts), parts, names))
 
     def _options(self, term: Term, operation: str) -> list[Term]:
         """The arguments of a nest of max, or of min, as one flat list."""
@@ -161,31 +170,34 @@ class Splitter:
                 options.append(each)
         return options
 
-    def _scaled(self, term: Term, rising: bool) -> list[Split]:
-        """Split a kink times or over a factor, which must hold no variables and have one sign."""
+    def _sum(self, term: Term, rising: bool) -> Split:
+        """The pieces of several addends multiply, which is worth it only if that removes every kink."""
+        addends = algebra.addends(term)
+        kinked = sum(bool(addend.flags & KINKED) for addend, _ in addends)
+        if 2**kinked > limits.PIECES:
+            return Split(term)
+        parts = [self.split(addend, rising != minus) for addend, minus in addends]
+        if kinked > 1 and not all(part.smooth for part in parts):
+            return Split(term)
+        return _product(term, [Split(term.arguments[0]), *parts])
+
+    def _scaled(self, term: Term, rising: bool) -> Split:
+        """Split a kink times or over a smooth factor of one sign."""
         left, right = term.arguments
         kinked, factor = (left, right) if left.flags & KINKED else (right, left)
-        if factor.flags & VARYING:
-            raise self.not_smooth(kinked, "times or over a variable, or to an odd power")
-        if term.operation == "divide" and kinked is right:
-            raise self.not_smooth(kinked, "in a denominator")
+        if factor.flags & KINKED or (term.operation == "divide" and kinked is right):
+            return Split(term)
         enclosure = self._lowering.enclosure(factor)
-        if enclosure.high <= 0 and enclosure.low < 0 and self._needs_minus(kinked, rising):
+        if enclosure.high <= 0 and enclosure.low < 0:
             rising = not rising
-        else:
-            function, place = self._origin(kinked)
-            check = MemberCheck(
-                place,
-                lambda value: f"A factor on {function} must never be negative, but this one is {value}",
-                "The result is not smooth there. Put the factor inside abs, or take abs of the factor.",
-            )
-            self._lowering.require(check, call("<", factor, term.graph.zero), factor)
+        elif enclosure.low < 0:
+            if self._check is None or factor.flags & VARYING:
+                return Split(term)
+            self._lowering.require(self._check, call("<", factor, term.graph.zero), factor)
         inner = self.split(kinked, rising)
-        return [inner if argument is kinked else Split(argument) for argument in term.arguments]
-
-    def _needs_minus(self, term: Term, rising: bool) -> bool:
-        """False if the term plainly splits as it stands, so that its negative factor is the fault."""
-        return term.operation not in (("abs", "max") if rising else ("min",))
+        return _product(
+            term, [inner if argument is kinked else Split(argument) for argument in term.arguments]
+        )
 
     def _branches(self, term: Term, rising: bool) -> Split:
         condition, lowering = term.arguments[0], self._lowering
@@ -194,14 +206,15 @@ class Splitter:
             with lowering.apart() as checks:
                 parts.append(self.split(branch, rising))
             lowering.checks.include(checks, guard)
-        return Split(term, max(part.count for part in parts), tuple(parts))
+        return _limited(Split(term, max(part.count for part in parts), tuple(parts)))
 
-    def _origin(self, term: Term) -> tuple[str, Place]:
-        """The name and place of the outermost kink in a term, for an error."""
-        kinks = ordered([term], within=lambda each: each.flags & KINKED)
-        kink = next(each for each in reversed(kinks) if each.operation in ("abs", "max", "min"))
-        return kink.operation, term.graph.origins.get(kink, self._place)
 
-    def not_smooth(self, term: Term, where: str) -> SpecError:
-        function, place = self._origin(term)
-        return SpecError(f"{function} of a variable is not smooth {where}.", place, self._hint)
+def _product(term: Term, parts: list[Split]) -> Split:
+    """A term with a piece for each combination of its arguments' pieces."""
+    return _limited(Split(term, math.prod(part.count for part in parts), tuple(parts)))
+
+
+def _is_padded(term: Term) -> bool:
+    """Whether a filter has left infinite options in a max with a `for`, which would be undefined as rows."""
+    choices = (each for each in ordered([term]) if each.operation == "choose")
+    return any(math.isinf(each.arguments[2].constant or 0) for each in choices)

@@ -27,6 +27,7 @@ _SHORT_SUM = 4  # a sum of up to this many terms is unrolled
 _SHORT_PRODUCT = 8  # and a product of up to this many, as a long product's derivatives cost more
 _COPIES = 400  # the most operations that unrolling may make
 _SPLIT_COPIES = 100_000  # or this many, for a sum of kinks, which can only be split once unrolled
+_MOST_SPLIT = limits.PIECES.bit_length() - 1  # kinked terms of a sum, as each doubles its pieces
 _DEEPEST = 8  # how far into a term to look for its variable
 
 
@@ -35,15 +36,13 @@ def combine(operator: str, body: Term, axis: Axis, place: Place) -> Term:
     if axis not in body.axes:
         return algebra.reduction(operator, body, axis)
     check_terms(width(body.axes), place)
-    split = operator == "sum" and body.flags & KINKED
-    if split or axis.length <= (_SHORT_SUM if operator == "sum" else _SHORT_PRODUCT):
-        # Only small bodies are copied, or short sums within short sums would multiply.
-        size = axis.length * len(ordered([body], within=lambda term: axis in term.axes))
-        if axis.length == 1 or size <= (_SPLIT_COPIES if split else _COPIES):
-            return (algebra.add if operator == "sum" else algebra.product)(algebra.written_out(body, axis))
-        if split:
-            raise too_many_pieces(place)
-    if operator == "sum" and not (body.flags & CURVED or body.graph.exact):
+    if operator == "sum" and body.flags & KINKED and (addends := _few_kinks(body, axis)):
+        return algebra.add(addends)
+    short = axis.length <= (_SHORT_SUM if operator == "sum" else _SHORT_PRODUCT)
+    # Only small bodies are copied, or short sums within short sums would multiply.
+    if short and (axis.length == 1 or _copies(body, axis) <= _COPIES):
+        return (algebra.add if operator == "sum" else algebra.product)(algebra.written_out(body, axis))
+    if operator == "sum" and not (body.flags & (CURVED | KINKED) or body.graph.exact):
         return _linear_sum(body, axis, _DEEPEST)
     return algebra.reduction(operator, body, axis)
 
@@ -55,12 +54,19 @@ def check_terms(count: float, place: Place) -> None:
         )
 
 
-def too_many_pieces(place: Place) -> SpecError:
-    return SpecError(
-        f"abs, max and min split this into more than the limit of {limits.PIECES:,} smooth pieces.",
-        place,
-        "Give each term a variable of its own: sum the t[k], with constraints abs(...) <= t[k].",
-    )
+def _copies(body: Term, axis: Axis) -> int:
+    """How many operations unrolling would make."""
+    return axis.length * len(ordered([body], within=lambda term: axis in term.axes))
+
+
+def _few_kinks(body: Term, axis: Axis) -> list[Term] | None:
+    """The terms of a sum, if so few of them are kinked that it may be split into pieces."""
+    parts = ordered([body], within=lambda term: axis in term.axes and term.flags & KINKED)
+    selective = any(part.operation == "choose" and part.arguments[0].value is not None for part in parts)
+    if (axis.length > _MOST_SPLIT and not selective) or _copies(body, axis) > _SPLIT_COPIES:
+        return None
+    addends = algebra.written_out(body, axis)
+    return addends if sum(bool(each.flags & KINKED) for each in addends) <= _MOST_SPLIT else None
 
 
 def _linear_sum(body: Term, axis: Axis, depth: int) -> Term:
@@ -127,7 +133,7 @@ def add_rolled(terms: Sequence[Term], negated: Sequence[bool], place: Place) -> 
     """A long addition, with its like terms gathered into sums, so that they are compiled together."""
     if len(terms) < FEWEST_ALIKE or terms[0].graph.exact:
         return algebra.add(terms, negated)
-    templates = Templates(term for term in ordered(terms, within=_can_roll) if not term.flags & KINKED)
+    templates = Templates(ordered(terms, within=_can_roll))
     groups: dict[Hashable, list[Term]] = defaultdict(list)
     for term, minus in zip(terms, negated, strict=True):
         groups[templates.of(term), minus].append(term)

@@ -5,7 +5,7 @@ from itertools import groupby
 from typing import TYPE_CHECKING
 
 from minimax_cli.model.graph import algebra
-from minimax_cli.model.graph.terms import KINKED, Term
+from minimax_cli.model.graph.terms import Term
 from minimax_cli.model.lowering.domain import Domain
 from minimax_cli.model.lowering.expressions import Lowering
 from minimax_cli.model.lowering.pieces import Split, Splitter, joined
@@ -19,16 +19,6 @@ from minimax_cli.spec.syntax import tree
 if TYPE_CHECKING:
     from minimax_cli.model.lowering.vanishing import VanishingCondition
 
-_NEW_VARIABLE = "Otherwise put a new variable t in its place, with a constraint such as abs(...) <= t."
-_HINTS = {
-    "minimax": "abs and max may be added, or scaled by a factor without variables, and min subtracted. "
-    f"Minimise abs(r) in place of a rising function of it. {_NEW_VARIABLE}",
-    "maximin": "Under maximin, min may be added, or scaled by a factor without variables, and abs and max "
-    "subtracted. To keep things apart, use the squared distance.",
-    "constraint": "abs and max may stand on the smaller side of an inequality, and min on the larger. "
-    "Otherwise square both sides, or solve each case apart.",
-}
-
 
 @dataclass(frozen=True)
 class LoweredStatement:
@@ -38,6 +28,7 @@ class LoweredStatement:
     domain: Domain
     split: Split
     equality: bool = False
+    hopeful: bool = True  # whether the factors on its kinks keep their signs, as `Splitter` hopes
 
     def label(self, piece: int, at: dict[str, float | int]) -> Label:
         branch = None if self.equality else ",".join(self.split.branch(piece)) or None
@@ -45,13 +36,22 @@ class LoweredStatement:
         return Label(self.statement.number, self.statement.name, branch, at, sign)
 
 
-def lower_statements(scope: Scope, role: str) -> list[LoweredStatement]:
-    """Lower each "component", or each "constraint". Consecutive ones with the same `for` share one domain."""
+def lower_statements(
+    scope: Scope, role: str, like: Sequence[LoweredStatement] = ()
+) -> list[LoweredStatement]:
+    """Lower each "component", or each "constraint". Consecutive ones with the same `for` share one domain.
+
+    A second lowering, which checks no members, splits its statements `like` those of the first.
+    """
     spec, lowered = scope.spec, []
     statements, kind = scope.statements(role), spec.goal if role == "component" else role
+    hopeless = {each.statement.number for each in like if not each.hopeful}
     for loop, sharing in groupby(statements, lambda statement: statement.loop):
         with scope.within(loop) as domain:
-            lowered += [lower_statement(scope.lowering, statement, domain, kind) for statement in sharing]
+            for each in sharing:
+                lowered.append(
+                    lower_statement(scope.lowering, each, domain, kind, each.number not in hopeless)
+                )
     return lowered
 
 
@@ -66,43 +66,55 @@ def lower_implied(scope: Scope, conditions: Sequence["VanishingCondition"]) -> l
     return lowered
 
 
-def lower_statement(lowering: Lowering, statement: Statement, domain: Domain, role: str) -> LoweredStatement:
+def lower_statement(
+    lowering: Lowering, statement: Statement, domain: Domain, role: str, hopeful: bool = True
+) -> LoweredStatement:
     """Lower one statement, and verify its checks. `role` is "constraint", or else the spec's goal."""
     node = statement.expression
-    splitter = Splitter(lowering, node.place, _HINTS[role])
-    equality = False
+    equality = isinstance(node, tree.Comparison) and role == "constraint" and "==" in node.operators
     with lowering.apart() as checks:
         if role == "constraint":
             assert isinstance(node, tree.Comparison)
-            equality = "==" in node.operators
             if equality and domain.points:
                 hint = "Write abs(left - right) <= a small tolerance."
                 raise SpecError("An equality cannot hold on a whole interval.", node.place, hint)
-            split = _constraint(lowering, node, splitter)
+            terms = _constraint(lowering, node)
         else:
             term = lowering.number(node)
-            split = splitter.split(algebra.negative(term) if role == "maximin" else term)
+            terms = {"": algebra.negative(term) if role == "maximin" else term}
     domain.verify(checks)
-    return LoweredStatement(statement, domain, split, equality)
+    if equality:
+        return LoweredStatement(statement, domain, _both_signs(terms[""]), equality)
+    with lowering.apart() as signs:
+        split = _split(terms, Splitter(lowering, node.place, hopeful))
+    try:
+        domain.verify(signs)
+    except SpecError:
+        hopeful, split = False, _split(terms, Splitter(lowering, node.place, hopeful=False))
+    return LoweredStatement(statement, domain, split, hopeful=hopeful)
 
 
-def _constraint(lowering: Lowering, node: tree.Comparison, splitter: Splitter) -> Split:
+def _constraint(lowering: Lowering, node: tree.Comparison) -> dict[str, Term]:
+    """The gap of an equality, or the excess of each link of a chain of inequalities, by name."""
     sides = [lowering.number(operand) for operand in node.operands]
     if "==" in node.operators:
         if len(sides) > 2:
             raise SpecError("An equality cannot be part of a chain.", node.place, "Write each on its own.")
-        gap = algebra.subtract(*sides)
-        if gap.flags & KINKED:
-            raise splitter.not_smooth(gap, "in an equality")
-        if gap.constant is not None:
-            return joined([Split(gap), Split(algebra.negative(gap))], ("+", "-"), node.place)
-        return Split(algebra.call("abs", gap), 2)
-    links = list(zip(node.operators, sides, sides[1:], strict=False))
-    splits = [splitter.split(_excess(*link)) for link in links]
-    if len(splits) == 1:
-        return splits[0]
+        return {"": algebra.subtract(*sides)}
+    excesses = list(map(_excess, node.operators, sides, sides[1:]))
     names = ("lower", "upper") if node.operators[0].startswith("<") else ("upper", "lower")
-    return joined(splits, names if len(splits) == 2 else tuple(map(str, range(1, len(sides)))), node.place)
+    return dict(zip(names if len(sides) == 3 else map(str, range(1, len(sides))), excesses, strict=True))
+
+
+def _both_signs(gap: Term) -> Split:
+    if gap.constant is not None:
+        return joined([Split(gap), Split(algebra.negative(gap))], ("+", "-"))
+    return Split(algebra.call("abs", gap), 2)
+
+
+def _split(terms: dict[str, Term], splitter: Splitter) -> Split:
+    splits = [splitter.split(term) for term in terms.values()]
+    return splits[0] if len(splits) == 1 else joined(splits, tuple(terms))
 
 
 def _excess(operator: str, left: Term, right: Term) -> Term:

@@ -33,7 +33,7 @@ def _guarded(weight: Any, value: Any) -> Any:
     return np.where(weight == 0, 0.0, weight * value)[()]
 
 
-def _reducer(function: np.ufunc) -> Callable[..., Any]:
+def reducer(function: np.ufunc) -> Callable[..., Any]:
     def reduce(value: Any, level: int, rank: int) -> Any:
         value = function.reduce(value, axis=-1 - level, keepdims=True)
         return value.reshape(value.shape[value.ndim - rank :])[()]
@@ -102,9 +102,9 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "take": grids.take,
     "take_column": grids.take_column,
     "entry": lambda x, position: x[position],
-    "sum": _reducer(np.add),
-    "prod": _reducer(np.multiply),
-    "largest": _reducer(np.maximum),
+    "sum": reducer(np.add),
+    "prod": reducer(np.multiply),
+    "largest": reducer(np.maximum),
     "products_before": _products_before,
     "products_after": lambda factors: _products_before(factors[::-1])[::-1],
     "coefficients": jacobians.coefficients,

@@ -93,7 +93,7 @@ def _with_detours(
             moved = _round_about(index, moved, detour)
         changes[index] = moved
     with scope.rebound(domain, changes):
-        return lower_statement(scope.lowering, lowered.statement, domain, kind)
+        return lower_statement(scope.lowering, lowered.statement, domain, kind, lowered.hopeful)
 
 
 def _round_about(index: Term, elsewhere: Term, detour: _Detour) -> Term:

@@ -91,7 +91,7 @@ class Resolver:
         node = self.resolve(syntax, scope, role)
         if variable := self.facts[node].variable:
             hints = {
-                "condition": "It would not be smooth. State the cases with max, or as constraints.",
+                "condition": "In a sum, write where(condition, term, 0) in place of the 'if'.",
                 "source": f"To go through its entries, write 'i in 1..len({variable.name})'.",
             }
             hint = "Relate variables in [[constraints]]." if what == "A bound" else hints.get(role)
@@ -213,7 +213,7 @@ class Resolver:
             return tree.Call(call.place, function, (self._holder(call.arguments[0], scope),))
         if function != "where":
             return tree.Call(call.place, function, self._all(call.arguments, scope))
-        condition = self.constant(call.arguments[0], scope, "A condition", "condition")
+        condition = self.resolve(call.arguments[0], scope, "condition")
         return tree.Call(call.place, function, (condition, *self._all(call.arguments[1:], scope)))
 
     def _expand(self, use: Word | Application, arguments: tuple[Node, ...], scope: LocalScope) -> Node:

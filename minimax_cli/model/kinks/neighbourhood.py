@@ -1,0 +1,203 @@
+"""A model's `problem.Kinks`: from some rows at a point to smooth components and constraints."""
+
+from collections.abc import Hashable, Mapping
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from minimax_cli.model.families.function_set import CompiledFunctions
+from minimax_cli.model.kinks.instances import KinkedRows
+from minimax_cli.model.kinks.listed_rows import Addend, ListedFunctions, SmoothBlock, TermBlock
+from minimax_cli.model.kinks.selection import FOLLOWING, StatementSelection
+from minimax_cli.model.kinks.switchboard import Switchboard, Tables
+from minimax_cli.problem import Floats, Integers, Label, Resolution, Rows, Tie
+
+_MOST_CELLS = 1 << 22  # in the tables of a neighbourhood, which bounds its memory
+_FLANK = FOLLOWING / 4  # so that both flanks of a jump follow it
+_HIDDEN_LABEL = Label(0, None, None, {}, 0)
+
+
+class ModelKinks:
+    def __init__(self, components: CompiledFunctions, constraints: CompiledFunctions) -> None:
+        self._functions = components, constraints
+        self._boards = [
+            [Switchboard(each) for each in own.families if not each.smooth] for own in self._functions
+        ]
+        self.most_rows = _MOST_CELLS // max(board.cells_per_row for own in self._boards for board in own)
+
+    def flanks(self, role: str, rows: Rows) -> Rows:
+        found = [rows[:0]]
+        for board in self._boards[role == "constraints"]:
+            family, own = board.family, rows[_is_of(board, rows)]
+            if not any(site.kind == "switch" for site in board.sites.values()):
+                continue
+            members = (own.numbers - family.offset) // family.pieces
+            for axis, sign in product(range(family.intervals), (-1, 1)):
+                low, high = family.ends(axis, members, own.points)
+                points = own.points.copy()
+                points[:, axis] += sign * _FLANK * (high - low)
+                inside = (low < points[:, axis]) & (points[:, axis] < high)
+                firsts = family.offset + members * family.pieces
+                found += [Rows(firsts + piece, points)[inside] for piece in range(family.pieces)]
+        return Rows.join(*found)
+
+    @np.errstate(all="ignore")
+    def near(
+        self, x: Floats, components: Rows, constraints: Rows, resolution: Resolution
+    ) -> "ModelNeighbourhood":
+        roles = zip(self._functions, self._boards, (components, constraints), strict=True)
+        return ModelNeighbourhood([_RoleRows(*each, x, resolution) for each in roles], x, resolution)
+
+
+def _is_of(board: Switchboard, rows: Rows) -> Any:
+    return (rows.numbers >= board.family.offset) & (rows.numbers < board.family.offset + board.family.size)
+
+
+class _RoleRows:
+    """The components, or the constraints, of a neighbourhood. Each kinked part comes with its positions."""
+
+    def __init__(
+        self,
+        functions: CompiledFunctions,
+        boards: list[Switchboard],
+        rows: Rows,
+        x: Floats,
+        resolution: Resolution,
+    ) -> None:
+        self._functions, self._rows = functions, rows
+        self.count = len(rows)
+        self.kinked: list[tuple[KinkedRows, Integers]] = []
+        smooth = np.ones(len(rows), dtype=bool)
+        for board in boards:
+            if (own := _is_of(board, rows)).any():
+                self.kinked.append((KinkedRows(board, rows[own], x, resolution), own.nonzero()[0]))
+                smooth &= ~own
+        self.values = functions.select(rows).values(x) if len(rows) else np.empty(0)
+        self._smooth: list[Addend] = []
+        if smooth.any():
+            flat = all(group.kernel.flat for group in functions.groups)
+            self._smooth.append(
+                Addend(SmoothBlock(functions.select(rows[smooth]), flat, len(x)), smooth.nonzero()[0])
+            )
+
+    def slack(self, level: float) -> Floats:
+        """How far each row is below a level, as a share of how far they usually are."""
+        slack = np.nan_to_num(np.maximum(level - self.values, 0.0))
+        return slack / (slack.mean() or 1.0) if self.count else slack
+
+    def listed(
+        self,
+        addends: list[Addend],
+        smooth: bool,
+        margins: Floats | None = None,
+        slots: Integers | None = None,
+    ) -> ListedFunctions:
+        """The rows, followed by one for each of the margins and slots."""
+        constants = np.concatenate([np.zeros(self.count), [] if margins is None else margins])
+        every_slot = np.concatenate([np.zeros(self.count), [] if slots is None else slots]).astype(np.int64)
+        evaluations = self._functions.evaluations
+        return ListedFunctions(
+            self._smooth + addends, constants, every_slot, self._labels, evaluations, smooth
+        )
+
+    def _labels(self, numbers: Integers) -> list[Label]:
+        own = iter(self._functions.describe(self._rows[numbers[numbers < self.count]]))
+        return [next(own) if number < self.count else _HIDDEN_LABEL for number in numbers.tolist()]
+
+
+class ModelNeighbourhood:
+    def __init__(self, roles: list[_RoleRows], x: Floats, resolution: Resolution) -> None:
+        self.roles, self.x, self.resolution = roles, x, resolution
+
+    @cached_property
+    def _as_found(self) -> "ModelSelection":
+        return ModelSelection(self, {})
+
+    @property
+    def crowded(self) -> bool:
+        return self._as_found.crowded
+
+    def select(self, branches: Mapping[Hashable, int]) -> "ModelSelection":
+        return ModelSelection(self, branches) if branches else self._as_found
+
+    @np.errstate(all="ignore")
+    def rounded(self, share: float) -> tuple[ListedFunctions, ListedFunctions]:
+        def addend(rows: KinkedRows, places: Integers) -> Addend:
+            tables = Tables(None, None, None, share * np.array([each.usual_gap for each in rows.instances]))
+            inputs = [*tables, *rows.arguments(np.arange(rows.count), rows.points)]
+            return Addend(TermBlock(rows.board.rounded_rows, inputs, rows.count, len(self.x)), places)
+
+        components, constraints = (
+            role.listed([addend(*each) for each in role.kinked], smooth=not role.kinked)
+            for role in self.roles
+        )
+        return components, constraints
+
+
+class ModelSelection:
+    """Each statement comes with the positions of its rows among the components and constraints together."""
+
+    @np.errstate(all="ignore")
+    def __init__(self, near: ModelNeighbourhood, branches: Mapping[Hashable, int]) -> None:
+        components, constraints = near.roles
+        self._statements: list[tuple[StatementSelection, Integers]] = []
+        for role, level, first in (
+            (components, components.values.max(), 0),
+            (constraints, 0.0, components.count),
+        ):
+            slack = role.slack(level)
+            for rows, places in role.kinked:
+                statement = StatementSelection(rows, slack[places], branches, near.resolution)
+                self._statements.append((statement, first + places))
+        self._hide_nearest(len(near.x), near.resolution.most_hidden)
+        self._first_bounding = components.count + constraints.count
+        self._list_rows(components, constraints, np.concatenate([near.x, self.hidden]))
+
+    def _hide_nearest(self, n: int, most: int) -> None:
+        sites = [(statement, *each) for statement, _ in self._statements for each in statement.candidates()]
+        distances = np.concatenate([np.empty(0), *(each for _, _, each in sites)])
+        possible = int(np.isfinite(distances).sum())
+        self.crowded = possible > most
+        is_hidden = np.zeros(len(distances), dtype=bool)
+        is_hidden[distances.argsort(kind="stable")[: min(most, possible)]] = True
+        self.hidden = self.hidden_sizes = np.empty(0)
+        for statement, each, _ in sites:
+            instances, is_hidden = is_hidden[: each.count].nonzero()[0], is_hidden[each.count :]
+            statement.hide(each, instances, n + len(self.hidden))
+            self.hidden = np.concatenate([self.hidden, each.top[instances]])
+            self.hidden_sizes = np.concatenate([self.hidden_sizes, each.sizes[instances]])
+
+    def _list_rows(self, components: _RoleRows, constraints: _RoleRows, x: Floats) -> None:
+        of_components: list[Addend] = []
+        of_constraints: list[Addend] = []
+        margins, slots = np.empty(0), np.empty(0, dtype=np.int64)
+        for statement, places in self._statements:
+            if places[0] < components.count:
+                of_components += statement.addends(places, x)
+            else:
+                of_constraints += statement.addends(places - components.count, x)
+            for bounding in statement.boundings:
+                blocks = statement.option_blocks(bounding.of, bounding.options, bounding.instances, len(x))
+                of_constraints += [Addend(block, constraints.count + len(slots) + at) for block, at in blocks]
+                margins, slots = (
+                    np.concatenate([margins, bounding.margins]),
+                    np.concatenate([slots, bounding.slots]),
+                )
+        smooth = all(statement.smooth for statement, _ in self._statements)
+        self.components = components.listed(of_components, smooth)
+        self.constraints = constraints.listed(of_constraints, smooth, margins, slots)
+        self.borders = constraints.count + (slots == 0).nonzero()[0]
+
+    @np.errstate(all="ignore")
+    def ties(self, weights: Floats) -> list[Tie]:
+        found: dict[Hashable, Tie] = {}
+        weighted, first = weights > 0, self._first_bounding
+        for statement, places in self._statements:
+            binding = []
+            for bounding in statement.boundings:
+                binding.append(weighted[first : first + len(bounding.options)])
+                first += len(bounding.options)
+            found.update((tie.key, tie) for tie in statement.ties(weighted[places], binding))
+        return list(found.values())

@@ -1,0 +1,1 @@
+"""Solving a problem whose rows keep kinks, by smooth problems that stand in for it near a point."""

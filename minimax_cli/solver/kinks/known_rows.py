@@ -1,0 +1,43 @@
+"""The rows that the stand-ins are made of: all of a small problem's, or a sample and the peaks met so far."""
+
+import numpy as np
+
+from minimax_cli.problem import Floats, Functions, Kinks, Peaks, Problem, Rows
+from minimax_cli.solver.iterate.working_set import is_whole
+
+# Each scan adds this many of its highest rows for each variable, and a few more.
+_PEAKS_PER_VARIABLE = 4
+_SPARE_PEAKS = 20
+# The lowest rows are dropped once there are this many times as many as one scan adds, besides the sample.
+_SCANS_KEPT = 12
+
+
+class KnownRows:
+    def __init__(self, problem: Problem, role: str, sample: Rows, kinks: Kinks) -> None:
+        self._functions: Functions = getattr(problem, role)
+        self._role, self._kinks = role, kinks
+        n, room = len(problem.variables.lower), kinks.most_rows
+        self._batch_size = _PEAKS_PER_VARIABLE * n + _SPARE_PEAKS
+        self._most = max(min(len(sample) + _SCANS_KEPT * self._batch_size, room), 2 * self._batch_size)
+        self.rows = sample
+
+    @property
+    def complete(self) -> bool:
+        return is_whole(self._functions, self.rows)
+
+    def values(self, x: Floats) -> Floats:
+        return self._functions.select(self.rows).values(x) if len(self.rows) else np.empty(0)
+
+    def add(self, peaks: Peaks, x: Floats) -> bool:
+        """Add the peaks of a scan at x. Returns whether any is higher than all the rows known before."""
+        if self.complete and len(self.rows) <= self._most:
+            return False
+        search, values = self._functions.search, self.values(x)
+        rows = self.rows[np.sort(np.argsort(-values, kind="stable")[: self._most])]
+        tops = peaks.rows[: self._batch_size]
+        if not self._functions.dimensions:
+            tops = Rows.join(tops, search.local_search(x, tops).rows[: self._batch_size])
+        rows = Rows.join(rows, tops)
+        rows = Rows.join(rows, search.surround(tops, rows), self._kinks.flanks(self._role, tops))
+        self.rows = rows[rows.first_copies()]
+        return not peaks.values[:1].max(initial=-np.inf) <= values.max(initial=-np.inf)

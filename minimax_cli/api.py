@@ -11,6 +11,7 @@ from minimax_cli.methods import find_method
 from minimax_cli.model.build import Model, build
 from minimax_cli.model.global_optimum import kind_of_optimum
 from minimax_cli.model.imports import import_ahead
+from minimax_cli.model.row_labels import with_labels
 from minimax_cli.parallel.model_source import ModelSource, Stamps, stamps_of
 from minimax_cli.parallel.threads import ThreadExecutor, blas_for, choose_threads
 from minimax_cli.precision.aftermath import conclude
@@ -136,6 +137,8 @@ def solve(
     return replace(
         result,
         name=model.spec.name,
+        active=with_labels(model.scope, result.active, "component"),
+        active_constraints=with_labels(model.scope, result.active_constraints, "constraint"),
         optimum=kind_of_optimum(model, result),
         error=result.error and _placed(result.error, model.spec),
         warnings=[*model.warnings, *warnings, *result.warnings],
@@ -156,8 +159,10 @@ def using_workers(
             return
         from minimax_cli.parallel.dask.cluster_executor import cluster_executor
 
-        with cluster_executor(cluster, count, loaded.source()) as remote, scans_by(remote.scan):
+        source = loaded.source()
+        with cluster_executor(cluster, count, source) as remote, scans_by(remote.scan):
             yield remote
+        source.check_unchanged()  # A worker may have opened its files at any time until now.
 
 
 def _keeping_blas_limit(callback: Callback) -> Callback:

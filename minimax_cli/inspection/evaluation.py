@@ -11,6 +11,7 @@ from minimax_cli.inspection.faults import Side, sides
 from minimax_cli.inspection.true_peaks import TruePeaks, highest_in_doubles, true_peaks
 from minimax_cli.model.build import Model
 from minimax_cli.model.lowering.vanishing import VanishingCondition
+from minimax_cli.model.row_labels import with_labels
 from minimax_cli.problem import Label, Peaks
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.result import SCHEMA, Result, without_non_finite
@@ -94,8 +95,8 @@ def evaluate(
         n=len(x),
         q=None if continuous else model.components.count,
         constraint_violation=violated[0]["value"] if violated else 0.0,
-        worst=worst,
-        worst_constraints=violated,
+        worst=with_labels(model.scope, worst, "component"),
+        worst_constraints=with_labels(model.scope, violated, "constraint"),
     )
 
 

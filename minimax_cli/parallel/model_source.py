@@ -1,18 +1,19 @@
 """What another process needs to build the same model: the spec's text, and unchanged data files."""
 
-import stat
 from pathlib import Path
 
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.document import FileData, Spec
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.given import SpecInput
+from minimax_cli.spec.tables.data_file import FileState
 
 _BYTES_READ = 32 << 20  # A file or folder that is larger than this is only sampled for its digest.
 _CHUNK = 32 << 10
 
-# The size and time of each data entry's file or folder, or None if it cannot be read a second time.
-Stamps = dict[str, tuple[int, int] | None]
+# The state of each file of a data entry, or None if it cannot be read a second time.
+Stamp = tuple[tuple[str, FileState], ...] | None
+Stamps = dict[str, Stamp]
 
 
 def data_files(spec: Spec) -> dict[str, FileData]:
@@ -23,16 +24,21 @@ def stamps_of(spec: Spec) -> Stamps:
     return {name: _stamp(entry.path) for name, entry in data_files(spec).items()}
 
 
-def _stamp(path: Path | None) -> tuple[int, int] | None:
+def _stamp(path: Path | None) -> Stamp:
     # /dev/stdin and /dev/fd/3 may lead to a plain file, but to another in each process.
     if path is None or path.is_relative_to("/dev/fd") or path == Path("/dev/stdin"):
         return None
     try:
-        status = path.stat()
+        if not path.is_file() and not path.is_dir():
+            return None
+        return tuple((str(file), FileState.of(file.stat())) for file in _files_of(path))
     except (OSError, ValueError):
         return None
-    lasting = stat.S_ISREG(status.st_mode) or stat.S_ISDIR(status.st_mode)
-    return (status.st_size, status.st_mtime_ns) if lasting else None
+
+
+def _is_unchanged(path: Path, stamp: Stamp) -> bool:
+    then, now = dict(stamp or ()), dict(_stamp(path) or ())
+    return then.keys() == now.keys() and not any(then[file].is_rewritten(now[file]) for file in then)
 
 
 @dataclass(frozen=True)
@@ -41,19 +47,30 @@ class ModelSource:
 
     given: SpecInput
     digests: dict[Path, str]
+    stamps: dict[Path, Stamp]
 
     @staticmethod
     def of(given: SpecInput, spec: Spec, stamps: Stamps) -> "ModelSource":
         """`stamps` are those of the data files when the spec was loaded."""
-        digests, now = {}, stamps_of(spec)
+        source = ModelSource(given, {}, {})
         for name, entry in data_files(spec).items():
-            if entry.path is None or now[name] != stamps[name] or now[name] is None:
-                raise _unshareable(name, entry.path, changed=stamps[name] is not None)
+            if entry.path is None or stamps[name] is None:
+                raise _unshareable(name, entry.path)
+            source.stamps[entry.path] = stamps[name]
             try:
-                digests[entry.path] = _digest(entry.path)
+                source.digests[entry.path] = _digest(entry.path)
             except OSError as error:
+                source.check_unchanged()
                 raise SpecError(f"The data file {entry.path} cannot be read: {error.strerror}.") from None
-        return ModelSource(given, digests)
+        source.check_unchanged()
+        return source
+
+    def check_unchanged(self) -> None:
+        """Check the files on the machine that loaded the spec. Unlike a digest, this samples nothing."""
+        for path, stamp in self.stamps.items():
+            if not _is_unchanged(path, stamp):
+                message = f"The data file {path} has changed since it was loaded."
+                raise SpecError(message, hint="Load the spec again.")
 
     def check_files(self) -> None:
         """Check the files where the model is to be rebuilt. A message continues "The worker ..."."""
@@ -67,11 +84,7 @@ class ModelSource:
                 raise SpecError(f"has other contents in the data file {path}.", hint=hint)
 
 
-def _unshareable(name: str, path: Path | None, changed: bool) -> SpecError:
-    if changed:
-        return SpecError(
-            f"The data file {path} has changed since it was loaded.", hint="Load the spec again."
-        )
+def _unshareable(name: str, path: Path | None) -> SpecError:
     return SpecError(
         f"The data '{name}' comes from {'a pipe' if path else 'standard input'}, which workers cannot read.",
         hint=f"Save it where they can, and give --data {name}=FILE.",
@@ -82,9 +95,7 @@ def _digest(path: Path) -> str:
     """A hash of the names, sizes and contents. Times are left out, as copies differ in those."""
     import hashlib  # It loads OpenSSL, which a solve in one process does not need.
 
-    files = [path]
-    if path.is_dir():
-        files = sorted(file for file in path.rglob("*") if file.is_file() and not _is_hidden(file, path))
+    files = _files_of(path)
     digest = hashlib.sha256()
     chunks = max(_BYTES_READ // _CHUNK // max(len(files), 1), 2)
     for file in files:
@@ -98,6 +109,12 @@ def _digest(path: Path) -> str:
                 stream.seek((size - _CHUNK) * chunk // (chunks - 1))
                 digest.update(stream.read(_CHUNK))
     return digest.hexdigest()
+
+
+def _files_of(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    return sorted(file for file in path.rglob("*") if file.is_file() and not _is_hidden(file, path))
 
 
 def _is_hidden(file: Path, folder: Path) -> bool:

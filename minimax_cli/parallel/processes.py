@@ -160,8 +160,8 @@ def serve() -> None:
     source: ModelSource = pickle.load(requests)
     attempts = inbox(requests)
     try:
-        source.check_files()
         model = rebuild(source)
+        source.check_unchanged()
         send(replies, None)
         while True:
             send(replies, solve_attempt(model, attempts.get()))

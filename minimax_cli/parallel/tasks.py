@@ -11,12 +11,19 @@ from minimax_cli.search.family_search import FamilySearch
 from minimax_cli.search.jobs import JobResult, ScanJob
 from minimax_cli.solver.multistart.schedule import Attempt
 from minimax_cli.solver.result import Result
+from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.reader import read_spec
 from minimax_cli.system.blas import blas_threads
 
 
 def rebuild(source: ModelSource) -> Model:
-    return build(read_spec(source.given))
+    """The files are checked once they are open, as from then on a change cannot pass unseen."""
+    model = build(read_spec(source.given))
+    try:
+        source.check_files()
+    except SpecError as error:
+        raise SpecError(f"A worker {error.message}", hint=error.hint) from None
+    return model
 
 
 def solve_attempt(model: Model, attempt: Attempt) -> Result:

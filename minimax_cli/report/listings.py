@@ -101,7 +101,7 @@ def row_lines(entries: Sequence[Mapping[str, Any]], kind: str, verbose: bool) ->
         [
             _identity(entry, kind),
             entry.get("branch") or "",
-            indices(entry.get("at") or {}),
+            indices(entry.get("at") or {}) + _row_label(entry),
             precise(entry.get("value"), verbose),
             figure(entry["multiplier"], 4) if "multiplier" in entry else "",
         ]
@@ -113,6 +113,12 @@ def row_lines(entries: Sequence[Mapping[str, Any]], kind: str, verbose: bool) ->
 
 def _weightiest(entries: Sequence[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
     return sorted(entries, key=lambda entry: -abs(entry.get("multiplier") or 0))[:MOST_ROWS]
+
+
+def _row_label(entry: Mapping[str, Any]) -> str:
+    """A file's text, on one line and short. The JSON has all of it."""
+    label = " ".join(entry.get("label", "").split())
+    return f" ({label if len(label) <= 40 else label[:37] + '...'})" if label else ""
 
 
 def _identity(entry: Mapping[str, Any], kind: str) -> str:

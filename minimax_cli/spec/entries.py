@@ -167,7 +167,8 @@ def _reading(keys: dict[str, Item]) -> dict[str, str | int | bool]:
     for key, (types, wanted) in schema.READING_KEYS.items():
         if key in keys and type(keys[key].value) not in types:
             raise keys[key].mistyped(wanted)
-    return {key: item.value for key, item in keys.items() if key in schema.READING_KEYS}
+    reading = {key: item.value for key, item in keys.items() if key in schema.READING_KEYS}
+    return {key: value if isinstance(value, int) else str(value) for key, value in reading.items()}
 
 
 def read_statements(kind: str, item: Item, resolver: Resolver) -> tuple[Statement, ...]:

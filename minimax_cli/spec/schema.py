@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from datetime import date, datetime, time
 from typing import Any
 
 from minimax_cli.spec.errors import SpecError, suggestion
@@ -27,6 +28,12 @@ READING_KEYS: dict[str, tuple[tuple[type, ...], str]] = {
     "encoding": ((str,), "a string"),
     "header": ((bool, int), "true, false or a row's number"),
     "skip": ((int,), "a whole number"),
+    "array": ((str,), "a name"),
+    "origin": ((str, date, datetime, time), "a date or a time"),
+    "unit": ((str,), "a string"),
+    "date_order": ((str,), "a string"),
+    "missing": ((str,), "a string"),
+    "label": ((str, int), "a header or a position"),
 }
 FILE_KEYS = ("file", "columns", *READING_KEYS)
 

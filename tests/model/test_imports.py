@@ -80,7 +80,7 @@ def test_the_forecast_follows_the_formula(expression, needed):
     [
         (b"t\n1\n", []),
         (b"PAR1\x15\0\0\0", ["pyarrow.parquet"]),
-        (b"PK\x03\x04", ["python_calamine"]),
+        (b"\xd0\xcf\x11\xe0", ["python_calamine"]),
         (None, []),
     ],
 )
@@ -95,7 +95,7 @@ def test_importing_ahead_passes_over_a_missing_library(monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
     data = f"[data]\npts = {{ file = {json.dumps(str(tmp_path))} }}\n"
     import_ahead(read_spec(SpecInput.gather(text=spec_of("a*pts.t[1]", data))))
-    assert "minimax_cli.spec.tables.parquet" in sys.modules
+    assert "minimax_cli.spec.tables.binary.parquet" in sys.modules
 
 
 def test_a_whole_polynomial_fit_imports_neither_sympy_nor_scipy():

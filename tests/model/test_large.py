@@ -11,6 +11,7 @@ from model.support import check_derivatives, check_values, from_text, statement
 from minimax_cli import SpecError, progress
 from minimax_cli.model.numeric import memmap
 from minimax_cli.search.ranking import no_rows
+from minimax_cli.spec.tables.binary import npy
 
 MAPS = Path("/proc/self/smaps")
 
@@ -31,8 +32,8 @@ def on_file(path, array, expression):
     ],
 )
 def test_an_array_that_is_released_reads_the_same(tmp_path, monkeypatch, shape, expression, order):
-    monkeypatch.setattr(memmap, "RESIDENT_BYTES", 0)
-    monkeypatch.setattr(memmap, "_UNRELEASED_BYTES", 300)
+    monkeypatch.setattr(npy, "RESIDENT_BYTES", 0)
+    monkeypatch.setattr(memmap, "_READ_BYTES", 300)
     array = np.asarray(np.random.default_rng(0).normal(size=shape), order=order)
     model = on_file(tmp_path / "A.npy", array, expression)
     check_values(model)
@@ -41,8 +42,8 @@ def test_an_array_that_is_released_reads_the_same(tmp_path, monkeypatch, shape, 
 
 @pytest.mark.skipif(not MAPS.exists(), reason="reads Linux's list of mappings")
 def test_a_scan_gives_back_the_pages_of_a_large_array(tmp_path, monkeypatch):
-    monkeypatch.setattr(memmap, "RESIDENT_BYTES", 0)
-    monkeypatch.setattr(memmap, "_UNRELEASED_BYTES", 1 << 20)
+    monkeypatch.setattr(npy, "RESIDENT_BYTES", 0)
+    monkeypatch.setattr(memmap, "_READ_BYTES", 1 << 20)
     array, path = np.random.default_rng(0).normal(size=(400_000, 10)), tmp_path / "A.npy"
     model = on_file(path, array, "dot(A[j], x)")
     x = model.variables.start

@@ -1,19 +1,23 @@
-import datetime
 import decimal
+import gzip
 import io
+import json
 import random
+import shutil
 import sys
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
-import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from scipy.io import savemat
+from tables.writers import open_document, workbook
 
 from minimax_cli.spec.errors import SpecError
-from minimax_cli.spec.tables import npy, parquet_table, table
+from minimax_cli.spec.tables.binary import npy, parquet_table, streaming
 
 ROWS = 150_000
 VALUES = np.random.default_rng(0).normal(size=(ROWS, 2))
@@ -23,7 +27,7 @@ BY_POSITION = {"t": 1, "y": 2}
 @pytest.fixture
 def streamed(monkeypatch):
     monkeypatch.setattr(npy, "READ_BYTES", 100_000)
-    monkeypatch.setattr(table, "SMALL_TABLE_CELLS", 0)
+    monkeypatch.setattr(streaming, "SMALL_TABLE_CELLS", 0)
     monkeypatch.setattr(parquet_table, "memory_allowed", lambda: 0)
     monkeypatch.setattr(parquet_table, "BLOCK_CELLS", 6000)
     monkeypatch.setattr(parquet_table, "RECENT_BYTES", 200_000)
@@ -120,11 +124,11 @@ def test_parquet_numbers_of_any_type_are_read_and_others_refused(opened, tmp_pat
 
 
 @pytest.mark.parametrize("dtype", ["f8", ">f4", "f2", "i2", "u8", "?"])
-def test_an_array_is_mapped(opened, tmp_path, dtype):
+def test_an_array_keeps_its_type(opened, tmp_path, dtype):
     values = np.arange(24).reshape(2, 3, 4).astype(dtype).T
     np.save(tmp_path / "m.npy", values)
     array = opened(tmp_path / "m.npy", [])
-    assert isinstance(array, np.memmap)
+    assert array.dtype == dtype
     np.testing.assert_array_equal(array, values)
 
 
@@ -145,70 +149,34 @@ def test_other_arrays_are_refused(opened, tmp_path, values, used, words):
         opened(tmp_path / "m.npy", used)
 
 
-def workbook(folder, **sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(folder / "points.xlsx")
-    return folder / "points.xlsx"
-
-
-def test_the_sheet_with_the_headers_is_read(opened, tmp_path):
-    day = datetime.date(2024, 1, 2)
-    data = [[], [None, "A title"], [None, "Day", "T", "y "], [None, day, 1.234, "2,5"], [], [None, day, 3, 4]]
-    path = workbook(tmp_path, Notes=[["Read me"]], Data=data, Empty=[])
-    for keys in ({}, {"sheet": 2, "columns": {"t": 3, "y": 4}}):
-        assert [opened(path, **keys).column(name).tolist() for name in "ty"] == [[1.234, 3], [2.5, 4]]
-
-
-def test_two_sheets_that_fit_are_ambiguous(opened, tmp_path):
-    path = workbook(tmp_path, A=[["t", "y"], [1, 2]], B=[["t", "y"], [3, 4]])
-    with pytest.raises(SpecError, match="any of the sheets 'A', 'B'"):
-        opened(path)
-    with pytest.raises(SpecError, match="no sheet 'C'"):
-        opened(path, sheet="C")
-    assert opened(path, sheet="b").column("y").tolist() == [4]
-
-
-@pytest.mark.parametrize(
-    ("row", "words"),
-    [
-        (["#N/A", "#N/A"], "Row 3, column 1 .* spreadsheet error '#N/A'"),
-        (["=1+1", "=2+2"], "Row 3, column 1 .* no saved value"),
-        ([1, None], "Row 3, column 2 .* is empty"),
-        ([1, True], "Row 3, column 2 .* not a number"),
-        ([1, datetime.date(2024, 1, 2)], "Row 3, column 2 .* '2024-01-02'"),
-    ],
-)
-def test_a_sheet_loses_no_row(opened, tmp_path, row, words):
-    with pytest.raises(SpecError, match=f"sheet 'A'.*{words}"):
-        opened(workbook(tmp_path, A=[["t", "y"], [1, 2], row]))
-
-
-def test_a_stray_cell_cannot_exhaust_memory(opened, tmp_path):
-    book = openpyxl.Workbook()
-    book.active["A1"], book.active["XFD100000"] = "t", 1
-    book.save(tmp_path / "points.xlsx")
-    with pytest.raises(SpecError, match="over the limit"):
-        opened(tmp_path / "points.xlsx")
-
-
 def small_file(folder, kind):
-    if kind == "workbook":
-        return workbook(folder, A=[["t", "y"], [1, 2], [3, 4]])
+    columns = {"t": [1.0, 3], "y": [2.0, 4]}
+    path = folder / f"points.{kind}"
+    if kind in ("xlsx", "ods"):
+        return {"xlsx": workbook, "ods": open_document}[kind](folder, A=[["t", "y"], [1, 2], [3, 4]])
+    if kind == "xls":
+        return Path(shutil.copy(Path(__file__).with_name("points.xls"), path))
+    if kind == "npz":
+        np.savez(path, **columns)
+    elif kind == "mat":
+        savemat(path, columns, do_compression=True)
+    elif kind in ("json", "json.gz"):
+        text = json.dumps(columns).encode()
+        path.write_bytes(text if kind == "json" else gzip.compress(text))
+    if path.exists():
+        return path
     return save(folder, kind, np.array([[1.0, 2], [3, 4]]))
 
 
-@pytest.mark.parametrize("kind", ["structured", "one group", "workbook"])
+@pytest.mark.parametrize(
+    "kind", ["structured", "one group", "xlsx", "ods", "xls", "npz", "mat", "json", "json.gz"]
+)
 def test_a_pipe_carries_any_kind(opened, tmp_path, monkeypatch, kind):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(small_file(tmp_path, kind).read_bytes())))
     assert opened(None).column("y").tolist() == [2, 4]
 
 
-@pytest.mark.parametrize("kind", ["structured", "one group", "workbook"])
+@pytest.mark.parametrize("kind", ["structured", "one group", "xlsx", "ods", "npz", "json", "json.gz"])
 def test_damaged_files_give_a_table_or_a_spec_error(opened, tmp_path, kind):
     path, rng, refused = small_file(tmp_path, kind), random.Random(4), 0
     sound = path.read_bytes()
@@ -225,7 +193,7 @@ def test_damaged_files_give_a_table_or_a_spec_error(opened, tmp_path, kind):
 
 @pytest.mark.parametrize(
     ("kind", "module", "package"),
-    [("one group", "pyarrow.parquet", "pyarrow"), ("workbook", "python_calamine", "python-calamine")],
+    [("one group", "pyarrow.parquet", "pyarrow"), ("xls", "python_calamine", "python-calamine")],
 )
 def test_a_missing_extra_says_how_to_install_it(opened, tmp_path, monkeypatch, kind, module, package):
     path = small_file(tmp_path, kind)

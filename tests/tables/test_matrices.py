@@ -6,7 +6,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from minimax_cli.spec.errors import SpecError
-from minimax_cli.spec.tables import table
+from minimax_cli.spec.tables.binary import streaming
 
 MATRIX = [[1.5, 2], [3, 4], [5, 6]]
 
@@ -65,7 +65,7 @@ def test_a_column_may_turn_complex_late(read):
 
 
 def test_complex_arrays(opened, tmp_path, monkeypatch):
-    monkeypatch.setattr(table, "SMALL_TABLE_CELLS", 0)
+    monkeypatch.setattr(streaming, "SMALL_TABLE_CELLS", 0)
     values = np.array(MATRIX) * (1 + 2j)
     np.save(tmp_path / "z.npy", values.astype("c8"))
     assert opened(tmp_path / "z.npy", []).tolist() == values.tolist()

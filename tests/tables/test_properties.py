@@ -8,7 +8,7 @@ import pytest
 
 from minimax_cli import progress
 from minimax_cli.spec.errors import SpecError
-from minimax_cli.spec.tables import text
+from minimax_cli.spec.tables.text_files import text
 
 PIECES = [
     *',;\t |"#%\n\r.-e\0(',

@@ -43,6 +43,7 @@ SAME = {
     "trailing delimiters in rows": "t,y\n" + ROWS.replace("\n", ",\n"),
     "other case": " T , Y \n" + ROWS,
     "units in brackets": "t,y\n[s],(V)\n" + ROWS,
+    "units": "t,y\ns,V\n" + ROWS,
     "grouped": 't,y\n0.5,-1.5\n1,20\n2.25,"1,234.5"\n',
     "grouped by points": "t;y\n0,5;-1,5\n1;20\n2,25;1.234,5\n",
     "grouped by spaces": "t;y\n0,5;-1,5\n1;20\n2,25;1\u202f234,5\n",
@@ -57,7 +58,7 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(read, name):
     assert read(SAME[name]) == EXPECTED
 
 
-@pytest.mark.parametrize("name", sorted(set(SAME) - {"units in brackets"}))
+@pytest.mark.parametrize("name", SAME)
 def test_so_it_does_with_columns_by_position(read, name):
     assert read(SAME[name], **BY_POSITION) == EXPECTED
 
@@ -125,8 +126,8 @@ def test_three_digits_after_a_mark_are_settled_by_other_cells_or_the_spec(read):
         ("t,y,note\n1,2,\n3,1,234,\n4,5,\n", {}, 3, "has 4 cells"),
         ("t y z\n1 2 3\n4 5\n6 7 8\n", {}, 3, "ends before column 3"),
         ("t\ty\tz\n1\t2\t3\n4\t\t5\n", {}, 3, "is empty"),
-        ("t,y\ns,V\n1,2\n", {}, 2, "skip = 2"),
-        ("t,y\ns,V\n1,2\n3,4\n", BY_POSITION, 2, "skip = 2"),
+        ("t,y\n0,V\n1,2\n", {}, 2, "not a number"),
+        ("t,y\ns,1\n1,2\n3,4\n", BY_POSITION, 2, "not a number"),
         ("t,y\n(n/a),(n/a)\n1,2\n", {}, 2, "not a number"),
         ("t,y\n1,2\nt,y\n3,4\n", {}, 3, "repeats the header"),
         ("t,y\n1,2\n3,4\nTotal,6\n", {}, 4, "note or a total"),

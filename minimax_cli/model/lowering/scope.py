@@ -287,7 +287,7 @@ class Scope:
 
     def doubts(self) -> list[str]:
         """Warnings about the tables read so far."""
-        return [data.doubt for data in self._data.values() if isinstance(data, Table) and data.doubt]
+        return [doubt for data in self._data.values() if isinstance(data, Table) for doubt in data.doubts]
 
     def _load(self, name: str, entry: InlineData | RandomData | FileData) -> Any:
         if isinstance(entry, RandomData):

@@ -2,54 +2,48 @@
 
 import io
 import sys
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 from numpy.typing import NDArray
 
+from minimax_cli import progress
 from minimax_cli.spec.document import FileData
 from minimax_cli.spec.errors import SpecError, suggestion
-from minimax_cli.spec.tables.request import TableRequest
+from minimax_cli.spec.tables.data_file import DataFile
+from minimax_cli.spec.tables.kinds import READERS, UnreadKind, kind_of
+from minimax_cli.spec.tables.request import MonthFirst, TableRequest, quoted
 from minimax_cli.spec.tables.table import Table
 
 __all__ = ["Table", "open_data", "reader_modules"]
 
-SIGNATURE_BYTES = 8  # enough of a file to tell its kind
-LIBRARIES = {"parquet": ["pyarrow.parquet"], "workbook": ["python_calamine"]}  # that the readers import
-UNREAD_KINDS = {
-    b"\x1f\x8b": ("compressed with gzip", "Unpack it, or pipe it in through zcat."),
-    b"\xfd7zXZ": ("compressed with xz", "Unpack it, or pipe it in through xzcat."),
-    b"\x28\xb5\x2f\xfd": ("compressed with zstd", "Unpack it, or pipe it in through zstdcat."),
-    b"\xd0\xcf\x11\xe0": ("an old .xls workbook, or has a password", "Save it as plain .xlsx or CSV."),
-    b"\x89HDF": ("in HDF5 format", "Save the table as Parquet, .npy or CSV."),
-    b"MATLAB 5": ("a MAT-file", "Save the table as CSV."),
-}
+MOST_GUNZIPPED_BYTES = 8 << 30  # a small file could otherwise fill the disk
+GUNZIPPED_IN_MEMORY = 16 << 20
 
 
 def open_data(name: str, entry: FileData) -> Table | NDArray[Any]:
-    """A table, or an array for a `.npy` file without named columns.
+    """A table, or an array for a file that holds one and has no named columns.
 
     An array has the file's own type, so the lowering asks `np.iscomplexobj` of it, and may take its
     `.real` and `.imag`, which are views. Of a table it asks `is_complex` and `matrix_columns`.
     """
     request = TableRequest.of(name, entry)
-    path = entry.path
     try:
-        if path is None:
-            return _read(request, io.BytesIO(_standard_input(request)), None)
-        if path.is_dir():
-            from minimax_cli.spec.tables.parquet import read_folder
+        if entry.path and entry.path.is_dir():
+            from minimax_cli.spec.tables.binary.parquet import read_folder
 
-            return read_folder(request, path)
-        if not path.exists():
-            raise _not_found(request, path)
-        with path.open("rb") as stream:
-            if path.is_file():
-                return _read(request, stream, path)
-            if not path.is_fifo():
-                raise request.fault("This is a device or a socket, not a data file.")
-            return _read(request, io.BytesIO(stream.read()), None)
+            return read_folder(request, entry.path)
+        file = _opened(request, entry.path)
+        try:
+            data = _read(request, file)
+        except SpecError:
+            file.check()  # A file that is being written is likely to look damaged.
+            file.close()
+            raise
+        file.check()
+        return data
     except OSError as error:
         raise SpecError(
             f"The data file {error.filename or request.file} cannot be read: {error.strerror}.", entry.place
@@ -62,24 +56,27 @@ def open_data(name: str, entry: FileData) -> Table | NDArray[Any]:
 
 def reader_modules(path: Path | None) -> list[str]:
     """The modules that reading a file will import. A pipe cannot be looked into, and is taken for text."""
-    reader = "text"
-    with suppress(OSError, ValueError):
+    kind = "text"
+    with suppress(OSError, ValueError, UnreadKind):
         if path and path.is_dir():
-            reader = "parquet"
+            kind = "parquet"
         elif path and path.is_file():
             with path.open("rb") as stream:
-                reader = _reader(stream.read(SIGNATURE_BYTES), path)
-    return [f"{__name__}.{reader}", *LIBRARIES.get(reader, [])]
+                kind = kind_of(stream, path.suffix.lower())
+    reader, *libraries = READERS[kind]
+    return [f"{__name__}.{reader}", *libraries]
 
 
-def _reader(start: bytes, path: Path | None) -> str:
-    """The name of the module that reads a file with these first bytes."""
-    suffix = path.suffix.lower() if path else ""
-    if start.startswith(b"\x93NUMPY") or suffix in (".npy", ".npz"):
-        return "npy"
-    if start.startswith(b"PAR1\x15") or suffix == ".parquet":
-        return "parquet"
-    return "workbook" if start.startswith(b"PK\x03\x04") else "text"
+def _opened(request: TableRequest, path: Path | None) -> DataFile:
+    if path is None:
+        return DataFile(request.file, io.BytesIO(_standard_input(request)))
+    if not path.exists():
+        raise _not_found(request, path)
+    if path.is_file():
+        return DataFile(request.file, path.open("rb"), path.suffix.lower(), path.absolute())
+    if not path.is_fifo():
+        raise request.fault("This is a device or a socket, not a data file.")
+    return DataFile(request.file, io.BytesIO(path.read_bytes()))
 
 
 def _standard_input(request: TableRequest) -> bytes:
@@ -98,28 +95,78 @@ def _not_found(request: TableRequest, path: Path) -> SpecError:
     return SpecError(f"The data file {request.file} does not exist.", request.entry.place, hint)
 
 
-def _read(request: TableRequest, stream: BinaryIO, path: Path | None) -> Table | NDArray[Any]:
-    """Each reader is imported when it is needed, to keep start-up short."""
-    start = stream.read(SIGNATURE_BYTES)
-    stream.seek(0)
-    if not start:
+def _read(request: TableRequest, file: DataFile) -> Table | NDArray[Any]:
+    kind = _kind(request, file)
+    if kind == "gzip":
+        file = _gunzipped(request, file)
+        if (kind := _kind(request, file)) == "gzip":
+            raise request.fault("The file is compressed with gzip twice.", "Unpack it once.")
+    try:
+        return _read_as(kind, request, file)
+    except MonthFirst:
+        file.stream.seek(0)
+        return _read_as(kind, replace(request, month_first=True), file)
+
+
+def _kind(request: TableRequest, file: DataFile) -> str:
+    if not file.size:
         raise request.fault("The input is empty: it has no rows of data.")
-    for magic, (kind, hint) in UNREAD_KINDS.items():
-        if start.startswith(magic):
-            raise request.fault(f"The file is {kind}.", hint)
-    reader = _reader(start, path)
-    if reader == "npy":
-        from minimax_cli.spec.tables.npy import read_array
+    try:
+        return kind_of(file.stream, file.suffix)
+    except UnreadKind as unread:
+        raise request.fault(f"The file is {unread.kind}.", unread.hint) from None
 
-        return read_array(request, stream, path)
-    if reader == "parquet":
-        from minimax_cli.spec.tables.parquet import read_parquet
 
-        return read_parquet(request, stream, path)
-    if reader == "workbook":
-        from minimax_cli.spec.tables.workbook import read_workbook
+def _gunzipped(request: TableRequest, file: DataFile) -> DataFile:
+    """A large file is unpacked to a temporary one, which has no name and goes with the process."""
+    import gzip
+    import tempfile
+    import zlib
 
-        return read_workbook(request, stream)
-    from minimax_cli.spec.tables.text import read_text
+    unpacked: Any = io.BytesIO()
+    with (
+        ExitStack() as on_failure,
+        gzip.open(file.stream) as packed,
+        progress.task(f"Unpacking {file.name}", None),
+    ):
+        try:
+            while block := packed.read(GUNZIPPED_IN_MEMORY):
+                if unpacked.tell() == GUNZIPPED_IN_MEMORY:
+                    first, unpacked = unpacked.getvalue(), on_failure.enter_context(tempfile.TemporaryFile())
+                    unpacked.write(first)
+                unpacked.write(block)
+                if unpacked.tell() > MOST_GUNZIPPED_BYTES:
+                    raise request.fault("The file is over the limit of 8 GiB unpacked.", "Unpack it first.")
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise request.fault(
+                f"The file is compressed with gzip, but is damaged: {quoted(error)}."
+            ) from None
+        on_failure.pop_all()
+    return DataFile(file.name, unpacked, Path(file.path.stem).suffix.lower() if file.path else "")
 
-    return read_text(request, stream)
+
+def _read_as(kind: str, request: TableRequest, file: DataFile) -> Table | NDArray[Any]:
+    """Each reader is imported when it is needed, to keep start-up short."""
+    if kind == "text":
+        from minimax_cli.spec.tables.text_files.text import read_text
+
+        return read_text(request, file.stream, file.suffix)
+    if kind == "npy":
+        from minimax_cli.spec.tables.binary.npy import read_array
+
+        return read_array(request, file)
+    if kind == "parquet":
+        from minimax_cli.spec.tables.binary.parquet import read_parquet
+
+        return read_parquet(request, file)
+    if kind == "json":
+        from minimax_cli.spec.tables.binary.json_table import read_json
+
+        return read_json(request, file.stream)
+    if kind in ("npz", "mat"):
+        from minimax_cli.spec.tables.binary.named_arrays import read_named_arrays
+
+        return read_named_arrays(request, file.stream, kind)
+    from minimax_cli.spec.tables.sheets.workbook import read_workbook
+
+    return read_workbook(request, file.stream, kind)

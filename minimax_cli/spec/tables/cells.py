@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterable
 
 from minimax_cli.spec.tables.columns import INVISIBLE
-from minimax_cli.spec.tables.request import quoted
+from minimax_cli.spec.tables.dates import match_date
+from minimax_cli.spec.tables.request import BadCell, quoted
 
 Cell = str | float  # a workbook's numbers are floats already
 
@@ -33,8 +34,9 @@ _PART = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 # As Python, NumPy, MATLAB and R write it.
 COMPLEX = re.compile(rf"(\()? *(?:([-+]?{_PART}) *(?=[-+]))?(\+?-|\+)? *({_PART})[ij] *(?(1)\))", re.ASCII)
 EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
-SHEET_ERROR = re.compile(r"#(?:N/[ABD]|NV|[^\sa-z]+[!?]|#{2,})")
+SHEET_ERROR = re.compile(r"#(?:N/[ABD]|NV|GETTING_DATA|[^\sa-z]+[!?]|#{2,})")
 MISSING = re.compile(r"(?i)[-+]?(?:nan|inf|infinity|∞)|n/?a|n\.a\.|null|none|missing|err(?:or)?|[-–—?.*]+")
+UNCALCULATED = "=(a formula with no saved value)"  # what the readers of sheets put in such a cell
 DAMAGED_NUMBER = re.compile(r"[-+<>~$€£(]*\s*[.,]?\d")
 
 
@@ -59,16 +61,26 @@ def is_number(cell: Cell) -> bool:
 def is_value(cell: Cell) -> bool:
     """Whether the cell is a number, a damaged one or a sign of a missing one, rather than a heading."""
     text = tidy(str(cell))
-    return bool(DAMAGED_NUMBER.match(text) or MISSING.fullmatch(text) or SHEET_ERROR.fullmatch(text))
+    if DAMAGED_NUMBER.match(text) or MISSING.fullmatch(text) or SHEET_ERROR.fullmatch(text):
+        return True
+    return text == UNCALCULATED or bool(match_date(text))
 
 
-class BadCell(Exception):
-    """`cause` completes a sentence about the cell. `keys` are settings, any of which is a remedy."""
+def is_reading(cell: Cell) -> bool:
+    """Whether the cell is a number, a date or a time."""
+    return is_number(cell) or bool(match_date(tidy(str(cell))))
 
-    def __init__(self, cause: str, keys: str | None = None) -> None:
-        super().__init__(cause)
-        self.cause = cause
-        self.keys = keys
+
+def is_word(cell: Cell) -> bool:
+    return not is_empty(cell) and not is_value(cell)
+
+
+def is_missing(cell: Cell) -> bool:
+    """Whether the cell says that there is no value. Infinity is one, and so is what #### hides."""
+    text = tidy(str(cell))
+    if not text or SHEET_ERROR.fullmatch(text):
+        return not text.startswith("##")
+    return bool(MISSING.fullmatch(text)) and not re.search("(?i)inf|∞", text)
 
 
 class Notation:
@@ -116,6 +128,7 @@ class Notation:
             )
         if not NUMBER[mark].fullmatch(text):
             if parts := COMPLEX.fullmatch(text):
+                self.mark = self.mark or ("." if "." in text else None)
                 return complex(float(parts[2] or 0), float((parts[3] or "")[-1:] + parts[4]))
             raise BadCell(_cause(text, mark))
         return float(text.translate(SPELLING[mark]))
@@ -124,6 +137,8 @@ class Notation:
 def _cause(text: str, mark: str) -> str:
     if not text:
         return "is empty"
+    if text == UNCALCULATED:
+        return "holds a formula with no saved value, as it was never calculated"
     if is_number(text):
         return f"holds {quoted(text)}, but the file's decimal mark is the {MARK_NAMES[mark]}"
     if text.lower().lstrip("+-") in ("nan", "inf", "infinity"):

@@ -51,6 +51,46 @@ def locate(request: TableRequest, headers: list[str] | None, width: int) -> dict
     return {column: positions[column] for column in request.used}
 
 
+def locate_label(request: TableRequest, headers: list[str] | None, width: int) -> int | None:
+    """The position, from 0, of the column that names the rows."""
+    key, place = request.label, request.entry.place
+    if isinstance(key, int) and key > width:
+        raise SpecError(f"{request.file} has no column {key} for 'label': it has {width}.", place)
+    if not isinstance(key, str):
+        return key and key - 1
+    for form in (trimmed, folded):
+        found = [position for position, header in enumerate(headers or []) if form(header) == form(key)]
+        if len(found) == 1:
+            return found[0]
+    known = f"Its headers are {listed(headers)}." if headers else "It has no header."
+    message = f"{request.file} has no single column {quoted(key)} for 'label'. {known}"
+    raise SpecError(message, place, "Give a header, or a position such as label = 1.")
+
+
+def choose_member(
+    request: TableRequest, names: list[str], chosen: str | None, fallback: str | None = None
+) -> str | None:
+    """Which of a file's named arrays holds the data, or None if the arrays are its columns."""
+    if chosen is not None:
+        if chosen not in names:
+            raise request.fault(f"The file has no array {quoted(chosen)}. Its arrays are {listed(names)}.")
+        return chosen
+    if not names:
+        raise request.fault("The file holds no arrays.")
+    if request.headers and count_matches(request, names):
+        return None
+    if request.name in names:
+        return request.name
+    if len(names) == 1 or fallback:
+        return fallback or names[0]
+    if request.headers:
+        return None
+    raise request.fault(
+        f"The data may be any of the arrays {listed(names)}.",
+        f"Choose one: {request.setting(f'array = {quoted(names[0])}')}. Columns are found by name.",
+    )
+
+
 def _positions_by(forms: list[str]) -> dict[str, list[int]]:
     positions: dict[str, list[int]] = {}
     for position, form in enumerate(forms):

@@ -2,11 +2,13 @@
 
 import re
 
-from minimax_cli.spec.tables.cells import MISSING, SHEET_ERROR, Cell, is_empty, is_number, tidy
-from minimax_cli.spec.tables.request import TableRequest
+from minimax_cli.spec.tables.cells import MISSING, SHEET_ERROR, UNCALCULATED, Cell, is_empty, is_number, tidy
+from minimax_cli.spec.tables.dates import match_date
+from minimax_cli.spec.tables.request import TableRequest, quoted
 
 # What pandas calls a column of row labels that had no name.
 INDEX_HEADER = re.compile(r"|Unnamed: 0|__index_level_\d+__")
+LABEL_HEADER = re.compile(r"(?i)#|id|index|no\.?|row|date|day|month|year|timestamp")
 # A number with a unit or a currency. Its column is meant as numbers, unlike one of labels such as 2016Q1.
 QUANTITY = re.compile(r"[-+<>~$€£(]*\s*[\d.,]*\d(?:\s*[%$€£)]|\s+[^\W\d]+)?")
 
@@ -16,16 +18,30 @@ def matrix_name(position: int) -> str:
     return f"column {position + 1}"
 
 
-def matrix_positions(request: TableRequest, headers: list[str] | None, numeric: list[bool]) -> dict[str, int]:
+def matrix_positions(
+    request: TableRequest, headers: list[str] | None, numeric: list[bool], label: int | None
+) -> dict[str, int]:
     """The matrix's columns by name, or none if the spec does not use the table as a whole."""
     if not request.entry.whole:
         return {}
-    positions = [position for position, is_numeric in enumerate(numeric) if is_numeric]
+    positions = [position for position, is_numeric in enumerate(numeric) if is_numeric and position != label]
     if headers and INDEX_HEADER.fullmatch(headers[0].strip()):
         positions = [position for position in positions if position]
     if not positions:
         raise request.fault(f"'{request.name}' is used as a matrix, but it has no column of numbers.")
     return {matrix_name(position): position for position in positions}
+
+
+def matrix_doubts(request: TableRequest, headers: list[str] | None, matrix: dict[str, int]) -> list[str]:
+    """Numbers may be labels too, as years and serial numbers are."""
+    if request.label or not headers or len(matrix) < 2 or 0 not in matrix.values():
+        return []
+    if not LABEL_HEADER.fullmatch(headers[0].strip()):
+        return []
+    return [
+        f"The column {quoted(headers[0])} of {request.file} holds numbers, and so is part of the matrix "
+        f"'{request.name}'. If it only names the rows, {request.setting('label = 1')}."
+    ]
 
 
 def numeric_cells(rows: list[list[Cell]], width: int) -> list[bool]:
@@ -38,7 +54,8 @@ def numeric_cells(rows: list[list[Cell]], width: int) -> list[bool]:
 
 
 def _is_quantity(cell: Cell) -> bool:
-    return is_number(cell) or bool(QUANTITY.fullmatch(tidy(str(cell))))
+    text = tidy(str(cell))
+    return is_number(cell) or text == UNCALCULATED or bool(QUANTITY.fullmatch(text) and not match_date(text))
 
 
 def _all_missing(cells: list[Cell]) -> bool:

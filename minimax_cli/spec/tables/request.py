@@ -12,6 +12,19 @@ WHITESPACE = " "
 DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, "whitespace": WHITESPACE}
 
 
+class MonthFirst(Exception):
+    """A date shows that the month comes first, after others were read the other way."""
+
+
+class BadCell(Exception):
+    """`cause` completes a sentence about the cell. `keys` are settings, any of which is a remedy."""
+
+    def __init__(self, cause: str, keys: str | None = None) -> None:
+        super().__init__(cause)
+        self.cause = cause
+        self.keys = keys
+
+
 @dataclass(frozen=True)
 class TableRequest:
     name: str
@@ -24,6 +37,13 @@ class TableRequest:
     encoding: str | None
     header: bool | int | None
     skip: int
+    array: str | None
+    date_order: str | None
+    origin: str | None
+    unit: str | None
+    missing: str
+    label: str | int | None  # the header or position of the column that names the rows
+    month_first: bool = False  # whether a first reading has shown this of the dates
 
     @staticmethod
     def of(name: str, entry: FileData) -> "TableRequest":
@@ -40,6 +60,12 @@ class TableRequest:
             encoding=reading.get("encoding"),
             header=reading.get("header"),
             skip=reading.get("skip", 0),
+            array=reading.get("array"),
+            date_order=reading.get("date_order"),
+            origin=reading.get("origin"),
+            unit=reading.get("unit"),
+            missing=reading.get("missing", "error"),
+            label=entry.columns.get(reading.get("label", ""), reading.get("label")),
         )
         request._check()
         return request
@@ -51,24 +77,57 @@ class TableRequest:
     @property
     def headers(self) -> list[str]:
         """The headers by which columns are asked for."""
-        return [key for key in self.wanted.values() if isinstance(key, str)]
+        return [key for key in (*self.wanted.values(), self.label) if isinstance(key, str)]
+
+    @property
+    def used_positions(self) -> frozenset[int]:
+        """The used columns that are given by position, counted from 0."""
+        keys = (self.wanted[column] for column in self.entry.used)
+        return frozenset(key - 1 for key in keys if isinstance(key, int))
+
+    @property
+    def skips_missing(self) -> bool:
+        return self.missing == "skip"
+
+    @property
+    def missing_hint(self) -> str:
+        key = self.setting('missing = "skip"')
+        return f"Put a number there. To leave out every incomplete row, {key}."
+
+    def incomplete(self, first_row: int, count: int, total: int) -> str:
+        """The warning about the rows that `missing` leaves out."""
+        if count == total:
+            raise self.fault(f"No row is complete: each of the {total:,} lacks a number in a used column.")
+        return (
+            f"Left out {count:,} incomplete row{'s' * (count > 1)} of the {total:,} in {self.file}: "
+            f"{rows_in_words(first_row, count)}."
+        )
+
+    def without_dates(self) -> list[str]:
+        """A warning for a table none of whose used columns holds dates or times."""
+        keys = " and ".join(f"'{key}'" for key in ("origin", "unit") if getattr(self, key) is not None)
+        return [f"No used column of {self.file} holds dates or times, so {keys} had no effect."] * bool(keys)
 
     def _check(self) -> None:
         delimiter = self.delimiter
         if delimiter is not None and (
             len(delimiter) != 1 or delimiter.isalnum() or delimiter in '"\r\n\0.+-'
         ):
-            raise self._bad_key("delimiter", 'one character such as "," or ";", or "tab" or "whitespace"')
+            raise self.bad_key("delimiter", 'one character such as "," or ";", or "tab" or "whitespace"')
         if self.decimal not in (None, ".", ","):
-            raise self._bad_key("decimal", '"." or ","')
+            raise self.bad_key("decimal", '"." or ","')
         if self.encoding is not None and not _is_text_encoding(self.encoding):
-            raise self._bad_key("encoding", 'the name of one, such as "utf-8", "utf-16" or "cp1252"')
+            raise self.bad_key("encoding", 'the name of one, such as "utf-8", "utf-16" or "cp1252"')
         if self.skip < 0:
-            raise self._bad_key("skip", "a number of rows, 0 or more")
+            raise self.bad_key("skip", "a number of rows, 0 or more")
         if type(self.header) is int and self.header < 1:
-            raise self._bad_key("header", "true, false or the number of a row, counted from 1")
+            raise self.bad_key("header", "true, false or the number of a row, counted from 1")
         if type(self.sheet) is int and self.sheet < 1:
-            raise self._bad_key("sheet", "a sheet's name, or its position counted from 1")
+            raise self.bad_key("sheet", "a sheet's name, or its position counted from 1")
+        if self.missing not in ("error", "skip"):
+            raise self.bad_key("missing", '"skip" or "error"')
+        if self.label == "" or (type(self.label) is int and self.label < 1):
+            raise self.bad_key("label", "a column's header, or its position counted from 1")
         if self.header is False and self.headers:
             raise SpecError(
                 f"'{self.name}' has header = false, so no column can be found by the header "
@@ -77,7 +136,7 @@ class TableRequest:
                 "Give every column a position, such as columns = { t = 1, y = 2 }.",
             )
 
-    def _bad_key(self, key: str, allowed: str) -> SpecError:
+    def bad_key(self, key: str, allowed: str) -> SpecError:
         return SpecError(f"The '{key}' of '{self.name}' must be {allowed}.", self.entry.place)
 
     def setting(self, text: str) -> str:
@@ -111,6 +170,10 @@ def quoted(text: object) -> str:
     """A file's text for a message: short, and with control characters spelled out."""
     text = str(text)
     return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def rows_in_words(first: int, count: int) -> str:
+    return f"row {first}" + f" and {count - 1:,} more" * (count > 1)
 
 
 def listed(texts: list[str]) -> str:

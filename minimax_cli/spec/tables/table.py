@@ -1,14 +1,13 @@
 """What the model may know of a table, and the kind that is held in memory."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
 from minimax_cli import progress
 from minimax_cli.problem import Floats, Integers
 
-# A binary table with no more used cells than this is read, and so checked, when it is opened.
-SMALL_TABLE_CELLS = 1 << 20
 BLOCK_ROWS = 1 << 16
 
 
@@ -16,7 +15,8 @@ class Table(ABC):
     """Columns of finite numbers, under the names that the spec uses. Safe to share between threads."""
 
     rows: int
-    doubt: str | None = None  # a warning about how the file was read
+    doubts: tuple[str, ...] = ()  # warnings about how the file was read
+    labels: Callable[[list[int]], list[str]] | None = None  # the names of rows, counted from 0 and ascending
     matrix: tuple[str, ...] = ()
 
     @abstractmethod
@@ -50,9 +50,17 @@ class Table(ABC):
 
 
 class MemoryTable(Table):
-    def __init__(self, rows: int, columns: dict[str, Floats], matrix: tuple[str, ...] = ()) -> None:
+    def __init__(
+        self,
+        rows: int,
+        columns: dict[str, Floats],
+        matrix: tuple[str, ...] = (),
+        labels: list[str] | None = None,
+    ) -> None:
         self.rows = rows
         self.matrix = matrix
+        if labels is not None:
+            self.labels = lambda rows: [labels[row] for row in rows]
         self._columns = columns
         for values in columns.values():
             values.flags.writeable = False
@@ -90,9 +98,3 @@ class StreamedTable(Table):
             return self._run(column, first, stop)[wanted - first]
         rows, copies = np.unique(wanted, return_inverse=True)
         return self._scattered(column, rows)[copies].reshape(wanted.shape)
-
-    def loaded_if_small(self, columns: list[str]) -> Table:
-        columns = [*columns, *self.matrix]
-        if self.rows * len(columns) > SMALL_TABLE_CELLS:
-            return self
-        return MemoryTable(self.rows, {column: self.column(column) for column in columns}, self.matrix)

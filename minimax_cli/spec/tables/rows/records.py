@@ -10,9 +10,12 @@ from minimax_cli.spec.tables.cells import SHEET_ERROR, Cell, is_empty, is_number
 from minimax_cli.spec.tables.request import WHITESPACE
 
 ALIGNED = "  "  # the delimiter of a table whose cells hold single spaces
-COMMENT = re.compile(r"\s*(?:#+|%+|//)")
+DATED = " T"  # runs of spaces, but for one between a date and its time
+SPACED = (WHITESPACE, ALIGNED, DATED)
+COMMENT = re.compile(r"\s*(?:#+|%+|!+|//)")
+DATE_AND_TIME = re.compile(r"(?<!\S)(\d+[-/.]\w+[-/.]\d+ +\d+:\d\d\S*(?: [AP]M)?)")
 WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
-REMARK = re.compile(r"\s#(?:\s[^\"]*)?$")
+REMARK = re.compile(r"\s(?:#(?:\s[^\"]*)?|![^\"]*)$")
 
 
 @dataclass(slots=True)
@@ -20,6 +23,7 @@ class Record:
     row: int  # counts the file's lines, or the sheet's rows, from 1
     cells: list[Cell]
     quoted: bool = False  # a first cell in quotes never starts a comment
+    all_quoted: bool = False
     further_lines: int = 0  # those that a quoted cell runs over
 
     @property
@@ -56,6 +60,8 @@ def split_lines(lines: list[str], first_row: int, delimiter: str, more: Iterator
         record = Record(row, [], quoted=line.startswith('"'))
         if delimiter == WHITESPACE:
             record.cells += _words(line)
+        elif delimiter == DATED:
+            record.cells += _words(DATE_AND_TIME.sub(r'"\1"', line))
         elif delimiter == ALIGNED:
             record.cells += re.split(r"\s{2,}", line.strip())
         elif '"' not in line:
@@ -68,22 +74,26 @@ def split_lines(lines: list[str], first_row: int, delimiter: str, more: Iterator
             try:
                 record.cells += next(reader)
             except csv.Error:
-                raise OpenQuote(row) from None
+                raise LongCell(row, reader.line_num) from None
             record.further_lines = reader.line_num - 1
+        record.all_quoted = record.quoted and line.count('"') >= 2 * len(record.cells)
         row += 1 + record.further_lines
         if record.further_lines or not record.blank:
             yield record
 
 
-class OpenQuote(Exception):
-    def __init__(self, row: int) -> None:
+class LongCell(Exception):
+    """A quoted cell has passed the limit of Python's reader, after so many lines."""
+
+    def __init__(self, row: int, lines: int) -> None:
         super().__init__(row)
         self.row = row
+        self.lines = lines
 
 
 def _words(line: str) -> list[str]:
     """Cells between runs of spaces. A unit in brackets belongs to the heading before it."""
-    if "#" in line and not COMMENT.match(line):
+    if ("#" in line or "!" in line) and not COMMENT.match(line):
         line = REMARK.sub("", line)
     words: list[str] = []
     for inside_quotes, word in WORD.findall(line):

@@ -3,10 +3,11 @@
 import re
 
 from minimax_cli.quick_dataclass import dataclass
-from minimax_cli.spec.tables.cells import is_empty, is_number
-from minimax_cli.spec.tables.records import ALIGNED, OpenQuote, Record, split_lines
+from minimax_cli.spec.tables.cells import is_empty, is_reading
 from minimax_cli.spec.tables.request import WHITESPACE, TableRequest
-from minimax_cli.spec.tables.table_layout import SAMPLE_ROWS, named_header, usual_width
+from minimax_cli.spec.tables.rows.header_row import named_header
+from minimax_cli.spec.tables.rows.records import ALIGNED, DATE_AND_TIME, DATED, LongCell, Record, split_lines
+from minimax_cli.spec.tables.rows.row_shape import SAMPLE_ROWS, RowShape
 
 DECLARATION = re.compile(r'(?i)"?sep=([^\w"])"?[,;\t]*')
 ONE_COLUMN = "\0"  # no text holds it
@@ -26,11 +27,11 @@ class DelimiterTrial:
     @property
     def numeric_share(self) -> float:
         cells = [cell for record in self.sample for cell in record.cells if not is_empty(cell)]
-        return sum(map(is_number, cells)) / max(len(cells), 1)
+        return sum(map(is_reading, cells)) / max(len(cells), 1)
 
     @property
     def even(self) -> bool:
-        rows = [record for record in self.sample if any(map(is_number, record.cells))]
+        rows = [record for record in self.sample if any(map(is_reading, record.cells))]
         if self.header and not self.header.commented:
             rows.append(self.header)
         return all(len(record.cells) == self.width for record in rows)
@@ -42,6 +43,8 @@ def choose_delimiter(request: TableRequest, lines: list[str]) -> str:
     if "\t" in text and text.count(",\t") == text.count("\t"):
         candidates.remove("\t")
     candidates += [WHITESPACE] * (" " in text or "\t" in text) + [ALIGNED] * (ALIGNED in text)
+    if request.headers and ":" in text and DATE_AND_TIME.search(text):
+        candidates.append(DATED)
     trials = [trial for mark in (*candidates, ONE_COLUMN) if (trial := _try(request, lines, mark))]
     if not trials:
         return ","
@@ -58,13 +61,13 @@ def choose_delimiter(request: TableRequest, lines: list[str]) -> str:
 def _try(request: TableRequest, lines: list[str], delimiter: str) -> DelimiterTrial | None:
     try:
         records = list(split_lines(lines, 1, delimiter, iter(())))
-    except OpenQuote:
+    except LongCell:
         return None
     header = named_header(request, records) if request.headers else None
     start = max(request.skip, header.row if header else 0)
     rows = [record for record in records if record.row > start]
     sample = ([record for record in rows if not record.commented] or rows)[-SAMPLE_ROWS:]
-    return DelimiterTrial(delimiter, header, sample, usual_width(sample))
+    return DelimiterTrial(delimiter, header, sample, RowShape(sample).width)
 
 
 def _rank(trial: DelimiterTrial) -> tuple[bool, bool, bool, bool, float]:

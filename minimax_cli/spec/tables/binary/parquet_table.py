@@ -8,6 +8,8 @@ import threading
 from bisect import bisect_right
 from collections import OrderedDict
 from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
@@ -16,7 +18,9 @@ import numpy as np
 
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.errors import SpecError
-from minimax_cli.spec.tables.request import quoted
+from minimax_cli.spec.tables.data_file import FileState
+from minimax_cli.spec.tables.dates import Calendar
+from minimax_cli.spec.tables.request import TableRequest, quoted
 from minimax_cli.spec.tables.table import BLOCK_ROWS, Floats, Integers, StreamedTable
 from minimax_cli.system.memory import memory_allowed
 
@@ -32,19 +36,55 @@ class Part:
     file: str  # as messages show it
     source: Path | bytes
     metadata: Any = None
+    state: FileState | None = None  # as it was when the metadata was read
+
+    @staticmethod
+    def described(file: str, source: Path | bytes) -> tuple["Part", Any]:
+        """The part with its metadata, and its schema."""
+        with Part(file, source).open() as stream:
+            part = Part(
+                file, source, state=FileState.settled(stream.fileno()) if isinstance(source, Path) else None
+            )
+            with part.unchanged(stream):
+                reader = part.reader(stream)
+                return replace(part, metadata=reader.metadata), reader.schema_arrow
 
     def open(self) -> Any:
         import pyarrow
-        from pyarrow.parquet import ParquetFile
 
         source = self.source
+        return pyarrow.BufferReader(source) if isinstance(source, bytes) else pyarrow.OSFile(str(source))
+
+    def reader(self, stream: Any) -> Any:
+        from pyarrow.parquet import ParquetFile
+
         return ParquetFile(
-            pyarrow.BufferReader(source) if isinstance(source, bytes) else pyarrow.OSFile(str(source)),
+            stream,
             metadata=self.metadata,
             buffer_size=1 << 18,  # without it, a column of a row group is read whole
             pre_buffer=False,
             page_checksum_verification=True,
         )
+
+    @contextmanager
+    def unchanged(self, stream: Any) -> Iterator[None]:
+        """A change of the file outweighs whatever was read from it, or went wrong, inside the block."""
+        try:
+            yield
+        finally:
+            if self.state:
+                self.state.check(stream.fileno(), self.file)
+
+    def batches(self, rows: int, groups: list[int], fields: list[str]) -> Iterator[Any]:
+        stream = self.open()
+        with self.unchanged(stream):
+            batches = self.reader(stream).iter_batches(rows, groups, fields, use_threads=False)
+        while True:
+            with self.unchanged(stream):
+                batch = next(batches, None)
+            if batch is None:
+                return
+            yield batch
 
 
 @dataclass
@@ -63,7 +103,9 @@ def unreadable(file: str, error: Exception) -> SpecError:
 
 
 class ParquetTable(StreamedTable):
-    def __init__(self, segments: list[Segment], fields: dict[str, str]) -> None:
+    def __init__(self, request: TableRequest, segments: list[Segment], fields: dict[str, str]) -> None:
+        self._request = request
+        self._calendar = Calendar(request)
         self._segments = segments
         self._fields = list(dict.fromkeys(fields.values()))
         self._slots = {column: self._fields.index(field) for column, field in fields.items()}
@@ -79,6 +121,30 @@ class ParquetTable(StreamedTable):
         self._singles: tuple[Integers, Floats] = np.empty(0, np.int64), np.empty((len(self._fields), 0))
         self._lock = threading.Lock()
         self._segment_locks = [threading.Lock() for _ in segments]
+
+    def texts(self, field: str, rows: list[int]) -> list[str]:
+        """The cells of any column in some rows, which ascend."""
+        found: list[str] = []
+        while len(found) < len(rows):
+            number = bisect_right(self._starts, rows[len(found)]) - 1
+            segment, start, before = self._segments[number], self._starts[number], len(found)
+            try:
+                for batch in segment.part.batches(BLOCK_ROWS, segment.groups, [field]):
+                    stop = bisect_right(rows, start + len(batch) - 1)
+                    picked = np.array(rows[len(found) : stop], np.int64) - start
+                    found += [
+                        "" if cell is None else str(cell) for cell in batch[field].take(picked).to_pylist()
+                    ]
+                    start += len(batch)
+                    if len(found) == len(rows):
+                        break
+                if len(found) == before:
+                    raise ValueError("it has fewer rows than it says")
+            except (SpecError, MemoryError):
+                raise
+            except Exception as error:  # Arrow's faults have no common base
+                raise unreadable(segment.part.file, error) from None
+        return found
 
     def _run(self, column: str, first: int, stop: int) -> Floats:
         pieces = []
@@ -150,9 +216,7 @@ class ParquetTable(StreamedTable):
     def _blocks(self, segment: Segment) -> Iterator[Floats]:
         """The segment in blocks of equal length, however the library cuts its batches."""
         try:
-            batches = segment.part.open().iter_batches(
-                self._block_rows, segment.groups, self._fields, use_threads=False
-            )
+            batches = segment.part.batches(self._block_rows, segment.groups, self._fields)
             rest = None
             for first in range(0, segment.rows, self._block_rows):
                 block = np.empty((len(self._fields), min(self._block_rows, segment.rows - first)))
@@ -163,7 +227,9 @@ class ParquetTable(StreamedTable):
                     row = segment.first_row + first + filled
                     for slot, field in enumerate(self._fields):
                         cells = rest.column(field).slice(0, count)
-                        block[slot, filled : filled + count] = _numbers(cells, segment.part.file, field, row)
+                        block[slot, filled : filled + count] = self._numbers(
+                            cells, segment.part.file, field, row
+                        )
                     rest, filled = rest.slice(count), filled + count
                 block.flags.writeable = False
                 yield block
@@ -172,24 +238,37 @@ class ParquetTable(StreamedTable):
         except Exception as error:  # Arrow's faults have no common base
             raise unreadable(segment.part.file, error) from None
 
+    def _numbers(self, cells: Any, file: str, field: str, first_row: int) -> Floats:
+        import pyarrow
 
-def _numbers(cells: Any, file: str, field: str, first_row: int) -> Floats:
-    import pyarrow
+        if pyarrow.types.is_dictionary(cells.type):
+            cells = cells.dictionary_decode()
+        if pyarrow.types.is_decimal(cells.type):
+            # The direct cast does not always give the nearest float.
+            cells = cells.cast(pyarrow.string()).cast(pyarrow.float64())
+        if pyarrow.types.is_time(cells.type):
+            cells = cells.cast(pyarrow.time64("ns")).cast(pyarrow.int64()).cast(pyarrow.duration("ns"))
+        values = cells.to_numpy(zero_copy_only=False)
+        with np.errstate(all="ignore"):
+            values = (
+                self._calendar.numbers(values) if holds_dates(cells.type) else np.asarray(values, np.float64)
+            )
+        sound = ~np.isinf(values) if self._request.skips_missing else np.isfinite(values)
+        if not sound.all():
+            bad = int(sound.argmin())
+            cause = (
+                f"holds {values[bad]}, which is not a finite number" if cells[bad].is_valid else "is empty"
+            )
+            raise SpecError(
+                f"Row {first_row + bad + 1}, column {quoted(field)} {cause}.",
+                hint=self._request.missing_hint if np.isnan(values[bad]) else "Mend the cell.",
+                file=file,
+            )
+        return values
 
-    if pyarrow.types.is_dictionary(cells.type):
-        cells = cells.dictionary_decode()
-    if pyarrow.types.is_decimal(cells.type):
-        # The direct cast does not always give the nearest float.
-        cells = cells.cast(pyarrow.string()).cast(pyarrow.float64())
-    with np.errstate(all="ignore"):
-        values = np.asarray(cells.to_numpy(zero_copy_only=False), dtype=np.float64)
-    finite = np.isfinite(values)
-    if not finite.all():
-        bad = int(finite.argmin())
-        cause = f"holds {values[bad]}, which is not a finite number" if cells[bad].is_valid else "is empty"
-        raise SpecError(
-            f"Row {first_row + bad + 1}, column {quoted(field)} {cause}.",
-            hint="Put a number there, or delete the row.",
-            file=file,
-        )
-    return values
+
+def holds_dates(kind: Any) -> bool:
+    """Times of day and durations count too."""
+    from pyarrow import types
+
+    return any(test(kind) for test in (types.is_timestamp, types.is_date, types.is_time, types.is_duration))

@@ -1,41 +1,61 @@
 """Opening a Parquet file or a folder of parts. Only their metadata is read here."""
 
 import re
+from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 from minimax_cli import progress
 from minimax_cli.spec.errors import SpecError
-from minimax_cli.spec.tables.columns import locate
-from minimax_cli.spec.tables.matrix import matrix_positions
-from minimax_cli.spec.tables.parquet_table import ParquetTable, Part, Segment, unreadable
+from minimax_cli.spec.tables.binary.parquet_table import ParquetTable, Part, Segment, holds_dates, unreadable
+from minimax_cli.spec.tables.binary.streaming import made_ready
+from minimax_cli.spec.tables.columns import locate, locate_label
+from minimax_cli.spec.tables.data_file import DataFile
+from minimax_cli.spec.tables.matrix import matrix_doubts, matrix_positions
 from minimax_cli.spec.tables.request import TableRequest, quoted
 from minimax_cli.spec.tables.table import BLOCK_ROWS, Table
 from minimax_cli.system.memory import prepare_for_arrow
 
 SUFFIXES = (".parquet", ".parq", ".pq")
 MAGIC = b"PAR1"
+VERSIONED = {"a Delta Lake": "_delta_log", "an Iceberg": "metadata/*.metadata.json*", "a Hudi": ".hoodie"}
 
 
-def read_parquet(request: TableRequest, stream: BinaryIO, path: Path | None) -> Table:
-    return _open(request, {request.file: path.absolute() if path else stream.read()})
+def read_parquet(request: TableRequest, file: DataFile) -> Table:
+    return _open(request, {request.file: file.path or file.stream.read()})
 
 
 def read_folder(request: TableRequest, folder: Path) -> Table:
-    paths = sorted(_parts_in(folder), key=_natural_order)
+    inner = folder.resolve()
+    while "=" in inner.name or inner.name == "data":  # a partition, or the files of an Iceberg table
+        inner = inner.parent
+        _refuse_versioned(request, inner)
+    paths = sorted(_parts_in(request, folder), key=_natural_order)
     if not paths:
         raise request.fault("This is a folder with no Parquet files in it.", "Name a data file.")
     return _open(request, {str(path): path.absolute() for path in paths})
 
 
-def _parts_in(folder: Path) -> list[Path]:
+def _refuse_versioned(request: TableRequest, folder: Path) -> None:
+    """Such a table keeps its superseded files, and only its log tells them from the present ones."""
+    for kind, pattern in VERSIONED.items():
+        if any(folder.glob(pattern)):
+            raise request.fault(
+                f"The folder {folder} is {kind} table, whose Parquet files may hold rows that were "
+                "since changed or deleted.",
+                "Export the table's present version to plain Parquet.",
+            )
+
+
+def _parts_in(request: TableRequest, folder: Path) -> list[Path]:
     """Writers keep their own records in names that start with `_` or `.`."""
+    _refuse_versioned(request, folder)
     parts = []
     for path in folder.iterdir():
         if path.name.startswith(("_", ".")):
             continue
         if path.is_dir():
-            parts += _parts_in(path)
+            parts += _parts_in(request, path)
         elif path.suffix.lower() in SUFFIXES:
             parts.append(path)
         elif path.is_file():
@@ -53,19 +73,23 @@ def _natural_order(path: Path) -> tuple[list[str | int], str]:
 def _open(request: TableRequest, sources: dict[str, Path | bytes]) -> Table:
     prepare_for_arrow()
     request.extra("pyarrow.parquet", "pyarrow", "Parquet")
-    fields: dict[str, str] | None = None
+    first: Any = None
+    fields: dict[str, str] = {}
     segments = []
     with progress.task(f"Opening {request.file}", len(sources)) as advance:
         for file, source in sources.items():
             try:
-                with Part(file, source).open() as reader:
-                    schema, metadata = reader.schema_arrow, reader.metadata
-                if fields is None:
-                    positions = locate(request, schema.names, len(schema.names))
-                    positions |= matrix_positions(request, schema.names, _numeric_fields(schema))
-                    fields = {column: schema.names[position] for column, position in positions.items()}
+                part, schema = Part.described(file, source)
+                if first is None:
+                    first, names = schema, schema.names
+                    label = locate_label(request, names, len(names))
+                    matrix = matrix_positions(request, names, _numeric_fields(schema), label)
+                    fields = {
+                        column: names[k]
+                        for column, k in (locate(request, names, len(names)) | matrix).items()
+                    }
                 _check_fields(file, schema, fields)
-                segments += _segments(Part(file, source, metadata))
+                segments += _segments(part)
             except SpecError:
                 raise
             except Exception as error:  # Arrow's faults have no common base
@@ -73,9 +97,12 @@ def _open(request: TableRequest, sources: dict[str, Path | bytes]) -> Table:
             advance(1)
     if not segments:
         raise request.fault("The table has no rows of data.")
-    table = ParquetTable(segments, fields or {})
-    table.matrix = tuple(name for name in fields or () if name not in request.used)
-    return table.loaded_if_small(request.used)
+    table = ParquetTable(request, segments, fields)
+    table.doubts = tuple(matrix_doubts(request, names, matrix))
+    if label is not None:
+        table.labels = partial(table.texts, names[label])
+    has_dates = any(holds_dates(first.field(field).type) for field in fields.values())
+    return made_ready(request, table, list(fields), has_dates)
 
 
 def _numeric_fields(schema: Any) -> list[bool]:
@@ -98,7 +125,7 @@ def _check_fields(file: str, schema: Any, fields: dict[str, str]) -> None:
         if count != 1:
             raise SpecError(f"The file has {count or 'no'} columns called {quoted(field)}.", file=file)
         kind = schema.field(field).type
-        if not _holds_numbers(kind):
+        if not _holds_numbers(kind) and not holds_dates(kind):
             raise SpecError(
                 f"The column {quoted(field)} holds values of type {quoted(kind)}, which are not numbers.",
                 hint="Save it as a column of floats.",

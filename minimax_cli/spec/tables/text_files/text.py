@@ -1,5 +1,6 @@
 """Text tables. NumPy reads each run of lines; any run that it cannot vouch for is read carefully."""
 
+import csv
 import io
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -10,14 +11,22 @@ import numpy as np
 
 from minimax_cli import progress
 from minimax_cli.spec.decoding import DETECTION_BYTES, decode, detect_encoding
-from minimax_cli.spec.tables.body import FOOT_ROWS, Body
-from minimax_cli.spec.tables.cells import Notation, is_number
-from minimax_cli.spec.tables.delimiters import DECLARATION, choose_delimiter
-from minimax_cli.spec.tables.quick import LineRun, QuickReader
-from minimax_cli.spec.tables.records import COMMENT, OpenQuote, Record, split_lines
+from minimax_cli.spec.errors import SpecError
+from minimax_cli.spec.tables.cells import Notation, is_reading
 from minimax_cli.spec.tables.request import TableRequest
+from minimax_cli.spec.tables.rows.body import FOOT_ROWS, Body
+from minimax_cli.spec.tables.rows.records import COMMENT, LongCell, Record, split_lines
+from minimax_cli.spec.tables.rows.table_layout import (
+    HEAD_ROWS,
+    LONGEST_PREAMBLE,
+    find_layout,
+    reaches_data,
+    refuse_long_preamble,
+)
 from minimax_cli.spec.tables.table import Table
-from minimax_cli.spec.tables.table_layout import HEAD_ROWS, find_layout
+from minimax_cli.spec.tables.text_files.delimiters import DECLARATION, choose_delimiter
+from minimax_cli.spec.tables.text_files.quick import LineRun, QuickReader
+from minimax_cli.spec.tables.text_files.touchstone import SUFFIX, one_line_each
 
 RUN_CHARACTERS = 1 << 16  # longer runs do not fit in the cache, and are slower
 HEAD_CHARACTERS = 1 << 20
@@ -26,9 +35,10 @@ LONGEST_LINE = 1 << 24
 STREAMED_BYTES = 1 << 20
 
 
-def read_text(request: TableRequest, stream: BinaryIO) -> Table:
+def read_text(request: TableRequest, stream: BinaryIO, suffix: str) -> Table:
+    is_touchstone = SUFFIX.fullmatch(suffix)
     size = stream.seek(0, io.SEEK_END)
-    if size > STREAMED_BYTES:
+    if size > STREAMED_BYTES and not is_touchstone:
         for encoding in _encodings(request, stream):
             try:
                 return _read_streamed(request, stream, encoding, size)
@@ -37,7 +47,10 @@ def read_text(request: TableRequest, stream: BinaryIO) -> Table:
     # The decoder names the place of anything that is not text.
     stream.seek(0)
     text = decode(stream.read(), request.file, request.encoding)
-    return TextReader(request, io.StringIO(text), lambda amount: None).read()
+    text, doubts = one_line_each(request, text, suffix) if is_touchstone else (text, [])
+    table = TextReader(request, io.StringIO(text), lambda amount: None).read()
+    table.doubts += tuple(doubts)
+    return table
 
 
 def _encodings(request: TableRequest, stream: BinaryIO) -> list[str]:
@@ -69,33 +82,38 @@ class TextReader:
     def read(self) -> Table:
         try:
             return self._read()
-        except OpenQuote as fault:
+        except LongCell as fault:
+            limit = csv.field_size_limit()
+            cause = f"Row {fault.row} has a quoted cell of more than the limit of {limit:,} characters"
+            if fault.lines == 1:
+                raise self._request.fault(f"{cause}.", "Shorten the cell.", fault.row) from None
             raise self._request.fault(
-                f'Row {fault.row} opens a quote (") that it does not close, which would hide the rows below.',
-                "Close the quote, or remove it.",
+                f"{cause}, which runs on over {fault.lines:,} lines.",
+                "If its quote is left open, close it. Otherwise shorten the cell.",
                 fault.row,
             ) from None
 
+    def _open_quote(self, row: int) -> SpecError:
+        return self._request.fault(
+            f'Row {row} opens a quote (") that it does not close, which would hide the rows below.',
+            "Close the quote, or remove it.",
+            row,
+        )
+
     def _read(self) -> Table:
         request = self._request
-        lines = self._head()
-        declared = DECLARATION.fullmatch(lines[0]) if lines else None
-        if declared:
-            lines[0] = ""
-        self._delimiter = request.delimiter or (declared[1] if declared else choose_delimiter(request, lines))
-        head = list(self._records(lines, 1))
+        head = self._head()
         notation = Notation(request.decimal, point_is_usual=self._delimiter != ";")
-        body = Body(request, find_layout(request, head), notation)
+        body = Body(request, find_layout(request, head, self._delimiter), notation)
         # Rows further down may settle what 1,234 means, so they are read with the head.
         if run := self._next_run(RUN_CHARACTERS // 2):
             head += self._records(run.lines, run.first_row)
         self._add_carefully(body, head)
-        quick = QuickReader(body.layout, self._delimiter, body.positions)
+        quick = QuickReader(body, self._delimiter)
         # The ends of the last two runs. A quick run is split into rows only if it is one of these.
         ends: deque[Iterable[Record]] = deque([head[-FOOT_ROWS:]], maxlen=2)
         while run := self._next_run(RUN_CHARACTERS):
-            if columns := quick.columns(run, notation.mark):
-                body.add_columns(len(columns[0]), columns)
+            if quick.add(run):
                 ends.append(self._last_records(run))
             else:
                 records = list(self._records(run.lines, run.first_row))
@@ -107,20 +125,47 @@ class TextReader:
         start = max(len(run.lines) - FOOT_ROWS, 0)
         yield from split_lines(run.lines[start:], run.first_row + start, self._delimiter, iter(()))
 
-    def _head(self) -> list[str]:
-        """The first lines: enough for the titles, the header and some data."""
+    def _head(self) -> list[Record]:
+        """The first rows: enough for the preamble, the header and some data. It settles the delimiter."""
         request = self._request
-        passed_over = max(request.skip, request.header or 0)
-        lines, counted, characters = [], 0, 0
+        lines: list[str] = []
+        ended = self._extend(lines, HEAD_ROWS, HEAD_CHARACTERS)
+        if lines:
+            lines[0] = lines[0].lstrip("\ufeff")
+        declared = DECLARATION.fullmatch(lines[0]) if lines else None
+        if declared:
+            lines[0] = ""
+        given = request.delimiter or (declared[1] if declared else None)
+        head = self._split_head(lines, given)
+        if not ended and not reaches_data(request, head):
+            ended = self._extend(lines, LONGEST_PREAMBLE, 4 * HEAD_CHARACTERS)
+            head = self._split_head(lines, given)
+            if not ended and len(lines) > LONGEST_PREAMBLE and not reaches_data(request, head):
+                refuse_long_preamble(request, head)
+        return head
+
+    def _split_head(self, lines: list[str], delimiter: str | None) -> list[Record]:
+        """Further lines that a quoted cell runs over are added to `lines`."""
+        self._delimiter = delimiter or choose_delimiter(self._request, lines)
+
+        def more() -> Iterator[str]:
+            for line in self._single_lines():
+                lines.append(line)
+                yield line
+
+        return list(split_lines(lines.copy(), 1, self._delimiter, more()))
+
+    def _extend(self, lines: list[str], most_rows: int, most_characters: int) -> bool:
+        """Read so many more lines, besides comments and skipped rows. True if the file ends first."""
+        passed_over = max(self._request.skip, self._request.header or 0)
+        counted = characters = 0
         for line in self._single_lines():
             lines.append(line)
             if len(lines) > passed_over and line.strip() and not COMMENT.match(line):
                 counted, characters = counted + 1, characters + len(line)
-            if counted >= HEAD_ROWS or (counted >= FEWEST_HEAD_ROWS and characters > HEAD_CHARACTERS):
-                break
-        if lines:
-            lines[0] = lines[0].lstrip("\ufeff")
-        return lines
+            if counted >= most_rows or (counted >= FEWEST_HEAD_ROWS and characters > most_characters):
+                return False
+        return True
 
     def _single_lines(self) -> Iterator[str]:
         while line := self._checked(self._rest_of_line()):
@@ -158,13 +203,12 @@ class TextReader:
     def _add_carefully(self, body: Body, records: list[Record]) -> None:
         for record in records:
             if record.further_lines and self._hides_rows(body, record):
-                raise OpenQuote(record.row)
+                raise self._open_quote(record.row)
         body.add(records)
 
     def _hides_rows(self, body: Body, record: Record) -> bool:
-        """A quoted cell may span lines, but not lines that would be rows of data."""
-        for line in self._delimiter.join(record.texts).split("\n")[1:]:
-            cells = line.split(self._delimiter)
-            if len(cells) >= body.layout.named_width and any(is_number(cells[k]) for k in body.positions):
-                return True
-        return False
+        """A quoted cell may span lines, but only one of them may do as a row of data."""
+        rows = [line.split(self._delimiter) for line in self._delimiter.join(record.texts).split("\n")]
+        width = min(body.layout.width, body.layout.named_width)
+        full = [cells for cells in rows if len(cells) >= width]
+        return sum(any(is_reading(cells[k]) for k in body.positions if k < width) for cells in full) > 1

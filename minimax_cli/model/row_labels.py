@@ -1,0 +1,69 @@
+"""The names that a table's `label` gives to the rows which a result lists."""
+
+from collections import defaultdict
+from typing import Any
+
+from minimax_cli.model.lowering.scope import Scope
+from minimax_cli.spec.document import FileData, Statement
+from minimax_cli.spec.syntax import tree
+from minimax_cli.spec.syntax.walk import children
+
+Entries = list[dict[str, Any]]
+
+
+def with_labels(scope: Scope, entries: Entries, role: str) -> Entries:
+    """Each "component" or "constraint" gains the key `label` if an index of it is a row with a name."""
+    spec = scope.spec
+    labelled = {
+        name for name, entry in spec.data.items() if isinstance(entry, FileData) and "label" in entry.reading
+    }
+    if not labelled:
+        return entries
+    listed = {entry.get(role) for entry in entries}
+    statements = spec.components if role == "component" else spec.constraints
+    tables = {each.number: _tables_by_index(each, labelled) for each in statements if each.number in listed}
+    rows = [
+        [
+            (name, int(entry["at"][index]) - 1)
+            for index, name in tables.get(entry.get(role, 0), {}).items()
+            if index in entry["at"]
+        ]
+        for entry in entries
+    ]
+    names = _looked_up(scope, [row for each in rows for row in each])
+    texts = (", ".join(names[row] for row in each if row in names) for each in rows)
+    return [entry | {"label": text} if text else entry for entry, text in zip(entries, texts, strict=True)]
+
+
+def _looked_up(scope: Scope, wanted: list[tuple[str, int]]) -> dict[tuple[str, int], str]:
+    """All at once for each table, as it may have to be read for them."""
+    by_table = defaultdict(set)
+    for name, row in wanted:
+        if 0 <= row < scope.data(name).rows:
+            by_table[name].add(row)
+    return {
+        (name, row): label.strip()
+        for name, rows in by_table.items()
+        for row, label in zip(sorted(rows), scope.data(name).labels(sorted(rows)), strict=True)
+    }
+
+
+def _tables_by_index(statement: Statement, labelled: set[str]) -> dict[str, str]:
+    """An index counts a table's rows in `row in pts`, and as the first subscript in `pts.t[j]` or `A[j]`."""
+    if statement.loop is None:
+        return {}
+    pairs: list[tuple[tree.Node, tree.Node]] = [(each.index, each.source) for each in statement.loop.clauses]
+    pending, seen = [statement.expression], set()
+    while pending:
+        if (node := pending.pop()) not in seen:
+            seen.add(node)
+            pending += children(node)
+            if isinstance(node, tree.Subscript):
+                pairs.append(
+                    (node.subscripts[0], node.base.base if isinstance(node.base, tree.Column) else node.base)
+                )
+    found: dict[tree.Node, str] = {}
+    for index, source in pairs:
+        if isinstance(source, tree.Name) and source.kind == "data" and source.name in labelled:
+            found.setdefault(index, source.name)
+    return {each.index.name: found[each.index] for each in statement.loop.clauses if each.index in found}

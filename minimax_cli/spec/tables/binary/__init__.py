@@ -1,0 +1,1 @@
+"""Files whose values have types: those of NumPy and MATLAB, Parquet and JSON."""

@@ -1,0 +1,1 @@
+"""Rows of cells, from text, a sheet or JSON, to the columns of a table."""

@@ -1,0 +1,264 @@
+"""The careful reading of a table's rows, which takes a row or says exactly what is wrong with it."""
+
+import cmath
+import re
+from array import array
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from minimax_cli.spec.errors import SpecError
+from minimax_cli.spec.tables.cells import (
+    UNCALCULATED,
+    Cell,
+    Notation,
+    is_empty,
+    is_missing,
+    is_number,
+    is_reading,
+    is_value,
+    tidy,
+)
+from minimax_cli.spec.tables.dates import DAY, NUMBER, TIME, Calendar, match_date, swappable
+from minimax_cli.spec.tables.request import BadCell, TableRequest, quoted
+from minimax_cli.spec.tables.rows.records import COMMENT, Record
+from minimax_cli.spec.tables.rows.table_layout import TableLayout
+from minimax_cli.spec.tables.table import Floats, MemoryTable
+
+FOOT_ROWS = 32  # the last rows are kept, as a spreadsheet's totals may stand among them
+SUMMARY_ROWS = 8
+SUMMARY = re.compile(
+    r"(?i)(?:(?:grand |sub-?)?totals?|sum|summe|gesamt|somme|suma|totale|totaal|mean|average|avg|median"
+    r"|mittelwert|moyenne|std\.? ?dev|stdev|Σ)\s*[:=]?"
+)
+
+
+class Body:
+    """Collects the used columns, a run of rows at a time."""
+
+    def __init__(self, request: TableRequest, layout: TableLayout, notation: Notation) -> None:
+        self.request = request
+        self.layout = layout
+        self.notation = notation
+        self.positions = sorted(set(layout.positions.values()))
+        self.calendar = Calendar(request)
+        self.kinds: dict[int, str] = {}  # whether each column holds numbers, dates or times
+        self.rows = 0
+        self.labels: list[str] = []
+        self.doubts = list(layout.doubts)
+        self._incomplete = array("q")
+        self._swappable: SpecError | None = None  # the first date whose day and month may be swapped
+        self._short_time: Record | None = None  # the first row with a time such as 1:30
+        self._passed_over: list[int] = []  # comments that would do as data
+        self._columns = [array("d") for _ in self.positions]  # these grow in place, unlike NumPy's
+        self._complex = [False] * len(self.positions)
+
+    def add_columns(self, rows: int, columns: Iterable[Floats]) -> None:
+        """Take numbers that are known to be sound, in the order of `positions`."""
+        self.rows += rows
+        for slot, values in enumerate(columns):
+            if np.iscomplexobj(values) and not self._complex[slot]:
+                self._complex[slot] = True
+                self._columns[slot] = array("d", np.array(self._columns[slot], complex).tobytes())
+            self._columns[slot].frombytes(np.asarray(values, self.type_of(slot)).tobytes())
+
+    def type_of(self, slot: int) -> type:
+        return complex if self._complex[slot] else float
+
+    def add(self, records: Iterable[Record]) -> None:
+        data = [record for record in records if self._is_data(record)]
+        self.notation.learn(
+            record.cells[k] for record in data for k in self.positions if k < len(record.cells)
+        )
+        if self.request.skips_missing:
+            data = [record for record in data if self._is_complete(record)]
+        rows = [self._numbers(record) for record in data]
+        self.add_columns(len(rows), map(np.array, zip(*rows, strict=True)))
+        if (label := self.layout.label) is not None:
+            self.labels += ["".join(record.texts[label : label + 1]) for record in data]
+
+    def finish(self, foot: list[Record]) -> MemoryTable:
+        """`foot` holds the last rows again, as that is where a spreadsheet's totals stand."""
+        request, layout = self.request, self.layout
+        if count := len(self._incomplete):
+            self.doubts.append(request.incomplete(self._incomplete[0], count, self.rows + count))
+        if not self.rows:
+            raise request.fault("The table has no rows of data.")
+        if self._swappable and self.calendar.in_doubt:
+            raise self._swappable
+        columns: dict[int, Floats] = {
+            k: np.frombuffer(self._columns[slot], self.type_of(slot)) for slot, k in enumerate(self.positions)
+        }
+        foot = [record for record in foot if record.row >= layout.first_row and not record.commented]
+        left_out = set(self._incomplete[-FOOT_ROWS:])
+        self._refuse_summaries([record for record in foot if record.row not in left_out], columns)
+        if self._passed_over:
+            count = len(self._passed_over)
+            more = f" and {count - 1:,} more like it" * (count > 1)
+            self.doubts.append(
+                f"Left out as comments: row {self._passed_over[0]} of {request.file}{more}. "
+                "If that is data, remove the comment sign."
+            )
+        named = {name: columns[k] for name, k in layout.positions.items()}
+        table = MemoryTable(self.rows, named, layout.matrix, None if layout.label is None else self.labels)
+        table.doubts = (*self.doubts, *self._doubts_about_times(columns))
+        return table
+
+    def _doubts_about_times(self, columns: dict[int, Floats]) -> Iterator[str]:
+        file = self.request.file
+        if set(self.kinds.values()) <= {NUMBER}:
+            yield from self.request.without_dates()
+        if self._short_time:
+            yield (
+                f"The time in row {self._short_time.row} of {file} was read as hours and minutes. "
+                "If it is minutes and seconds, write it as 0:01:30."
+            )
+        for position, kind in self.kinds.items():
+            steps = np.diff(columns[position]) * (self.calendar.unit / DAY) if kind == TIME else None
+            if steps is not None and (steps < -0.5).any() and 2 * (steps > 0).sum() >= len(steps):
+                yield f"The times in {self._column(position)} of {file} pass midnight without dates."
+
+    def _is_complete(self, record: Record) -> bool:
+        """A short row of words is a note, and a long one is damaged. Both are refused later."""
+        cells, layout = record.cells, self.layout
+        if len(cells) < min(layout.allowed_widths):
+            complete = not any(map(is_value, cells))
+        else:
+            too_long = record.filled_width > layout.named_width
+            complete = too_long or not any(k >= len(cells) or is_missing(cells[k]) for k in self.positions)
+        if not complete:
+            self._incomplete.append(record.row)
+        return complete
+
+    def _is_data(self, record: Record) -> bool:
+        if record.row < self.layout.first_row:
+            return False
+        if not self.layout.has_comments or not record.commented:
+            return True
+        label = COMMENT.sub("", str(record.cells[0]), count=1)
+        others = [position for position in self.positions if position]
+        if len(record.cells) not in self.layout.allowed_widths or not others:
+            return False
+        if not all(k < len(record.cells) and is_reading(record.cells[k]) for k in others):
+            return False
+        if not label[:1].strip() or (0 in self.positions and is_reading(label)):
+            if not SUMMARY.fullmatch(label.strip()):
+                self._passed_over.append(record.row)
+            return False
+        if 0 in self.positions:
+            return True
+        raise self.request.fault(
+            f"Row {record.row} starts with {quoted(record.cells[0])}, so it may be a comment or data.",
+            "To leave it out, put a space after the comment sign. To keep it, remove the sign.",
+            record.row,
+        )
+
+    def _numbers(self, record: Record) -> list[complex]:
+        layout, cells = self.layout, record.cells
+        if (
+            len(cells) not in layout.allowed_widths
+            or (len(cells) > layout.named_width and record.filled_width > layout.named_width)
+            or (self.positions and len(cells) <= self.positions[-1])
+            or (layout.may_split and len(cells) > layout.width and any(map(is_number, cells[layout.width :])))
+        ):
+            raise self._ragged(record)
+        numbers = []
+        for position in self.positions:
+            try:
+                numbers.append(self._number(record, position))
+            except BadCell as bad:
+                raise self._bad_cell(record, position, bad) from None
+        return numbers
+
+    def _number(self, record: Record, position: int) -> complex:
+        cell, expected = record.cells[position], self.kinds.get(position)
+        parts = None if expected == NUMBER or is_number(cell) else match_date(tidy(str(cell)))
+        if parts:
+            value, kind = self.calendar.read(parts)
+            if self.calendar.in_doubt and not self._swappable:
+                self._swappable = self._bad_cell(record, position, swappable(parts[0]))
+            if kind == TIME and not (parts["second"] or parts["half"] or self._short_time):
+                self._short_time = record
+        try:
+            number, kind = (value, kind) if parts else (self.notation.number(cell), NUMBER)
+        except BadCell:
+            if not is_number(cell) and is_reading(cell):
+                raise _mixed(cell, "a date or a time", NUMBER) from None
+            raise
+        if kind != self.kinds.setdefault(position, kind):
+            raise _mixed(cell, kind, self.kinds[position])
+        return number
+
+    def _column(self, position: int) -> str:
+        headers = self.layout.headers or []
+        header = headers[position].strip() if position < len(headers) else ""
+        return f"column {position + 1} ({quoted(header)})" if header else f"column {position + 1}"
+
+    def _bad_cell(self, record: Record, position: int, bad: BadCell) -> SpecError:
+        cell = record.cells[position]
+        if bad.keys:
+            hint = f"Say which it is: {self.request.setting(bad.keys)}."
+        elif cell == UNCALCULATED:
+            hint = "Open the workbook in a spreadsheet program, recalculate all of it, and save it."
+        elif is_missing(cell):
+            hint = self._remedy(record, self.request.missing_hint)
+        else:
+            hint = self._remedy(record, "Mend the cell.")
+        message = f"Row {record.row}, {self._column(position)} {bad.cause}."
+        return SpecError(message, hint=hint, file=self.request.file, line=record.row, column=position + 1)
+
+    def _ragged(self, record: Record) -> SpecError:
+        layout, count = self.layout, len(record.cells)
+        expected = min(layout.named_width, layout.width)
+        if self.positions and count == layout.width <= self.positions[-1]:
+            expected = layout.named_width
+        others = "the header has" if layout.headers and expected == layout.named_width else "other rows have"
+        message = f"Row {record.row} has {count} cell{'s' * (count != 1)}, but {others} {expected}"
+        if count < expected:
+            message += f": it ends before {self._column(count)}"
+            remedy = "Give every row a cell for each column."
+            if layout.headers and not self.rows and layout.may_split:
+                remedy += " Put quotes round a header that holds the delimiter."
+        else:
+            remedy = (
+                "Give every column a header. Put quotes round a cell that holds the delimiter, "
+                "such as a number with a decimal comma or a thousands separator."
+            )
+        return self.request.fault(message + ".", self._remedy(record, remedy), record.row)
+
+    def _remedy(self, record: Record, otherwise: str) -> str:
+        """It never offers `skip`: a row that cannot be data was passed over without it."""
+        if record.texts == self.layout.headers:
+            return "The row repeats the header: delete it."
+        if not any(map(is_value, record.cells)) or any(SUMMARY.fullmatch(t.strip()) for t in record.texts):
+            return f"{otherwise} If the row is a note or a total, start it with '# '."
+        return otherwise
+
+    def _refuse_summaries(self, foot: list[Record], columns: dict[int, Floats]) -> None:
+        """A total whose label is in an unused column would pass for data."""
+        remedy = "Delete the row, or start it with '# '. If it is data, give it another label."
+        for record in foot[-SUMMARY_ROWS:]:
+            for position, text in enumerate(record.texts):
+                # A label that comes more than once is a category.
+                if SUMMARY.fullmatch(text.strip()) and sum(text in other.texts for other in foot) == 1:
+                    message = f"Row {record.row}, {self._column(position)} holds {quoted(text)}"
+                    raise self.request.fault(
+                        f"{message}, so the row looks like a summary.", remedy, record.row
+                    )
+        unlabelled = len(foot) > 3 and _lacks_label(foot[-1], foot[-2])
+        if unlabelled and columns and all(map(_ends_in_total, columns.values())):
+            message = f"Row {foot[-1].row} has no label and is the sum of the rows above, like a total."
+            raise self.request.fault(message, remedy, foot[-1].row)
+
+
+def _mixed(cell: Cell, kind: str, above: str) -> BadCell:
+    return BadCell(f"holds {quoted(cell)}, which is {kind}, but the cell above is {above}")
+
+
+def _lacks_label(record: Record, above: Record) -> bool:
+    return is_empty(record.cells[0]) and not is_empty(above.cells[0])
+
+
+def _ends_in_total(values: Floats) -> bool:
+    with np.errstate(all="ignore"):
+        return bool(values[-1]) and cmath.isclose(values[:-1].sum(), values[-1], rel_tol=1e-6)

@@ -1,0 +1,1 @@
+"""Text tables: their delimiters, and reading them quickly."""

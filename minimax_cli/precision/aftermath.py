@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 _MOST_ROUNDS = 8
 # Values in a format are not chosen again for an error in their objective below this share of it.
 _HARMLESS_IN_A_FORMAT = 1e-5
+# A solve that stalls within this multiple of its rounding error only lacks digits.
+_NEAR_MISS = 10
 _WITHOUT_A_POINT = ("error", "unbounded", "infeasible")
 
 
@@ -78,7 +80,13 @@ class _Aftermath:
             return True
         if not self._may_go_on(result) or self._auditor.is_plain_zero(result):
             return False
+        if result.status == "stalled" and self._misses_by_rounding(result):
+            return True
         return bool(self._model.exact.conditions) or not Answer([], result).has_seven_digits
+
+    def _misses_by_rounding(self, result: Result) -> bool:
+        tol, objective = self._sequel.options.tol, abs(result.objective or 0.0)
+        return (result.stationarity or math.inf) < _NEAR_MISS * tol and result._rounding > tol * objective
 
     def _may_go_on(self, result: Result) -> bool:
         return (

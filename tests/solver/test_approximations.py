@@ -3,7 +3,11 @@
 import math
 
 import pytest
-from solver.problems import bounded, over, rational, solve
+from solver.problems import bounded, load, over, rational, solve
+
+from minimax_cli.solver.auto.outer_loop import auto
+from minimax_cli.solver.driver import solve_once
+from minimax_cli.solver.options import Options
 
 
 def not_unique(result):
@@ -75,3 +79,14 @@ def test_a_ratio_may_have_coefficients_past_1e40():
     assert result.status == "converged"
     assert result.objective == pytest.approx(1.3043776e-06, abs=1e-12)  # by baryrat's BRASIL
     assert max(result.variables["r"]) > 1e40
+
+
+def test_high_powers_on_the_half_line_do_not_overflow():
+    """The errors follow 2 H^(n + 1/2), with Halphen's constant H, to about 1 % at this degree."""
+    problem = load(*rational(12, "exp(-y)", 0, "inf")).model
+    result = solve_once(problem, auto, Options(), problem.variables.start, None)
+    assert result.objective == pytest.approx(2 * 9.28903**-12.5, rel=0.02)
+
+
+def test_a_stall_at_the_level_of_rounding_goes_on_with_more_digits():
+    assert solve(*rational(9, "exp(-y)", 0, "inf"), prove=False).status == "converged"

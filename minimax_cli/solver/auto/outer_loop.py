@@ -236,6 +236,8 @@ def _leave_traps(state: OuterState, solution: SqpOutcome) -> SqpOutcome:
                 solution = other
                 break
         else:
+            if exits and state.trap is None:
+                state.retries = _MOST_RETRIES  # This is a set of equal optima, as it will be in later rounds.
             return solution
 
 

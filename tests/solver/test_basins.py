@@ -16,10 +16,11 @@ DECAY = over("t in 1..10", "abs(a*exp(b*t) + c - 5*exp(-0.3*t) - 1 - 0.01*cos(pi
 STEP = over("t in 0..10", "abs(a/(1 + exp(b*(c - t))) - 2/(1 + exp(5 - t)) - 0.01*cos(pi*t))")
 
 
-@pytest.mark.parametrize("limits", [(), (0, 10), (-10, 10)])
-def test_a_controller_stays_stable(limits):
+@pytest.mark.parametrize(("limits", "top"), [((), 100), ((0, 10), 100), ((), 1e4), ((-10, 10), 1e4)])
+def test_a_controller_stays_stable(limits, top):
+    """Up to 1e4, the first sample has no frequency at which the band shows."""
     variables = {"kp": bounded(1, *limits), "ki": bounded(0.1, *limits)}
-    result = solve(variables, ["-ki"], over("w in interval(0.001, 100)", SENSITIVITY), prove=False)
+    result = solve(variables, ["-ki"], over(f"w in interval(0.001, {top})", SENSITIVITY), prove=False)
     assert result.status == "converged"
     assert result.objective == pytest.approx(-0.278088, abs=1e-6)  # by SLSQP on 20,001 frequencies
 

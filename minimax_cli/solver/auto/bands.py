@@ -4,12 +4,14 @@ The feasible set may have several parts, and the user's start says which is mean
 controllers that are too sensitive, for example, lie unstable ones that meet the same constraint.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
 from minimax_cli.problem import Batch, Floats, Integers
-from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
+from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet, is_whole
 
 # A step is sampled at these shares of its length. A long one meets its band early.
 _SHARES = (1 / 256, 1 / 64, 1 / 32, 1 / 16, 0.125, 0.2, 0.3, 0.4, 0.5, 0.625, 0.75, 0.875, 0.98)
@@ -17,6 +19,11 @@ _SHARES = (1 / 256, 1 / 64, 1 / 32, 1 / 16, 0.125, 0.2, 0.3, 0.4, 0.5, 0.625, 0.
 _REFINEMENTS = 16
 # A step along a curved boundary cuts its corner. It may do so by this scaled violation.
 _CORNER = 0.02
+# A path is searched for rows outside the working set at these shares of each step, wherever a variable has
+# changed by the second share since the last search, and at most this often.
+_PATH_SHARES = (1 / 4096, 1 / 1024, 1 / 256, 1 / 64, 1 / 16, 0.125, 0.25, 0.5, 0.75, 1.0)
+_PATH_SPACING = 0.25
+_MOST_SEARCHES = 40
 # A scaled violation below this is rounding.
 _ROUNDING = 1e-9
 
@@ -71,6 +78,35 @@ class BandGuard:
             if not is_clear(share):
                 return False
         return True
+
+    def unseen_band(self, steps: list[tuple[Floats, Floats]]) -> Iterate | None:
+        """A point of the path in a band that it crossed, and that lies between the working set's rows."""
+        working, constraints = self._working, self._working.problem.constraints
+        if not steps or is_whole(constraints, working.constraints) or not len(self._rows):
+            return None
+        first, last = steps[0][0], steps[-1][1]
+        if not (places := list(islice(_waypoints(steps, self._start), _MOST_SEARCHES))):
+            return None
+
+        def highest(x: Floats) -> float:
+            return float(constraints.search.local_search(x, working.constraints[:0]).values.max(initial=0.0))
+
+        margin = _CORNER * float(np.abs(working.evaluate(first).values[working.n_components :]).max())
+        ceiling = max(highest(first), highest(last))
+        for point in map(working.evaluate, places):
+            if point.defined and highest(point.x) > max(ceiling, 2 * working.violation(point)) + margin:
+                return point
+        return None
+
+
+def _waypoints(steps: list[tuple[Floats, Floats]], start: Floats) -> Iterator[Floats]:
+    last = steps[0][0]
+    for before, after in steps:
+        for share in _PATH_SHARES:
+            x = before + share * (after - before)
+            sizes = np.maximum(np.abs(last), np.where(start != 0, np.abs(start), np.abs(after)))
+            if (np.abs(x - last) > _PATH_SPACING * sizes).any():
+                yield (last := x)
 
 
 def _beside_highest_hump(samples: dict[float, Floats]) -> float | None:

@@ -46,6 +46,7 @@ class StepMonitor:
         self._farthest = _FAR
         self._steepest = 0.0  # A logarithm falls so slowly that only its slope gives it away.
         self._objectives: list[float] = []
+        self.steps: list[tuple[Floats, Floats]] = []  # from and to, since the list was last cleared
 
     def record_step(
         self,
@@ -60,6 +61,7 @@ class StepMonitor:
     ) -> None:
         move = after.x - before.x
         self._scales.visit(after.x)
+        self.steps.append((before.x, after.x))
         if working.complete:
             self.run.offer(after.x, after.objective, working.violation(after))
         self.run.record(

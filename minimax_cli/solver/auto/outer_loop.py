@@ -44,6 +44,8 @@ _FLAT_RISE = 1e-3
 _PROXIMAL_SHIFTS = (1e-4, 1e-6, 1e-8, 1e-10)
 # A point is as good as the optimum within this share of the allowance. The KKT check accepts a half.
 _AS_GOOD = 0.4
+# Each undone round adds a band's rows, so a few are enough unless the search and the scan disagree.
+_MOST_CROSSINGS = 20
 # Traps are left for at most this many further solves, and only within this share of the iteration limit.
 _MOST_RETRIES = 6
 _RETRY_SHARE = 0.5
@@ -73,6 +75,7 @@ class OuterState:
     warm_start: WarmStart | None = None  # None in the first round, and after a divergence
     solutions_are_flat: bool = False  # whether the last SQP solve found the optimum level with the one before
     polishing: bool = False
+    crossings: int = 0  # how many rounds were undone, as they crossed an infeasible band
     retries: int = 0  # how many solves began at a way out of a trap
     trap: str | None = None  # why the last solution is no minimum, even if it passed the KKT check
 
@@ -102,12 +105,15 @@ def _by_remez(run: Run) -> Ending | None:
 
 def _outer_loop(state: OuterState) -> Ending:
     while True:
+        state.monitor.steps.clear()
         try:
             solution = _solve_on_working_set(state)
         except Diverged as divergence:
             _reset_sqp(state)
-            if not _restart_with_bounding_rows(state, divergence.point):
+            if not (_undo_crossing(state) or _restart_with_bounding_rows(state, divergence.point)):
                 return _conclude_divergence(state, divergence)
+            continue
+        if _undo_crossing(state):
             continue
         if _nothing_to_search(state, solution):
             return _conclude_without_search(state, solution)
@@ -324,6 +330,18 @@ def _choose_next_point(state: OuterState, x: Floats) -> None:
     point, start = working.evaluate(x), working.evaluate(state.run.start)
     is_better = start.objective < point.objective and working.violation(start) <= working.violation(point)
     state.point = start if is_better or not point.defined else point
+
+
+def _undo_crossing(state: OuterState) -> bool:
+    """If the round crossed an infeasible band that the working set hid, start again with that band's rows."""
+    if not state.working.constrained or state.crossings >= _MOST_CROSSINGS:
+        return False
+    inside = BandGuard(state.working, state.run.start).unseen_band(state.monitor.steps)
+    if inside is None or not _restart_with_bounding_rows(state, inside):
+        return False
+    state.crossings += 1
+    _reset_sqp(state)
+    return True
 
 
 def _restart_with_bounding_rows(state: OuterState, far: Iterate) -> bool:

@@ -72,9 +72,11 @@ class Tally:
         return [prune(self._sample, self._variables.pack(result.variables)) for result in self._leaders]
 
     def record(self) -> tuple[int, float] | None:
-        """The iterations and the objective of the best result, if it converged."""
+        """The iterations that the best result took to converge, or 0, and its objective, if feasible."""
         best = self._best
-        return (best.iterations, self._rank(best)[1]) if best and best.status == "converged" else None
+        if best is None or self._rank(best)[0] > 0:
+            return None
+        return best.iterations if best.status == "converged" else 0, self._rank(best)[1]
 
     def _note_leader(self, result: Result) -> None:
         leaders: list[Result] = []

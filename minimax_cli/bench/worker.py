@@ -87,4 +87,4 @@ def _audited(loaded: api.Loaded, result: Result, threads: int | None) -> Result:
     if not loaded.model.sign * (true - result.objective) > _MISSED * abs(true) + result._rounding:
         return result
     message = f"The searches missed a peak, and took the objective for {result.objective:.3g}."
-    return replace(result, objective=true, status="stalled", message=message)
+    return replace(result, objective=true, status="stalled", message=message, optimum=None)

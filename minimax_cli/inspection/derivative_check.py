@@ -26,6 +26,8 @@ FEWEST_ROWS, MOST_ROWS = 4, 1000
 COMPARED_ROWS = 12  # of each family
 NEAR_SINGULAR = 1 / 8  # of the domain
 AGREEMENT = 1e-6  # relative to the largest derivative by the same variable
+# Terms that sympy cancels leave rounding in the compiled code: at most this share of the row's size.
+CANCELLED = 1e-13
 # sympy's gradient is taken one, two and three of these steps from x. That gives its limit where its form
 # is 0/0, as that of a^k is at 0, and its differences give second derivatives.
 STEP = Fraction(1, 2**80)
@@ -123,6 +125,7 @@ class DerivativeCheck:
         slopes, changes = (Estimate(np.zeros(shape), np.full(shape, np.inf)) for _ in range(2))
         pairs = [(Fraction(at), STEP * Fraction(along)) for at, along in zip(x, direction, strict=True)]
         points = [[at + count * step for at, step in pairs] for count in (1, 2, 3)]
+        heights = np.abs(self._batch.values(x))
         for gradient, places, own in self._compared:
             with ArbBalls(ROUGH_BITS) as balls:
                 rounding = balls.radius(ArbArray(gradient.at(balls, balls.rationals(points[0]), places, {})))
@@ -133,7 +136,8 @@ class DerivativeCheck:
                 value, change, drift = (each.astype(float) for each in (near, rate, drift))
             # Doubles may lose everything in a row that has no finite ball, so it is not judged.
             unknown = 0 * (value + change + drift)
-            slack = rounding + AGREEMENT * _largest(value) + unknown
+            terms = heights[own] + np.nansum(np.abs(value) * _sizes(x), axis=1)
+            slack = rounding + AGREEMENT * _largest(value) + CANCELLED * terms[:, None] / _sizes(x) + unknown
             slopes.values[own], changes.values[own] = value, change
             slopes.allowance[own] = slack + np.abs(change) * float(STEP) / AGREEMENT
             changes.allowance[own] = (

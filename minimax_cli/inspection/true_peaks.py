@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 LISTED = 10
 RANKED_IN_FULL = 20_000  # rows; beyond this a scan lists one row for each run of neighbours
 _MOST_AUDITS = 4
-_MOST_WORK = 30 * SECOND  # for a search in Arb, unless a proof is asked for
+_MOST_WORK = 30 * SECOND  # for a search in Arb, unless a proof on an interval is asked for
 _VALUES = (1, 5_000, 50_000)  # that a search takes for a member, a line and a plane
 _VAGUE = "Doubles cannot give the objective to seven digits here, and higher precision is out of reach."
 
@@ -66,22 +66,22 @@ def true_peaks(model: Model, point: Sequence[Any], prove: bool | None) -> TruePe
     missed = [no_rows(side.functions.dimensions) for side in pair]
     found = [highest_in_doubles(side, x) for side in pair]
     # Doubles see neither the further digits of a point, nor the limit at a singular point.
-    needs_arb, in_arb = list(point) != x.tolist() or _is_singular(model), False
+    misled = list(point) != x.tolist()
+    needs_arb, in_arb = misled or _is_singular(model), False
     for _ in range(_MOST_AUDITS):
         if needs_arb:
-            exact = _highest_in_arb(model, point, sequel, missed)
-            found, in_arb = exact or found, exact is not None
+            found, in_arb = _highest_in_arb(model, point, sequel, found, missed)
         audit = auditor.audit(_claim(model, point, found, in_arb))
-        has_news = len(audit.peaks) or len(audit.violated)
-        if audit.confirms or (needs_arb and not (in_arb and has_news)):
+        if audit.confirms or (needs_arb and not (len(audit.peaks) or len(audit.violated))):
             break
         missed = [Rows.join(*rows) for rows in zip(missed, (audit.peaks, audit.violated), strict=True)]
-        needs_arb |= audit.blames_rounding
+        misled |= audit.blames_rounding
+        needs_arb |= misled
         if not needs_arb:
             found = [highest_in_doubles(side, x, rows) for side, rows in zip(pair, missed, strict=True)]
     components, constraints = found if audit.confirms else _corrected(found, audit)
     bound = None if audit.bound is None else max(audit.bound, float(components.values[0]))
-    vague = not audit.confirms and audit.bound is None and needs_arb and not in_arb
+    vague = misled and audit.bound is None and not in_arb
     return TruePeaks(components, constraints, bound, audit.note, [_VAGUE] * vague)
 
 
@@ -132,9 +132,9 @@ def _corrected(found: list[Peaks], audit: Audit) -> list[Peaks]:
 
 
 def _highest_in_arb(
-    model: Model, point: Sequence[Any], sequel: Sequel, missed: list[Rows]
-) -> list[Peaks] | None:
-    """None if that costs too much, or if a formula has no value in Arb."""
+    model: Model, point: Sequence[Any], sequel: Sequel, before: list[Peaks], missed: list[Rows]
+) -> tuple[list[Peaks], bool]:
+    """The peaks, and whether Arb has searched for them. If that costs too much, it values the known rows."""
     from fractions import Fraction
 
     from minimax_cli.precision.refinement import ArbEvaluator
@@ -142,24 +142,33 @@ def _highest_in_arb(
     exact, found = [Fraction(each) for each in point], []
     try:
         with model.exact.lock, np.errstate(all="ignore"):
-            if (work := _work_in_arb(model)) > _MOST_WORK and not sequel.prove:
-                return None
-            sequel.work_in_arb += work
+            work = _work_in_arb(model)
+            searches = work <= _MOST_WORK or bool(sequel.prove and model.components.dimensions)
+            sequel.work_in_arb += work * searches
             known = KnownPeaks(*missed)
             evaluator = ArbEvaluator(model, sequel.bits, known, sequel.solve)
-            for side, rows in zip(sides(model), missed, strict=True):
+            for side, listed, rows in zip(sides(model), before, missed, strict=True):
                 functions = side.functions
                 role: Role = "components" if side.kind == "component" else "constraints"
                 if functions.count == 0:
                     peaks = joined([], functions.dimensions)
+                elif not searches:
+                    candidates = _distinct(Rows.join(listed.rows, rows))
+                    peaks = Peaks(candidates, evaluator.values(role, exact, candidates))
                 elif functions.dimensions == 0 and functions.count <= RANKED_IN_FULL:
                     peaks = Peaks(functions.rows(), evaluator.values(role, exact, functions.rows()))
                 else:
                     peaks = evaluator.peaks(role, exact, rows)
                 found.append(_listed(peaks))
     except (Unbounded, SpecError, RecursionError):
-        return None
-    return found if all(np.isfinite(peaks.values[:1]).all() for peaks in found) else None
+        return before, False
+    defined = all(np.isfinite(peaks.values[:1]).all() for peaks in found)
+    return (found, searches) if defined else (before, False)
+
+
+def _distinct(rows: Rows) -> Rows:
+    keys = zip(rows.numbers.tolist(), map(tuple, rows.points.tolist()), strict=True)
+    return rows[np.array(list({key: position for position, key in enumerate(keys)}.values()), dtype=np.int64)]
 
 
 def _work_in_arb(model: Model) -> float:

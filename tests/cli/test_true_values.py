@@ -87,6 +87,16 @@ def test_eval_sees_an_error_that_doubles_cannot(minimax, proof):
     assert found["worst"][0]["at"]["x"] == pytest.approx(2**-20)
 
 
+def test_eval_names_the_true_worst_of_a_grid_too_long_for_arb(minimax):
+    spec = (
+        'variables.a = 1\ncomponents = [{ expr = "abs(a*y - sin(y))", for = "y in linspace(0, 1e-7, 1e7)" }]'
+    )
+    found = document(minimax, "eval", spec)
+    assert found["objective"] == pytest.approx(1e-21 / 6, rel=1e-7, abs=0)
+    assert found["worst"][0]["at"] == {"y": 1e-7}
+    assert "seven digits" in document(minimax, "eval", spec, "--no-prove")["warnings"][0]
+
+
 def test_eval_finds_a_peak_that_the_search_misses(minimax):
     found = document(minimax, "eval", SPIKE, start={"c": [0.25]})
     assert found["objective"] == found["worst"][0]["value"] == pytest.approx(0.75, rel=1e-7)
@@ -125,6 +135,7 @@ def test_a_maximum_that_is_never_finite_is_an_error(minimax, command):
         fit("p(x) - x^(c[0] + 2)", "0, 1"),
         fit("1/(1 + p(x)^2) - exp(-x)", "0, inf").replace("start = 0", "start = 1"),
         LOGARITHM,
+        'variables = { a = 0.5, b = 0.7 }\ncomponents = ["atan2(b, a*b*0.325)"]',
         'variables.a = 0\ncomponents = [{ expr = "a^j", for = "j in 1..4" }]',
         'variables.a = 1\ncomponents = [{ expr = "log(y) + a^2*log(1 - y)", for = "y in interval(0, 1)" }]',
     ],

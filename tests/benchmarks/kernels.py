@@ -45,7 +45,7 @@ def spec_of(target, fixed, powers, ends, number_format, relative):
 
 
 def script_of(target, fixed, powers, ends, number_format, relative):
-    """Sollya finds the values and tries to prove their error. Where it cannot, it samples the error."""
+    """Sollya finds the values and tries to prove their error. Where it cannot, the error is sampled."""
     size, kind = SOLLYA_FORMATS[number_format]
     mode, error = ("relative", "p/f - 1") if relative else ("absolute", "p - f")
     return f"""
@@ -53,7 +53,7 @@ def script_of(target, fixed, powers, ends, number_format, relative):
         p = fpminimax(f, [|{", ".join(map(str, powers))}|], [|{", ".join([size] * len(powers))}|],
                       [{"2^-60" if ends[0] == "0" else ends[0]}; {ends[1]}], {kind}, {mode}, {fixed});
         bound = sup(supnorm(p, f, d, {mode}, 2^-24));
-        if (bound > 0) then print(bound) else print(dirtyinfnorm({error}, d));
+        if (bound == bound) then print(bound) else print(dirtyinfnorm({error}, d));
         quit;
     """
 

@@ -142,3 +142,11 @@ def test_under_maximin_a_component_must_be_concave(component, optimum):
 
 def test_an_unfinished_solve_has_no_optimum():
     assert solve(AB, ["exp(a) - a + b^2"], max_iter=1).optimum is None
+
+
+@pytest.mark.parametrize(
+    ("component", "optimum"),
+    [("min(abs(a - 1), abs(a + 3) - 1)", "local"), ("abs(abs(a) - 1)", "local"), ("max(a, 1)^2", "global")],
+)
+def test_kinks_within_a_formula_count_for_convexity(component, optimum):
+    assert solve({"a": 2}, [component]).optimum == optimum

@@ -138,3 +138,13 @@ def test_an_implied_constraint_has_no_panel():
     (error, *history), result = drawn(spec("abs((a + b*y)/log(y) - 1)", "y in interval(1, 2)"))
     assert len(history) == 2
     assert line(error, "1: ")[0] == pytest.approx([1, result.variables["b"] - 1], rel=1e-3)  # a pixel
+
+
+def test_an_array_is_drawn_along_its_entries_and_a_modulus_along_its_interval():
+    (error, *_), _ = drawn('components = ["abs(a - [1, 5, 2])"]\nvariables = { a = 0 }')
+    assert error.get_xlabel() == "entry"
+    np.testing.assert_allclose(sorted(line(error, "active").tolist()), [[1, 2], [2, -2]])
+    text = 'variables = { z = { start = "1j", complex = true } }\n[[components]]\n'
+    (error, *_), _ = drawn(text + 'expr = "abs(z - (3 + 4j)*y)"\nfor = "y in interval(0, 2)"')
+    y, values = line(error, "1: ")[:-1].T
+    np.testing.assert_allclose(values, 5 * np.abs(y - 1), atol=1e-4)

@@ -95,7 +95,7 @@ class Scalarizer:
             self._tables[node.name] = TableValues(node, data)
         return self._tables.get(node.name)
 
-    def _table_of_row(self, node: Node) -> TableValues | None:
+    def table_of_row(self, node: Node) -> TableValues | None:
         return self.table(self._sources[node]) if isinstance(node, Index) and node in self._sources else None
 
     def loop(self, loop: Loop) -> Loop:
@@ -139,7 +139,7 @@ class Scalarizer:
         return tree.Range(place, literal(1, place), extent.last(place))
 
     def _index(self, node: Index) -> Operand:
-        if (table := self._table_of_row(node)) and isinstance(whole := table.whole(), LazyArray):
+        if (table := self.table_of_row(node)) and isinstance(whole := table.whole(), LazyArray):
             return slices.row_of(whole, Position(tree.RowNumber(node.place, node), -1))
         return node
 
@@ -165,7 +165,7 @@ class Scalarizer:
     def _column(self, node: tree.Column) -> Operand:
         if table := self.table(node.base):
             return table.column(node.column, node.place, node)
-        if (table := self._table_of_row(node.base)) and table.table.is_complex(node.column):
+        if (table := self.table_of_row(node.base)) and table.table.is_complex(node.column):
             assert isinstance(node.base, Index)
             row = Position(tree.RowNumber(node.place, node.base), -1)
             return table.column(node.column, node.place).entry(row)

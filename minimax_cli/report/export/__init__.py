@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from minimax_cli.model.build import Model
+from minimax_cli.model.scalarize.open_arguments import for_shorthand
 from minimax_cli.problem import Floats
 from minimax_cli.report.export.c import CWriter
 from minimax_cli.report.export.folding import Folding
@@ -44,11 +45,21 @@ def export(
     sys.setrecursionlimit(max(depth, STACK_DEPTH))
     try:
         with np.errstate(all="ignore"):
-            body = folding.number(shorthand.expression)
+            value = for_shorthand(model.scope.scalarizer, shorthand).value(shorthand.expression)
+            body = folding.result(value, shorthand.expression.place)
             body = Polynomials(folding.make, series=language != "latex").rewrite(body)
         arguments = [argument for given in inputs.values() for argument in given.spelled_out()]
         vectors = frozenset(given.name for given in inputs.values() if given.is_vector)
-        function = Function(name, arguments, vectors, body, note, folding.places, folding.long)
+        function = Function(
+            name,
+            arguments,
+            vectors,
+            body,
+            note,
+            folding.places,
+            folding.long,
+            frozenset(folding.complex_arguments),
+        )
         return WRITERS[language](function).source()
     finally:
         sys.setrecursionlimit(depth)

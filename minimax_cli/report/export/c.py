@@ -1,12 +1,12 @@
-"""A function in C99, which needs only <math.h>."""
+"""A function in C99, which needs only <math.h>, and <complex.h> if it is complex."""
 
 import json
 import re
 
 from minimax_cli.model.numeric.operations import CONDITIONS
 from minimax_cli.primitives import PRIMITIVES
-from minimax_cli.report.export.c_library import HELPERS, in_long_double, is_reserved
-from minimax_cli.report.export.code import ATOM, INDENT, LOOSE, PRODUCT, SUM, CodeWriter, Fragment
+from minimax_cli.report.export.c_library import COMPLEX_NAMES, HELPERS, in_long_double, is_reserved
+from minimax_cli.report.export.code import ATOM, INDENT, LOOSE, PRODUCT, SIGNS, SUM, CodeWriter, Fragment
 from minimax_cli.report.export.formula import Formula, Function
 from minimax_cli.report.export.identifiers import Identifiers, ascii_name
 from minimax_cli.spec.errors import SpecError
@@ -24,32 +24,55 @@ class CWriter(CodeWriter):
     HELPERS = HELPERS
 
     def __init__(self, function: Function) -> None:
-        super().__init__(function, Identifiers(ascii_name, is_reserved))
+        self._complex = function.is_complex or bool(function.complex_arguments)
+        taken = COMPLEX_NAMES if self._complex else ()
+        super().__init__(function, Identifiers(ascii_name, lambda name: is_reserved(name) or name in taken))
 
     def source(self) -> str:
-        result = self.write(self.function.body)
+        function, body = self.function, self.function.body
+        arguments = [
+            f"const {self._type(argument)} *{name}"
+            if argument in function.vectors
+            else f"{self._type(argument)} {name}"
+            for argument, name in self.arguments.items()
+        ]
+        returned = "double complex" if function.is_complex else "double"
+        if body.kind == "array":
+            result = self.names.like("result")
+            ending = [f"{result}[{k}] = {self.write(entry).text};" for k, entry in enumerate(body.parts)]
+            arguments, returned = [*arguments, f"{returned} {result}[{len(ending)}]"], "void"
+        else:
+            ending = [f"return {self.write(body).text};"]
         lines = []
         for constants, name in self.arrays.items():
             entries = (self.literal(value).text for value in constants.values.flat)
             lines += [f"static const double {name}[] = {{", *self.rows_of(entries), "};"]
         used = {formula.detail for formula in self.uses if formula.kind in ("argument", "element")}
         lines += [f"(void){name};" for argument, name in self.arguments.items() if argument not in used]
-        lines += [*self.lines, f"return {result.text};"]
-        arguments = ", ".join(
-            f"const double *{name}" if argument in self.function.vectors else f"double {name}"
-            for argument, name in self.arguments.items()
-        )
-        heading = [f"double {self.name}({arguments or 'void'})", "{"]
+        lines += [*self.lines, *ending]
+        heading = [f"{returned} {self.name}({', '.join(arguments) or 'void'})", "{"]
         definition = "\n".join([*heading, *(INDENT + line for line in lines), "}"])
         helpers, comments = self.helper_sources(), [self.function.note]
         if self.function.long:
             comments += [LOST] + ["jn works in doubles."] * any("jn(" in each for each in helpers)
-            definition, *helpers = map(in_long_double, [definition, *helpers])
+            definition, *helpers = (in_long_double(each, self._complex) for each in (definition, *helpers))
         definition = "\n".join([*map(_comment, comments), definition])
-        return "\n\n".join(["#include <math.h>", *helpers, definition]) + "\n"
+        return (
+            "\n\n".join(
+                ["#include <complex.h>\n" * self._complex + "#include <math.h>", *helpers, definition]
+            )
+            + "\n"
+        )
+
+    def _type(self, argument: str) -> str:
+        return "double complex" if argument in self.function.complex_arguments else "double"
 
     def operation(self, formula: Formula, parts: list[Fragment]) -> Fragment:
         kind, listed = formula.kind, ", ".join(part.text for part in parts)
+        if kind in ("real", "imag"):
+            return Fragment(f"c{kind}({listed})")
+        if kind == "complex":
+            return Fragment(f"{parts[0].within(SUM)} + {parts[1].within(PRODUCT)} * I", SUM)
         if kind == "where":
             return Fragment("{} ? {} : {}".format(*(part.within(SUM) for part in parts)), LOOSE)
         if kind == "not":
@@ -86,11 +109,16 @@ class CWriter(CodeWriter):
         self.lines += [f"{'static ' * constant}const double {name}[] = {{", *rows, "};"]
         return Fragment(f"{helper}({name}, {len(coefficients) - 1}, {argument.text})")
 
-    def loop(self, counter: str, ends: tuple[Formula, ...], total: str, sign: str, body: Formula) -> None:
+    def loop(self, counter: str, ends: tuple[Formula, ...], total: str, operator: str, body: Formula) -> None:
         first, last = (self.write(end).text if end.constant else f"rint({self.named(end)})" for end in ends)
         steps, value = self.block(body)
         self.lines += [f"for (double {counter} = {first}; {counter} <= {last}; {counter}++) {{", *steps]
-        self.lines += [f"{INDENT}{total} {sign}= {value.text};", "}"]
+        update = (
+            f"{SIGNS[operator]}= {value.text}"
+            if operator in SIGNS
+            else f"= f{operator}({total}, {value.text})"
+        )
+        self.lines += [f"{INDENT}{total} {update};", "}"]
 
 
 def _comment(note: str) -> str:

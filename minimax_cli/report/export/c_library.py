@@ -22,17 +22,25 @@ ccos ctan"""
 RESERVED = {*KEYWORDS.split(), *(name + ending for name in MATHEMATICS.split() for ending in ("", "f", "l"))}
 MACRO = re.compile(r"(?:M|FP)_[A-Z0-9_]*[A-Z0-9]")
 
+_COMPLEX_FUNCTIONS = """cabs cacos cacosh carg casin casinh catan catanh ccos ccosh cexp cimag clog conj cpow
+cproj creal csin csinh csqrt ctan ctanh"""
+# These are taken only in a file that includes <complex.h>.
+COMPLEX_NAMES = {"I", "complex", "imaginary", "CMPLX", "CMPLXF", "CMPLXL"} | {
+    name + suffix for name in _COMPLEX_FUNCTIONS.split() for suffix in ("", "f", "l")
+}
+
 
 def is_reserved(name: str) -> bool:
     return name in RESERVED or bool(MACRO.fullmatch(name))
 
 
-def in_long_double(source: str) -> str:
+def in_long_double(source: str, is_complex: bool) -> str:
     """Only reserved names change, so none is the user's. The macros and jn have no long form."""
 
     def longer(word: re.Match[str]) -> str:
         name = word[0]
         has_form = name in MATHEMATICS.split() and not name.startswith(("is", "signbit", "fpclassify", "jn"))
+        has_form |= name in ("creal", "cimag") and is_complex
         return "long double" if name == "double" else name + "l" * has_form
 
     lines = source.split("\n")

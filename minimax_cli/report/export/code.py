@@ -9,13 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimax_cli.report.export.formula import Constants, Formula, Function, count_uses, is_negative
+from minimax_cli.model.lowering.clauses import NEUTRAL
+from minimax_cli.report.export.formula import (
+    REDUCTIONS,
+    Constants,
+    Formula,
+    Function,
+    count_uses,
+    is_negative,
+)
 from minimax_cli.report.export.identifiers import Identifiers
 
 LOOSE, SUM, PRODUCT, ATOM = range(4)  # how tightly a piece of text binds
 WIDTH = 88  # a longer expression is split into steps
 HIGHEST_PRODUCT = 64  # whole powers up to this are multiplied out
 INDENT = "    "
+SIGNS = {"sum": "+", "prod": "*"}
 
 
 class Fragment(NamedTuple):
@@ -75,7 +84,8 @@ class CodeWriter(ABC):
     ) -> Fragment: ...
 
     @abstractmethod
-    def loop(self, counter: str, ends: tuple[Formula, ...], total: str, sign: str, body: Formula) -> None: ...
+    def loop(self, counter: str, ends: tuple[Formula, ...], total: str, operator: str, body: Formula) -> None:
+        """`operator` is "sum", "prod", "max" or "min"."""
 
     def helper(self, kind: str) -> str:
         """The name of a helper function. It starts with the export's name, so exports can share a file."""
@@ -124,10 +134,14 @@ class CodeWriter(ABC):
         """The text of a formula. One that is long or used twice is first stored in a local variable."""
         if formula not in self._known:
             text = self._written(formula)
-            if formula.parts and (self.uses[formula] > 1 or len(text.text) > WIDTH):
+            is_real = formula.kind not in ("complex", "array") and not self._is_complex_element(formula)
+            if formula.parts and is_real and (self.uses[formula] > 1 or len(text.text) > WIDTH):
                 text = self.stored(text)
             self._known[formula] = text
         return self._known[formula]
+
+    def _is_complex_element(self, formula: Formula) -> bool:
+        return formula.kind == "element" and formula.detail in self.function.complex_arguments
 
     def named(self, formula: Formula) -> str:
         self._known[formula] = self.stored(self.write(formula))
@@ -158,7 +172,7 @@ class CodeWriter(ABC):
             return self.series(self.helper(f"{formula.detail}_series"), argument, coefficients, constant)
         if kind == "power" and 0 < (degree := parts[1].whole or 0) <= HIGHEST_PRODUCT:
             return self._power(self.named(parts[0]), degree)
-        if kind in ("sum", "prod"):
+        if kind in REDUCTIONS:
             return self._loop(formula)
         return self.operation(formula, [self.write(part) for part in parts])
 
@@ -213,9 +227,9 @@ class CodeWriter(ABC):
         )
 
     def _loop(self, formula: Formula) -> Fragment:
-        is_sum = formula.kind == "sum"
+        operator = REDUCTIONS[formula.kind]
         counter = self.names.like(formula.detail.detail[0])
         self._known[formula.detail] = Fragment(counter)
-        total = self.assign(self.names.numbered("s"), "0.0" if is_sum else "1.0", new=True)
-        self.loop(counter, formula.parts[:2], total.text, "+" if is_sum else "*", formula.parts[2])
+        total = self.assign(self.names.numbered("s"), self.literal(NEUTRAL[operator]).text, new=True)
+        self.loop(counter, formula.parts[:2], total.text, operator, formula.parts[2])
         return total

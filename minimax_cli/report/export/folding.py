@@ -1,5 +1,6 @@
 """Constant folding: a shorthand's tree becomes a formula with parameters, data and the solution filled in."""
 
+import math
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from functools import partial, reduce
@@ -9,15 +10,17 @@ import numpy as np
 
 from minimax_cli.model.build import Model
 from minimax_cli.model.numeric.operations import CONDITIONS, not_whole
+from minimax_cli.model.scalarize.shapes import Complex, LazyArray, Operand, Position, parts_of
 from minimax_cli.primitives import PRIMITIVES
 from minimax_cli.report.export.formula import Constants, Formula, Formulas
-from minimax_cli.report.export.sums import fold_dot, fold_quad, fold_reduction
+from minimax_cli.report.export.sums import fold_binding, fold_reduction
 from minimax_cli.report.export.values import Array, OpenArgument, TableRows, Value
 from minimax_cli.spec.errors import Place, SpecError
 from minimax_cli.spec.syntax import tree
 from minimax_cli.spec.syntax.walk import FreeIndices
 
 MOST_OPERATIONS = 1_000_000
+MOST_ENTRIES = 10_000  # of a function whose value is an array, as each entry is written out
 
 
 class Folding:
@@ -27,6 +30,7 @@ class Folding:
         self.bound: dict[tree.Index, Value] = {}
         self.copies = 1  # how often the sums being written out repeat what is folded now
         self.places: dict[str, Place] = {}  # the first call of each primitive that is left to run time
+        self.complex_arguments: set[str] = set()
         self.scope = model.scope
         self.free_indices = FreeIndices()
         self._layouts = model.variables.layouts
@@ -34,6 +38,21 @@ class Folding:
         self._seen: dict[Hashable, Value] = {}
         self._arrays: dict[str, Array] = {}
         self._guarded = False
+
+    def result(self, value: Operand, place: Place) -> Formula:
+        """The formula of a scalarized shorthand, which may be complex or an array."""
+        if isinstance(value, Complex):
+            return self.make.make("complex", map(self.number, parts_of(value)))
+        if not isinstance(value, LazyArray):
+            return self.number(value)
+        if -1 in value.shape or not 0 < (count := math.prod(value.shape)) <= MOST_ENTRIES:
+            message = f"An exported array has from 1 to {MOST_ENTRIES:,} entries, but {value.describe()}."
+            raise SpecError(
+                message, place, "Export a shorthand for one entry, with its subscript as an argument."
+            )
+        self.copies = count
+        entries = (value.entry(*(Position(None, k) for k in at)) for at in np.ndindex(value.shape))
+        return self.make.make("array", [self.result(entry, place) for entry in entries], value.shape)
 
     def fold(self, node: tree.Node) -> Value:
         key = (node, self._guarded, *(self.bound[index] for index in self.free_indices(node)))
@@ -83,11 +102,11 @@ class Folding:
 
     def _name(self, node: tree.Name) -> Value:
         if node.kind == "parameter" and self.long:
-            return self.number(self.scope.spec.parameters[node.name])
+            return self.number(self.scope.scalarizer.real(self.scope.spec.parameters[node.name], "This"))
         if node.kind == "parameter":
             return self.make.number(self.scope.parameter(node.name))
         if node.kind == "variable":
-            layout = self._layouts[node.name]
+            layout = self._layouts[node.name].stored
             return self._array(node.name, lambda: layout.of(self._x), layout.firsts)
         data = self.scope.data(node.name)
         return (
@@ -95,6 +114,33 @@ class Folding:
             if isinstance(data, np.ndarray)
             else TableRows(node.name, data)
         )
+
+    def _known_array(self, node: tree.KnownArray) -> Value:
+        values = node.values
+        return (
+            Array(Constants(node.name, values, (1,) * values.ndim))
+            if values.ndim
+            else self.make.number(values)
+        )
+
+    def _row_number(self, node: tree.RowNumber) -> Formula:
+        row = self.bound[node.row]
+        assert isinstance(row, TableRows) and row.position is not None
+        return self.make.terms([row.position, self.make.number(1)])
+
+    def _checked_subscript(self, node: tree.CheckedSubscript) -> Formula:
+        make, subscript, last = self.make, self.number(node.subscript), self.number(node.last)
+        first = make.number(node.first)
+        if subscript.constant and last.whole is not None:
+            position = self._position(subscript, node.first, last.whole - node.first + 1, node.place)
+            return make.terms([position, first])
+        inside = self._join("and", make.call("<=", first, subscript), make.call("<=", subscript, last))
+        return make.where(inside, subscript, make.number(np.nan))
+
+    def _part(self, node: tree.Call) -> Formula:
+        argument = self.number(node.arguments[0])
+        self.complex_arguments.add(argument.detail)
+        return self.make.make(node.function, [argument])
 
     def _column(self, node: tree.Column) -> Value:
         base = self.fold(node.base)
@@ -211,8 +257,8 @@ class Folding:
 _WHOLE_ARGUMENTS: dict[str, Callable[[Folding, tree.Call], Formula]] = {
     "where": Folding._where,
     "len": Folding._length,
-    "dot": fold_dot,
-    "quad": fold_quad,
+    "real": Folding._part,
+    "imag": Folding._part,
 }
 
 _FOLDERS: dict[type, Callable[[Folding, Any], Value]] = {
@@ -229,4 +275,8 @@ _FOLDERS: dict[type, Callable[[Folding, Any], Value]] = {
     tree.Comparison: Folding._comparison,
     tree.Logic: Folding._logic,
     tree.Reduction: fold_reduction,
+    tree.Binding: fold_binding,
+    tree.KnownArray: Folding._known_array,
+    tree.RowNumber: Folding._row_number,
+    tree.CheckedSubscript: Folding._checked_subscript,
 }

@@ -11,6 +11,10 @@ from minimax_cli.problem import Floats
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.errors import Place
 
+# The kind of loop for each reduction.
+LOOPS = {"sum": "sum", "prod": "prod", "max": "largest", "min": "least"}
+REDUCTIONS = {kind: operator for operator, kind in LOOPS.items()}
+
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Formula:
@@ -26,8 +30,14 @@ class Formula:
     | entry              | a position for each axis | the `Constants` to look in            |
     | element            | a subscript, from 1      | the name of a vector argument         |
     | sum, prod          | first, last, body        | the counter                           |
+    | largest, least     | first, last, body        | the counter                           |
+    | real, imag         | an argument or element   |                                       |
+    | complex            | real and imaginary parts |                                       |
+    | array              | the entries, in C order  | the shape                             |
     | horner             | base, coefficients       | the degree of each, ascending         |
     | series             | argument, coefficients   | "chebyshev" or "legendre"             |
+
+    Only the whole body is an array, and only the body or its entries are complex.
     """
 
     kind: str
@@ -61,6 +71,12 @@ class Function:
     note: str
     places: dict[str, Place]  # where each primitive in the body is first called
     long: bool = False  # whether its numbers have more digits than doubles
+    complex_arguments: frozenset[str] = frozenset()
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether its value is."""
+        return any(each.kind == "complex" for each in (self.body, *self.body.parts))
 
 
 class Formulas:

@@ -6,13 +6,14 @@ import re
 from minimax_cli.model.numeric.operations import COMPARISONS
 from minimax_cli.primitives import PRIMITIVES
 from minimax_cli.report.export.code import ATOM, LOOSE, PRODUCT, SUM, Fragment, fill
-from minimax_cli.report.export.formula import Constants, Formula, Function, count_uses
+from minimax_cli.report.export.formula import REDUCTIONS, Constants, Formula, Function, count_uses
 from minimax_cli.report.export.identifiers import Identifiers, ascii_name, greek_name
 
 GREEK = """alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau
 upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"""
 RELATIONS = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne", "and": r"\land", "or": r"\lor"}
 LONGEST_REPEATED = 200  # characters; a longer part that is used twice gets a name
+MOST_COLUMNS = 10  # of a matrix in amsmath
 
 
 class LatexWriter:
@@ -71,9 +72,15 @@ class LatexWriter:
             condition, chosen, other = (part.text for part in parts)
             rows = rf"{chosen} & \text{{if }} {condition} \\ {other} & \text{{otherwise}}"
             return Fragment(rf"\begin{{cases}} {rows} \end{{cases}}", LOOSE)
-        if kind in ("sum", "prod"):
+        if kind in ("real", "imag"):
+            return Fragment(rf"\operatorname{{{kind[:2].title()}}}\left({parts[0].text}\right)")
+        if kind == "complex":
+            return _sum([parts[0], _product([Fragment(r"\mathrm{i}"), parts[1]])], (False, False))
+        if kind == "array":
+            return Fragment(_matrix([part.text for part in parts], formula.detail))
+        if kind in REDUCTIONS:
             limits = f"_{{{self._write_counter(formula.detail)} = {parts[0].text}}}^{{{parts[1].text}}}"
-            return Fragment(rf"\{kind}{limits} {_within(parts[2], PRODUCT)}", SUM)
+            return Fragment(rf"\{REDUCTIONS[kind]}{limits} {_within(parts[2], PRODUCT)}", SUM)
         if kind in RELATIONS or kind in COMPARISONS:
             return Fragment(
                 f" {RELATIONS.get(kind, kind)} ".join(_within(part, SUM) for part in parts), LOOSE
@@ -146,6 +153,17 @@ def _nested(values: list | float) -> str:
     if not isinstance(values, list):
         return _number(values if isinstance(values, float) else float(values)).text
     return rf"\left({', '.join(map(_nested, values))}\right)"
+
+
+def _matrix(entries: list[str], shape: tuple[int, ...]) -> str:
+    """A vector is a column, and an array of more than two axes is a column of smaller ones."""
+    size = len(entries) // shape[0]
+    rows = [entries[start : start + size] for start in range(0, len(entries), size)]
+    if len(shape) > 2 or size > MOST_COLUMNS:
+        lines = [_matrix(row, shape[1:]) + "^{T}" * (len(shape) == 2) for row in rows]
+    else:
+        lines = [" & ".join(row) for row in rows]
+    return r"\begin{pmatrix} " + r" \\ ".join(lines) + r" \end{pmatrix}"
 
 
 def _within(text: Fragment, binding: int) -> str:

@@ -6,11 +6,20 @@ import unicodedata
 
 from minimax_cli.model.numeric.operations import CONDITIONS
 from minimax_cli.primitives import PRIMITIVES
-from minimax_cli.report.export.code import ATOM, HIGHEST_PRODUCT, INDENT, LOOSE, SUM, CodeWriter, Fragment
+from minimax_cli.report.export.code import (
+    ATOM,
+    HIGHEST_PRODUCT,
+    INDENT,
+    LOOSE,
+    SIGNS,
+    SUM,
+    CodeWriter,
+    Fragment,
+)
 from minimax_cli.report.export.formula import Formula, Function
 from minimax_cli.report.export.identifiers import Identifiers, ascii_name
 
-USED_NAMES = {"np", "special", "range", "len", "int", "float", "__debug__"}
+USED_NAMES = {"np", "special", "range", "len", "int", "float", "complex", "__debug__"}
 OPERATORS = {"and": "&", "or": "|"}
 LOST = " Python rounds these numbers to doubles, which can make the error far larger."
 
@@ -96,7 +105,11 @@ class PythonWriter(CodeWriter):
         imports = []
         if not all(map(_is_plain, self.uses)):
             imports = ["import numpy as np"] + ["from scipy import special"] * any(map(_calls_scipy, kinds))
-            lines[:0] = [f"{name} = np.asarray({name}, dtype=float)[()]" for name in self.arguments.values()]
+            types = dict.fromkeys(self.function.complex_arguments, "complex")
+            lines[:0] = [
+                f"{name} = np.asarray({name}, dtype={types.get(argument, 'float')})[()]"
+                for argument, name in self.arguments.items()
+            ]
         heading = f"def {self.name}({', '.join(self.arguments.values())}):"
         note = (
             (self.function.note + LOST * self.function.long)
@@ -118,6 +131,16 @@ class PythonWriter(CodeWriter):
 
     def operation(self, formula: Formula, parts: list[Fragment]) -> Fragment:
         kind, listed = formula.kind, ", ".join(part.text for part in parts)
+        if kind in ("real", "imag"):
+            return Fragment(f"{parts[0].within(ATOM)}.{kind}")
+        if kind == "complex":
+            return Fragment(f"{parts[0].within(SUM)} + 1j * {parts[1].within(ATOM)}", SUM)
+        if kind == "array":
+            # With arrays for arguments, their axes follow those of the value.
+            name, rows = self.names.like("entries"), self.rows_of(part.text for part in parts)
+            self.lines += [f"{name} = np.array(np.broadcast_arrays(", *rows, "))"]
+            shape = formula.detail
+            return Fragment(f"{name}.reshape({shape} + {name}.shape[1:])" if shape[1:] else name)
         if kind == "where":
             return Fragment(f"np.where({listed})[()]")
         if kind == "not":
@@ -146,12 +169,17 @@ class PythonWriter(CodeWriter):
         self.lines += [f"{name} = [", *self.rows_of(coefficient.text for coefficient in coefficients), "]"]
         return Fragment(f"{helper}({name}, {argument.text})")
 
-    def loop(self, counter: str, ends: tuple[Formula, ...], total: str, sign: str, body: Formula) -> None:
+    def loop(self, counter: str, ends: tuple[Formula, ...], total: str, operator: str, body: Formula) -> None:
         first, last = (
             self.write(end).text if end.constant else f"np.rint({self.named(end)})" for end in ends
         )
         steps, value = self.block(body)
-        updated = f"{total} {sign} {value.within(ATOM)}"
+        if operator in SIGNS:
+            updated = f"{total} {SIGNS[operator]} {value.within(ATOM)}"
+        else:
+            updated = self.primitive(
+                operator, PRIMITIVES[operator].python_form, [Fragment(total), value]
+            ).text
         if not all(end.constant for end in ends):
             # With arrays for arguments, each entry has its own range.
             updated = f"np.where(({first} <= {counter}) & ({counter} <= {last}), {updated}, {total})[()]"
@@ -177,6 +205,6 @@ def _is_plain(formula: Formula) -> bool:
         )
     if formula.kind == "power":
         return 0 < (formula.parts[1].whole or 0) <= HIGHEST_PRODUCT
-    return formula.kind in ("argument", "terms", "horner", "series") or (
+    return formula.kind in ("argument", "terms", "horner", "series", "real", "imag", "complex") or (
         formula.constant and math.isfinite(formula.detail)
     )

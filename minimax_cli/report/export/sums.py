@@ -1,4 +1,4 @@
-"""Sums and products: written out where they are short and fixed, and otherwise left as loops."""
+"""Sums, products and extremes: written out where they are short and fixed, and otherwise left as loops."""
 
 from __future__ import annotations
 
@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from minimax_cli.report.export.formula import Formula, Formulas
+from minimax_cli.model.lowering.clauses import NEUTRAL
+from minimax_cli.report.export.formula import LOOPS, Formula, Formulas
 from minimax_cli.report.export.values import Array, TableRows, Value
-from minimax_cli.spec.errors import Place, SpecError
+from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.syntax import tree
 from minimax_cli.spec.syntax.vocabulary import GRIDS
 from minimax_cli.spec.syntax.walk import TreeFacts
@@ -25,7 +26,7 @@ Member = Callable[[Formula], Value]
 
 def fold_reduction(folding: Folding, node: tree.Reduction) -> Formula:
     if not (folding.long or folding.free_indices(node)) and TreeFacts()[node].variable is None:
-        return folding.make.number(folding.scope.number(node, "This"))
+        return folding.make.number(folding.scope.evaluate(node))
     return _over_clauses(folding, node, 0)
 
 
@@ -33,7 +34,7 @@ def _over_clauses(folding: Folding, node: tree.Reduction, done: int) -> Formula:
     make, loop = folding.make, node.loop
     if done == len(loop.clauses):
         kept = folding.condition(loop.condition) if loop.condition else make.number(1)
-        neutral = make.number(node.operator == "prod")
+        neutral = make.number(NEUTRAL[node.operator])
         if kept.whole == 0:
             return neutral
         with folding.guarded(kept):
@@ -56,7 +57,7 @@ def _repeat(
     last: Formula,
     body: Callable[[Formula], Formula],
 ) -> Formula:
-    """A sum or product of `body` from first to last: unrolled if it is short and fixed, and else a loop."""
+    """A reduction of `body` from first to last: unrolled if it is short and fixed, and else a loop."""
     make, outer = folding.make, folding.copies
     first, last = (make.call("rint", end) if end.constant else end for end in (first, last))
     if first.whole is not None and last.whole is not None:
@@ -65,9 +66,28 @@ def _repeat(
             folding.copies = max(count, 1) * outer
             parts = [body(make.number(k)) for k in range(first.whole, last.whole + 1)]
             folding.copies = outer
+            if operator in ("max", "min"):
+                return _extreme(make, operator, parts)
             return make.terms(parts) if operator == "sum" else make.factors(parts)
     counter = make.make("counter", detail=(name, len(make)))
-    return make.make(operator, (first, last, body(counter)), counter)
+    return make.make(LOOPS[operator], (first, last, body(counter)), counter)
+
+
+def _extreme(make: Formulas, operator: str, parts: list[Formula]) -> Formula:
+    """As a balanced tree, which stays shallow."""
+    if half := len(parts) // 2:
+        return make.call(
+            operator, _extreme(make, operator, parts[:half]), _extreme(make, operator, parts[half:])
+        )
+    return parts[0] if parts else make.number(NEUTRAL[operator])
+
+
+def fold_binding(folding: Folding, node: tree.Binding) -> Formula:
+    make = folding.make
+    first, _, member = _source(folding, node.clause.source)
+    shift = make.terms([first, make.number(-1)])
+    folding.bound[node.clause.index] = member(make.terms([folding.number(node.ordinal), shift]))
+    return folding.number(node.body)
 
 
 def _source(folding: Folding, node: tree.Node) -> tuple[Formula, Formula, Member]:
@@ -79,6 +99,15 @@ def _source(folding: Folding, node: tree.Node) -> tuple[Formula, Formula, Member
         low, high, count = map(folding.number, node.arguments)
         gaps = make.terms([count, make.number(-1)])
         return make.number(0), gaps, lambda k: _grid_point(make, node.function, k, low, high, gaps)
+    if isinstance(node, tree.Comprehension):
+        (clause,) = node.loop.clauses
+        first, last, inner = _source(folding, clause.source)
+
+        def entry(counter: Formula) -> Formula:
+            folding.bound[clause.index] = inner(counter)
+            return folding.number(node.body)
+
+        return first, last, entry
     value = folding.fold(node)
     if isinstance(value, TableRows) and value.position is None:
         return (
@@ -105,46 +134,3 @@ def _grid_point(make: Formulas, grid: str, k: Formula, low: Formula, high: Formu
     if grid == "geomspace":
         return make.factors([low, make.power(make.factors([high, low], [False, True]), share)])
     return make.terms([low, make.factors([share, make.terms([high, low], [False, True])])])
-
-
-def fold_dot(folding: Folding, node: tree.Call) -> Formula:
-    left, right = map(folding.fold, node.arguments)
-    return _inner(folding, left, right, node.place)
-
-
-def fold_quad(folding: Folding, node: tree.Call) -> Formula:
-    make = folding.make
-    matrix, vector = map(folding.fold, node.arguments)
-    if not isinstance(matrix, Array) or len(matrix.shape) != 2:
-        raise SpecError("The matrix of quad is not known here.", node.place, "Name the array directly.")
-
-    def term(k: Formula) -> Formula:
-        row = _inner(folding, matrix.at(make, k, node.place), vector, node.place)
-        return make.factors([_entry(folding, vector, k, node.place), row])
-
-    return _repeat(folding, "sum", "i", make.number(0), make.number(matrix.shape[0] - 1), term)
-
-
-def _inner(folding: Folding, left: Value, right: Value, place: Place) -> Formula:
-    make = folding.make
-    shapes = {side.shape for side in (left, right) if isinstance(side, Array)}
-    if len(shapes) != 1 or len(shape := shapes.pop()) != 1:
-        raise SpecError(
-            "The length of these vectors is not known here, or is not the same.",
-            place,
-            "Write it as a sum with a range, such as sum(u[i]*v[i] for i in 1..n).",
-        )
-
-    def term(k: Formula) -> Formula:
-        return make.factors([_entry(folding, left, k, place), _entry(folding, right, k, place)])
-
-    return _repeat(folding, "sum", "k", make.number(0), make.number(shape[0] - 1), term)
-
-
-def _entry(folding: Folding, vector: Value, position: Formula, place: Place) -> Formula:
-    make = folding.make
-    if not isinstance(vector, Array):
-        return folding.element(vector, make.terms([position, make.number(1)]), place)
-    entry = vector.at(make, position, place)
-    assert isinstance(entry, Formula)
-    return entry

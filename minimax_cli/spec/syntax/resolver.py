@@ -28,6 +28,7 @@ class Resolver:
         self._sources: dict[Index, Node] = {}  # what each clause's index ranges over
         self._expansions: dict[Hashable, Node] = {}
         self._borrowed: dict[str, list[str]] = {}  # by shorthand: the names that its place of use may bind
+        self._uses: dict[tuple[str, str, str], list[Node]] = {}  # by shorthand, then as in `_open`
         self._captured: set[Word] = set()  # words in shorthands that meant an index, even `e` or `pi`
         self._expanding: list[str] = []
         self._expanded = 0
@@ -129,7 +130,13 @@ class Resolver:
             )
             expression = self._expand(Word(definition.place, name), arguments, LocalScope())
             free = (self._open.get(("index", each)) for each in self._borrowed[name])
-            shorthands[name] = Shorthand(definition.place, arguments, tuple(filter(None, free)), expression)
+            indices = tuple(filter(None, free))
+            uses = {
+                index: self._uses.get((name, kind, index.name), [])
+                for kind, group in (("argument", arguments), ("index", indices))
+                for index in group
+            }
+            shorthands[name] = Shorthand(definition.place, arguments, indices, expression, uses)
         bound = {index.name for index in self._sources}
         for (kind, name), index in self._open.items():
             if kind == "index" and name not in bound:
@@ -230,6 +237,11 @@ class Resolver:
         self._expanding.pop()
         self._borrowed[name] = sorted(inner.borrowed, key=lambda each: (each.casefold(), each))
         self._expansions[self._meaning(name, arguments, scope)] = node
+        if self._open is None:
+            for argument, given in inner.arguments.items():
+                self._uses.setdefault((name, "argument", argument), []).append(given)
+            for index in filter(None, map(scope.index, self._borrowed[name])):
+                self._uses.setdefault((name, "index", index.name), []).append(index)
         return node
 
     def _meaning(self, name: str, arguments: tuple[Node, ...], scope: LocalScope) -> Hashable:

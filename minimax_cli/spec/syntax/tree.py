@@ -217,3 +217,4 @@ class Shorthand:
     arguments: tuple[Index, ...]
     free_indices: tuple[Index, ...]  # in alphabetical order
     expression: Node
+    uses: dict[Index, list[Node]]  # what each argument and free index stands for where the spec uses it

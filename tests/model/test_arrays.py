@@ -37,6 +37,22 @@ def test_random_formulas_agree_with_numpy(seed, is_complex):
         check_derivatives(model)
 
 
+@pytest.mark.parametrize("seed", range(40))
+def test_random_formulas_with_kinks_agree_with_numpy(seed):
+    formulas = ArrayFormulas(seed, is_complex=seed % 2, kinks=True)
+    written, a = formulas.real((), 3), formulas.variable(())
+    model = from_text(formulas.head() + "\n" + statement(f"{written.text} + real({a.text})"))
+
+    def plain(x):
+        at = by_name(model, x)
+        return np.ravel(written.value(at) + a.value(at).real)
+
+    x, batch = model.variables.start, model.components.select(model.components.rows())
+    worst = batch.values(x).argmax(keepdims=True)
+    np.testing.assert_allclose(batch.values(x)[worst], plain(x), rtol=1e-10, atol=1e-11, err_msg=written.text)
+    np.testing.assert_allclose(batch.jacobian(x, worst), differences(plain, x, 1e-6), rtol=1e-6, atol=1e-6)
+
+
 X = np.array([0.3, 0.5, 0.2, 0.9, 0.6, 0.8])
 V = np.array([2, 1, 4, 3, 6, 5])
 A = np.random.default_rng(1).standard_normal((6, 6))
@@ -155,6 +171,22 @@ def test_an_array_is_a_family_with_named_indices():
     assert result.objective == pytest.approx(2)
     assert [entry["at"] for entry in result.active] == [{"entry": 2}]
     assert [entry["at"] for entry in result.active_constraints] == [{"row": 2, "column": 1}]
+
+
+@pytest.mark.parametrize(
+    ("goal", "component", "constraint", "objective", "at"),
+    [
+        ("minimax", "norm(c - [1, 5, 2], inf)", "max(c) <= 3", 2, {"entry": 2}),
+        ("maximin", "min(c[k]/k for k in 1..3 if k < 3)", "min(3 - c) >= 0", 1.5, {"k": 2}),
+    ],
+)
+def test_the_worst_entry_of_an_array_is_a_family(goal, component, constraint, objective, at):
+    result = solved(
+        f'goal = "{goal}"\ncomponents = ["{component}"]\nconstraints = ["{constraint}"]\n'
+        "variables.c = [0, 0, 0]"
+    )
+    assert result.objective == pytest.approx(objective)
+    assert [entry["at"] for entry in result.active + result.active_constraints] == [at, {"entry": 2}]
 
 
 def test_starts_bounds_and_parameters_may_be_computed_from_arrays():

@@ -133,6 +133,26 @@ def solved(text, **options):
     return result
 
 
+@pytest.mark.parametrize(
+    ("expression", "expected"),
+    [
+        ("abs(z - 2j)", 2j),
+        ("abs(z^3 - 2 - 11j)", 2 + 1j),
+        ("abs([1, 1j, 3 - 1j]*(exp(z) - 1j))", 0.5j * np.pi),
+    ],
+)
+def test_a_modulus_is_brought_to_zero(expression, expected):
+    result = solved('variables.z = { start = "1 + 1j", complex = true }\n' + statement(expression))
+    assert result.objective < 1e-13
+    assert complex(*result.variables["z"].values()) == pytest.approx(expected, abs=1e-13)
+
+
+def test_a_modulus_near_zero_keeps_its_digits():
+    head = 'variables.z = { start = "1 + 1j", complex = true }\n'
+    result = solved(head + statement("abs(z - 1e-9*p)", "p in [0, 4, 3j]"))
+    assert result.objective == pytest.approx(2.5e-9, rel=1e-8)
+
+
 def test_a_complex_equality_is_two_equations():
     text = 'components = ["abs(z - 1)"]\nconstraints = ["z^2 == 2j"]\n'
     result = solved(text + 'variables = { z = { start = "2 + 0.5j", complex = true } }', starts=3)

@@ -33,7 +33,6 @@ if TYPE_CHECKING:
 
 # A complex product of more factors is taken in polar form, which has no derivative where a factor is zero.
 _MOST_WRITTEN_FACTORS = 64
-_INDEX_NAMES = "klmnpqrstuvwabcd"  # one for each axis that an array may have
 
 
 def comprehension(scalarizer: Scalarizer, node: tree.Comprehension) -> LazyArray:
@@ -133,7 +132,7 @@ def reduced(scalarizer: Scalarizer, operator: str, body: Scalar, loop: Loop, pla
 
 
 def reduced_array(scalarizer: Scalarizer, operator: str, array: LazyArray, place: Place) -> Scalar:
-    clauses, entry = array.clauses(_INDEX_NAMES, place)
+    clauses, entry = array.clauses(place)
     return reduced(scalarizer, operator, entry, Loop(place, clauses, None), place)
 
 
@@ -145,7 +144,7 @@ def reduction_call(scalarizer: Scalarizer, node: tree.Call) -> Scalar:
         loop = scalarizer.loop(argument.loop)
         body = _body(scalarizer, argument, loop)
         if isinstance(body, LazyArray):
-            clauses, body = body.clauses(_INDEX_NAMES, node.place)
+            clauses, body = body.clauses(node.place)
             loop = replace(loop, clauses=loop.clauses + clauses)
         return reduced(scalarizer, operator, body, loop, node.place)
     array = scalarizer.value(argument)

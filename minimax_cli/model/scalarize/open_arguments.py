@@ -34,7 +34,7 @@ def _like(index: Index, values: list[Operand]) -> Operand:
     extents = vectors[0].extents
     if len(extents) > 1 or vectors[0].shape[0] < 1 or any(each.extents != extents for each in vectors):
         return index
-    is_complex = any(isinstance(each.clauses(["k"], index.place)[1], Complex) for each in vectors)
+    is_complex = any(isinstance(each.clauses(index.place)[1], Complex) for each in vectors)
     if extents[0].first == 1 and not is_complex:
         return plain_array(index, extents, f"'{index.name}'")
 

@@ -132,7 +132,7 @@ class Scalarizer:
         if len(array.extents) == 1:
             if array.plain:
                 return array.plain
-            clauses, entry = array.clauses([index.name], place)
+            clauses, entry = array.clauses(place)
             if not isinstance(entry, Complex):
                 return tree.Comprehension(place, entry, Loop(place, clauses, None))
         self.seen[index] = slices.row_of(array, Position(index, -1))

@@ -127,13 +127,19 @@ class LazyArray:
     def describe(self) -> str:
         return f"{self.name} has {self.size_in_words()}"
 
-    def clauses(self, names: Sequence[str], place: Place) -> tuple[tuple[tree.Clause, ...], Scalar]:
+    def clauses(self, place: Place) -> tuple[tuple[tree.Clause, ...], Scalar]:
         """New indices that run through the array, and its entry at them."""
-        made = [extent.clause(name, place) for extent, name in zip(self.extents, names, strict=False)]
+        names = axis_names(len(self.extents))
+        made = [extent.clause(name, place) for extent, name in zip(self.extents, names, strict=True)]
         return tuple(clause for clause, _ in made), self.entry(*(position for _, position in made))
 
 
 Operand = Scalar | LazyArray
+
+
+def axis_names(count: int) -> list[str]:
+    """What results call the indices along an array."""
+    return {1: ["entry"], 2: ["row", "column"]}.get(count) or [f"axis{k + 1}" for k in range(count)]
 
 
 def size_in_words(value: Operand) -> str:

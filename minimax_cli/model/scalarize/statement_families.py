@@ -1,4 +1,7 @@
-"""A component or a constraint that is an array becomes a family, with an index for each axis."""
+"""A component or a constraint that is an array becomes a family, with an index for each axis.
+
+So does one that is the largest entry of an array, as the solver can then work on a few entries at a time.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,6 +15,7 @@ from minimax_cli.model.scalarize.shapes import (
     Operand,
     Position,
     Scalar,
+    axis_names,
     common_extents,
     entry_of,
     literal,
@@ -22,9 +26,6 @@ from minimax_cli.spec.errors import Place, SpecError
 from minimax_cli.spec.syntax import tree
 from minimax_cli.spec.syntax.tree import Loop, Node
 
-# The names that results give to the new indices, by the number of axes.
-_AXIS_NAMES = {1: ["entry"], 2: ["row", "column"]}
-
 
 def scalar_statement(scalarizer: Scalarizer, statement: Statement) -> Statement:
     node, loop = statement.expression, statement.loop and scalarizer.loop(statement.loop)
@@ -32,10 +33,32 @@ def scalar_statement(scalarizer: Scalarizer, statement: Statement) -> Statement:
         expression, loop = _constraint(scalarizer, node, loop)
     else:
         entry, loop = as_family(scalarizer.value(node), loop, node.place)
-        expression = require_real(entry, "A component", node.place)
+        worst = "min" if scalarizer.names.spec.goal == "maximin" else "max"
+        expression, loop = _hoisted(scalarizer, require_real(entry, "A component", node.place), worst, loop)
     if expression is node and loop is statement.loop:
         return statement
     return replace(statement, expression=expression, loop=loop)
+
+
+def _hoisted(
+    scalarizer: Scalarizer, node: Node, operator: str, loop: Loop | None
+) -> tuple[Node, Loop | None]:
+    """If the node is a reduction by this operator, its body, and the loop with its clauses added."""
+    if not (
+        isinstance(node, tree.Reduction)
+        and node.operator == operator
+        and scalarizer.lengths.facts[node].variable
+    ):
+        return node, loop
+    clauses = (*loop.clauses, *node.loop.clauses) if loop else node.loop.clauses
+    outer = {clause.index for clause in loop.clauses} if loop else set()
+    # Otherwise a member without terms would go unnoticed, or one that is filtered out would be checked.
+    independent = outer.isdisjoint(scalarizer.lengths.free_indices(node.loop)) and not (
+        loop and loop.condition
+    )
+    if not independent or len({clause.index.name for clause in clauses}) < len(clauses):
+        return node, loop
+    return _hoisted(scalarizer, node.body, operator, Loop(node.loop.place, clauses, node.loop.condition))
 
 
 def as_family(value: Operand, loop: Loop | None, place: Place) -> tuple[Scalar, Loop | None]:
@@ -52,7 +75,7 @@ def _widened(
     if any(extent.length == 0 for extent in extents):
         raise SpecError("This array has no entries.", place)
     clauses, positions = list(loop.clauses if loop else ()), []
-    names = names or _AXIS_NAMES.get(len(extents)) or [f"axis{k + 1}" for k in range(len(extents))]
+    names = names or axis_names(len(extents))
     for extent, name in zip(extents, names, strict=True):
         while any(clause.index.name == name for clause in clauses):
             name += "_"
@@ -78,4 +101,9 @@ def _constraint(scalarizer: Scalarizer, node: tree.Comparison, loop: Loop | None
         return replace(node, operands=(residual, literal(0, place))), loop
     pairs = zip(sides, node.operands, strict=True)
     operands = tuple(require_real(side, "Each side of an inequality", each.place) for side, each in pairs)
+    if node.operators in (("<=",), (">=",)):
+        extremes = ("max", "min") if node.operators == ("<=",) else ("min", "max")
+        left, loop = _hoisted(scalarizer, operands[0], extremes[0], loop)
+        right, loop = _hoisted(scalarizer, operands[1], extremes[1], loop)
+        operands = left, right
     return node if operands == node.operands else replace(node, operands=operands), loop

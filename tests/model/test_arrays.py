@@ -211,6 +211,7 @@ def test_a_users_names_hide_the_new_functions():
 
 def test_an_unused_shorthand_is_checked_too():
     from_text(HEAD + '[define]\nr = "A @ x - 1j*v"\n"s(j)" = "A[:, j] @ x"\n' + statement("a"))
+    from_text(HEAD + '[define]\nr = "[x[k] for k in 1..7]"\n' + statement("where(1 > 2, sum(r), a)"))
     for body, words in (("A @ p[1]", "do not fit"), ("2*x[5..7]", "out of range")):
         with pytest.raises(SpecError, match=words):
             from_text(HEAD + f'[define]\nr = "{body}"\n' + statement("a"))

@@ -25,7 +25,9 @@ def check_unused(scope: Scope) -> None:
     if not scope.spec.shorthands:
         return
     # A shorthand in use was checked where it counts; on its own it might be out of range for good reason.
-    used = {node.place.offset for node in scope.scalarizer.seen}
+    # A list that goes straight into a reduction is seen only as that call's argument.
+    parts = (each for node in scope.scalarizer.seen for each in (node, *getattr(node, "arguments", ())))
+    used = {node.place.offset for node in parts}
     seen: set[tree.Node] = set()
     for shorthand in scope.spec.shorthands.values():
         if shorthand.expression.place.offset not in used:

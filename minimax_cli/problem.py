@@ -237,7 +237,6 @@ class Resolution:
     sizes: Floats
     most_hidden: int
     tie: float  # branches meet if they do so within this distance
-    level: float  # within this one, a kink that lacks a hidden variable takes the mean of its branches
     open_margin: float  # how far x must stay from a border that does not belong to its side
     closed_margin: float  # and from one that does
 
@@ -260,11 +259,15 @@ class Kinks(Protocol):
     """The abs, max, min and where of variables that are left within rows."""
 
     @property
-    def most_rows(self) -> int:
-        """How many rows a neighbourhood has room for."""
+    def per_row(self) -> int:
+        """The most branches that the kinks of one row have together."""
 
-    def flanks(self, role: str, rows: Rows) -> Rows:
-        """Rows just beside these on their intervals. At a jump, either side may become the higher."""
+    def focused(self, role: str, x: Floats, rows: Rows, peaks: Rows) -> Rows:
+        """The rows, made fit for those of the peaks at x that lie on a kink of an interval.
+
+        Such a peak moves with the kink. Rows close to it would rise and fall as the kink passes them, so
+        they are dropped. At a jump either side may become the higher, so each gets a row.
+        """
 
     def near(
         self, x: Floats, components: Rows, constraints: Rows, resolution: Resolution

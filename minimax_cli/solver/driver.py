@@ -62,7 +62,7 @@ def _solve(run: Run, method: Method) -> Result:
 def _ending(run: Run, method: Method) -> Ending:
     try:
         if (kinks := kinks_of(run.problem)) is not None:
-            return import_late("minimax_cli.solver.kinks.descent").across_kinks(run, method, kinks)
+            return import_late("minimax_cli.solver.kinks.wrapper").across_kinks(run, method, kinks)
         return method(run)
     except Stop as stop:
         return Ending(run.latest, stop.status, stop.message)

@@ -100,7 +100,7 @@ def test_pasted_characters_are_accepted(pasted, plain):
         ("where(1 < 2 and §3, a, b)", "condition is needed"),
         ("sum(k for k in 1..3 if §a > 0)", "cannot depend on the variable 'a'"),
         ("x[1 + §a]", "cannot depend on the variable 'a'"),
-        ("sum(v for v in §x)", "1..len(x)"),
+        ("sum(v for v in §x)", "write x[i] for an entry"),
         ("sum(a for v in §3)", "cannot range over"),
         ("a*§linspace(0, 1, 5)", "only follow 'in'"),
         ("sum(a for §y in interval(0, 1))", "cannot range over an interval"),

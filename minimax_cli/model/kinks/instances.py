@@ -1,18 +1,20 @@
 """The kinks of one statement's rows at one point: how near each is, and which rows it bears on."""
 
-from collections.abc import Callable, Hashable
-from functools import cached_property
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any
 
 import numpy as np
 
 from minimax_cli.model.graph.terms import MEMBER, Term, evaluate
 from minimax_cli.model.kinks.switchboard import OneSided, Site, Switchboard, Tables, sum_axes
-from minimax_cli.problem import Floats, Integers, Resolution, Rows
+from minimax_cli.problem import Floats, Integers, Rows
 
+# A row on an interval follows a kink that lies within this share of the interval's length.
+FOLLOWING = 1e-7
 # A kink's slope is measured over this share of the variables' sizes, in this many directions.
 _NUDGE = 1e-7
 _DIRECTIONS = 3
+_KEY_DIGITS = 6  # to which those slopes can be trusted
 # Branches that differ by less than this share of their values may differ by rounding alone.
 _ROUNDING = 1e-15
 # Behind a factor of zero, a kink could have either sign. It is given this distance, and no hidden variable.
@@ -33,7 +35,7 @@ class Instances:
         self.gaps = np.abs(self.top - self.values)
         self._nudged = np.array([self.options_at(given) for given in owner.nudged])
         changes = np.nan_to_num(self._nudged - self.values, posinf=0.0, neginf=0.0) / _NUDGE
-        leads = changes - changes[:, self.chosen, np.arange(self.count)][:, None]
+        self._leads = leads = changes - changes[:, self.chosen, np.arange(self.count)][:, None]
         self.slopes = np.abs(leads).max(axis=0)  # of the gaps
         self.sizes = np.abs(changes).max(axis=(0, 1))
         self.is_chosen = np.arange(len(self.values))[:, None] == self.chosen
@@ -64,9 +66,21 @@ class Instances:
         return ~self.is_chosen & (self.gaps <= distance * self.slopes + _ROUNDING * np.abs(self.top))
 
     def key(self, instance: int) -> Hashable:
-        """Kinks with the same options, in any row or statement, have one key and so take one branch."""
-        values = self.values[:, instance].tobytes() + self._nudged[:, :, instance].tobytes()
-        return self.site.kind, self.site.term.operation, values
+        """Kinks that change branch together, in any row or statement, have one key and so take one branch.
+
+        Conditions must agree in every bit, as the value could jump in the thinnest gap between two.
+        """
+        site = self.site
+        if site.kind == "switch":
+            return (
+                site.term.operation,
+                self.values[:, instance].tobytes(),
+                self._nudged[..., instance].tobytes(),
+            )
+        slope = self.slopes[:, instance].max() or 1.0
+        direction = np.round(self._leads[..., instance] / slope, _KEY_DIGITS) + 0.0
+        distance = np.round(self.gaps[:, instance] / slope, 2 * _KEY_DIGITS)
+        return int(self.chosen[instance]), direction.tobytes(), distance.tobytes()
 
     def rows(self, instances: Integers) -> Integers:
         """The row of each instance. One that all rows share counts as the first row's."""
@@ -88,14 +102,14 @@ class Instances:
 class KinkedRows:
     """Some rows of one statement, at x."""
 
-    def __init__(self, board: Switchboard, rows: Rows, x: Floats, resolution: Resolution) -> None:
+    def __init__(self, board: Switchboard, rows: Rows, x: Floats, sizes: Floats) -> None:
         self.board, self.x, family = board, x, board.family
         self.members, self.pieces = np.divmod(rows.numbers - family.offset, family.pieces)
         self.points = rows.points[:, : family.intervals]
         self.count = len(rows)
         self.given = self.given_at(x, self.points)
         moves = np.random.default_rng(0).uniform(-1, 1, (_DIRECTIONS, len(x)))
-        self.nudged = [self.given_at(x + _NUDGE * resolution.sizes * move, self.points) for move in moves]
+        self.nudged = [self.given_at(x + _NUDGE * sizes * move, self.points) for move in moves]
         self.instances = [Instances(self, site) for site in board.sites.values()]
         self.nudged.clear()
 
@@ -120,9 +134,22 @@ class KinkedRows:
         size = self.board.cells_per_row * self.count
         return Tables(np.zeros(size), np.zeros(size), np.zeros(size, dtype=np.int64), None)
 
-    @cached_property
-    def values(self) -> Floats:
-        return np.broadcast_to(evaluate(self.board.root.term, self.given), self.count)
+    def crossings(self) -> Iterator[tuple[int, Floats, Instances, Any, Integers]]:
+        """The kinks just beside the rows' points: the interval, its lengths, and the branches beyond."""
+        family = self.board.family
+        for axis in range(family.intervals):
+            low, high = family.ends(axis, self.members, self.points)
+            reach, at = FOLLOWING * (high - low), self.points[:, axis]
+            inside = (low < at - 2 * reach) & (at + 2 * reach < high)
+            for sign in (-1, 1):
+                points = self.points.copy()
+                points[:, axis] += sign * reach * inside
+                given = self.given_at(self.x, points)
+                for each in self.instances:
+                    if each.site.kind != "convex" and MEMBER in each.site.term.axes:
+                        beyond = each.chosen_at(given)
+                        if (crossed := beyond != each.chosen).any():
+                            yield axis, high - low, each, crossed, beyond
 
     def distances(
         self, of_rows: Floats, tables: Tables, onward: Callable[[Instances, Floats], Floats]

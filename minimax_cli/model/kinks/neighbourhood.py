@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Mapping
 from functools import cached_property
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,12 +9,11 @@ import numpy as np
 from minimax_cli.model.families.function_set import CompiledFunctions
 from minimax_cli.model.kinks.instances import KinkedRows
 from minimax_cli.model.kinks.listed_rows import Addend, ListedFunctions, SmoothBlock, TermBlock
-from minimax_cli.model.kinks.selection import FOLLOWING, StatementSelection
+from minimax_cli.model.kinks.moving_peaks import focused
+from minimax_cli.model.kinks.selection import StatementSelection
 from minimax_cli.model.kinks.switchboard import Switchboard, Tables
 from minimax_cli.problem import Floats, Integers, Label, Resolution, Rows, Tie
 
-_MOST_CELLS = 1 << 22  # in the tables of a neighbourhood, which bounds its memory
-_FLANK = FOLLOWING / 4  # so that both flanks of a jump follow it
 _HIDDEN_LABEL = Label(0, None, None, {}, 0)
 
 
@@ -25,23 +23,14 @@ class ModelKinks:
         self._boards = [
             [Switchboard(each) for each in own.families if not each.smooth] for own in self._functions
         ]
-        self.most_rows = _MOST_CELLS // max(board.cells_per_row for own in self._boards for board in own)
+        self.per_row = max(board.cells_per_row for own in self._boards for board in own)
 
-    def flanks(self, role: str, rows: Rows) -> Rows:
-        found = [rows[:0]]
+    @np.errstate(all="ignore")
+    def focused(self, role: str, x: Floats, rows: Rows, peaks: Rows) -> Rows:
         for board in self._boards[role == "constraints"]:
-            family, own = board.family, rows[_is_of(board, rows)]
-            if not any(site.kind == "switch" for site in board.sites.values()):
-                continue
-            members = (own.numbers - family.offset) // family.pieces
-            for axis, sign in product(range(family.intervals), (-1, 1)):
-                low, high = family.ends(axis, members, own.points)
-                points = own.points.copy()
-                points[:, axis] += sign * _FLANK * (high - low)
-                inside = (low < points[:, axis]) & (points[:, axis] < high)
-                firsts = family.offset + members * family.pieces
-                found += [Rows(firsts + piece, points)[inside] for piece in range(family.pieces)]
-        return Rows.join(*found)
+            if board.family.intervals and len(own := peaks[_is_of(board, peaks)]):
+                rows = focused(board, x, rows, own)
+        return rows
 
     @np.errstate(all="ignore")
     def near(
@@ -72,7 +61,7 @@ class _RoleRows:
         smooth = np.ones(len(rows), dtype=bool)
         for board in boards:
             if (own := _is_of(board, rows)).any():
-                self.kinked.append((KinkedRows(board, rows[own], x, resolution), own.nonzero()[0]))
+                self.kinked.append((KinkedRows(board, rows[own], x, resolution.sizes), own.nonzero()[0]))
                 smooth &= ~own
         self.values = functions.select(rows).values(x) if len(rows) else np.empty(0)
         self._smooth: list[Addend] = []

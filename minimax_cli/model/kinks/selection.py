@@ -6,17 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from minimax_cli.model.graph.terms import MEMBER
 from minimax_cli.model.kinks.instances import SIGNLESS, Instances, KinkedRows
 from minimax_cli.model.kinks.listed_rows import Addend, CompiledTerm, TermBlock
 from minimax_cli.problem import Floats, Integers, Resolution, Tie
 
 Mask = NDArray[np.bool_]
 
-# A row on an interval follows a kink that lies within this share of the interval's length.
-FOLLOWING = 1e-7
 # Slopes along an interval are central differences over this share of its length.
 _DIFFERENCE = 1e-6
+# A convex kink without a hidden variable takes the mean of its options if they meet within this distance.
+_LEVEL = 1e-11
 # Of a very long max, only this many options for each hidden variable allowed become constraints.
 _OPTIONS_PER_HIDDEN = 10
 
@@ -42,7 +41,7 @@ class StatementSelection:
         self.boundings: list[Bounding] = []
         self._chosen = {each: each.chosen.copy() for each in rows.instances}
         self._tied = {each: each.meeting(resolution.tie).any(axis=0) for each in rows.instances}
-        self._crossings = list(self._find_crossings())
+        self._crossings = list(rows.crossings())
         for each in rows.instances:
             if each.site.kind != "convex":
                 for instance in self._tied[each].nonzero()[0].tolist() if branches else ():
@@ -106,7 +105,7 @@ class StatementSelection:
             Bounding(each, options, instances[columns], slots[columns], np.zeros(len(options)))
         )
         # Any mean of level options is a subgradient, and theirs is the least likely to mislead.
-        level = each.meeting(self._resolution.level) | each.is_chosen
+        level = each.meeting(_LEVEL) | each.is_chosen
         shared = (level.sum(axis=0) > 1) & (self._distances[each] < SIGNLESS)
         shared[instances] = False
         self.tables.weights[each.cells[:, shared]] = level[:, shared] / level[:, shared].sum(axis=0)
@@ -163,23 +162,6 @@ class StatementSelection:
         return addends
 
     # Peaks at kinks of an interval.
-
-    def _find_crossings(self) -> Iterator[tuple[int, Floats, Instances, Mask, Integers]]:
-        """The kinks just beside the rows' points: the interval, its lengths, and the branches beyond."""
-        rows, family = self.rows, self.rows.board.family
-        for axis in range(family.intervals):
-            low, high = family.ends(axis, rows.members, rows.points)
-            reach, at = FOLLOWING * (high - low), rows.points[:, axis]
-            inside = (low < at - 2 * reach) & (at + 2 * reach < high)
-            for sign in (-1, 1):
-                points = rows.points.copy()
-                points[:, axis] += sign * reach * inside
-                given = rows.given_at(rows.x, points)
-                for each in rows.instances:
-                    if each.site.kind != "convex" and MEMBER in each.site.term.axes:
-                        beyond = each.chosen_at(given)
-                        if (crossed := beyond != each.chosen).any():
-                            yield axis, high - low, each, crossed, beyond
 
     def _following(
         self,

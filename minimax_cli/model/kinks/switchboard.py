@@ -83,7 +83,7 @@ class Switchboard:
         self._options: dict[tuple[Site, int], CompiledTerm] = {}
         self._discover()
         kinks = [each for each in self.uses if _is_site(each.term)]
-        self.rank = max(1, *(rank(each.term.axes) for each in self.uses))
+        self.rank = max(1, *(rank(part.axes) for each in self.uses for part in each.term.arguments))
         self.cells_per_row = sum(_cell_count(each.term) for each in kinks)
         offset = 0
         for each in kinks:

@@ -19,6 +19,13 @@ from minimax_cli.spec.syntax.vocabulary import DOMAINS
 if TYPE_CHECKING:
     from minimax_cli.model.lowering.expressions import Lowering
 
+_WHOLE_HINT = 'If the variable stands for a whole number, give it format = "integer" and use it as it is.'
+_STEP_HINTS = {
+    "floor": _WHOLE_HINT,
+    "ceil": _WHOLE_HINT,
+    "sign": "Write sign(u) as where(u > 0, 1, where(u < 0, -1, 0)).",
+}
+
 
 def lower_call(lowering: Lowering, node: tree.Call) -> Term:
     if node.function in DOMAINS:
@@ -69,11 +76,8 @@ def _kink(lowering: Lowering, node: tree.Call) -> Term:
 def _step(lowering: Lowering, node: tree.Call) -> Term:
     terms = [lowering.number(argument) for argument in node.arguments]
     if any(term.flags & VARYING for term in terms):
-        raise SpecError(
-            f"{node.function} of a variable is not smooth.",
-            node.place,
-            "Use it on indices and data only. Make a whole unknown a parameter, and try values with --set.",
-        )
+        hint = _STEP_HINTS.get(node.function)
+        raise SpecError(f"{node.function} of a variable is not smooth.", node.place, hint)
     return algebra.call(node.function, *terms)
 
 

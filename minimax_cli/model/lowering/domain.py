@@ -28,6 +28,7 @@ from minimax_cli.search.family import Members
 from minimax_cli.spec import limits
 from minimax_cli.spec.errors import Place, SpecError
 from minimax_cli.spec.syntax import tree
+from minimax_cli.spec.syntax.roles import MORE_INTERVALS_HINT
 
 _BLOCK = 1 << 16  # numbers in one array, few enough to stay in cache
 _LONG_PASS = 16  # a pass over fewer blocks is not worth a progress bar
@@ -214,9 +215,7 @@ class Domain:
         lowering, source = self._lowering, clause.source
         assert isinstance(source, tree.Call)
         if len(self.points) == len(_SAMPLES):
-            raise SpecError(
-                "A 'for' may have two intervals at most.", source.place, "Use linspace for the others."
-            )
+            raise SpecError("A 'for' may have two intervals at most.", source.place, MORE_INTERVALS_HINT)
         with lowering.apart() as checks:
             low, high = finite_ends(lowering, source, may_be_infinite=True)
             check = MemberCheck(

@@ -75,9 +75,6 @@ def lower_statement(
     with lowering.apart() as checks:
         if role == "constraint":
             assert isinstance(node, tree.Comparison)
-            if equality and domain.points:
-                hint = "Write abs(left - right) <= a small tolerance."
-                raise SpecError("An equality cannot hold on a whole interval.", node.place, hint)
             terms = _constraint(lowering, node)
         else:
             term = lowering.number(node)
@@ -98,8 +95,6 @@ def _constraint(lowering: Lowering, node: tree.Comparison) -> dict[str, Term]:
     """The gap of an equality, or the excess of each link of a chain of inequalities, by name."""
     sides = [lowering.number(operand) for operand in node.operands]
     if "==" in node.operators:
-        if len(sides) > 2:
-            raise SpecError("An equality cannot be part of a chain.", node.place, "Write each on its own.")
         return {"": algebra.subtract(*sides)}
     excesses = list(map(_excess, node.operators, sides, sides[1:]))
     names = ("lower", "upper") if node.operators[0].startswith("<") else ("upper", "lower")

@@ -19,14 +19,14 @@ from minimax_cli.problem import Floats, Kinks, Neighbourhood, Resolution, Select
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.diagnostics import messages, solution_warnings
 from minimax_cli.solver.diagnostics.certificate import certificate
+from minimax_cli.solver.diagnostics.plateau import Plateau, find_plateau
 from minimax_cli.solver.iterate.full_scan import FullScan, full_scan
 from minimax_cli.solver.iterate.working_set import WorkingSet
 from minimax_cli.solver.kinks.known_rows import KnownRows
 from minimax_cli.solver.kinks.stand_in import StandIn, check_start, is_held_back, solve
 from minimax_cli.solver.optimality.kkt import KktReport
-from minimax_cli.solver.run import Ending, Method, Run
+from minimax_cli.solver.run import Ending, Run
 
-_ITERATION_LIMIT = 3000
 # A solve that takes more steps than this, and one more for each variable, is probably stuck at a kink.
 _PATIENCE = 40
 _MORE_PATIENCE = 4  # the factor after each solve that made no progress
@@ -34,6 +34,7 @@ _MOST_SELECTIONS = 256  # that are tried at one point
 # At a vertex about n kinks meet, so a few times as many hidden variables leave room to find out which.
 _HIDDEN_PER_VARIABLE = 3
 _SPARE_HIDDEN = 30
+_MORE_HIDDEN = 4  # the factor after a failure
 _MOST_HIDDEN = 4000
 # Branches count as meeting within the first distance. It grows to the second while solves get stuck.
 _TIE, _WIDEST_TIE = 1e-7, 1e-3
@@ -43,8 +44,6 @@ _WIDENING = 100
 # Where kinks are too many to hide, they are first rounded off over these shares of their usual gaps.
 _ROUNDINGS = (1e-1, 1e-2, 1e-3, 1e-4)
 _ROUNDED_TOL = 1e-7
-# Branches are level within this distance. After rounding off, they are so within the last of those shares.
-_LEVEL = 1e-11
 # The trust region shrinks if a step gains less than one share of its promise, and grows past the other.
 _POOR, _GOOD = 0.25, 0.75
 _SHRINKING, _GROWTH = 0.25, 4.0
@@ -72,7 +71,6 @@ _TOO_MANY_SIDES = (
     f"So many kinks meet at this point that only {_MOST_SELECTIONS} of their sides were checked. "
     "None of those leads down. Try another start, or --starts 20."
 )
-_UNCONFIRMED = "The point was not confirmed as a minimum. Try --method auto, with --start to go on from here."
 
 
 @dataclass(frozen=True)
@@ -92,44 +90,29 @@ class Rest:
     doubt: str | None  # why the point is not confirmed
 
 
-def across_kinks(run: Run, method: Method, kinks: Kinks) -> Ending:
-    """Any method but `auto` takes the rows as they are, and only its last point is checked here."""
-    if run.options.method == "auto":
-        run.limit_iterations(_ITERATION_LIMIT)
-        run.checks_optimality = True
-        return KinkDescent(run, kinks).descend()
-    ending = method(run)
-    run.checks_optimality = True
-    if ending.status not in ("approximate", "stalled"):
-        return ending
-    unlogged = Run(run.problem, replace(run.options, max_iter=None), ending.x, None)
-    if confirmed := KinkDescent(unlogged, kinks).confirm():
-        return confirmed
-    return replace(ending, message=f"{ending.message} {_UNCONFIRMED}")
-
-
 class KinkDescent:
-    def __init__(self, run: Run, kinks: Kinks) -> None:
+    def __init__(self, run: Run, kinks: Kinks, start: Floats) -> None:
         self._run, self._problem, self._kinks = run, run.problem, kinks
         self._n = n = len(run.start)
         first = WorkingSet.first(run.problem)
         self._components = KnownRows(run.problem, "components", first.components, kinks)
         self._constraints = KnownRows(run.problem, "constraints", first.constraints, kinks)
         most_hidden = min(_HIDDEN_PER_VARIABLE * n + _SPARE_HIDDEN, _MOST_HIDDEN)
-        self._resolution = Resolution(np.ones(n), most_hidden, _TIE, _LEVEL, _MARGIN, 0.0)
+        self._resolution = Resolution(np.ones(n), most_hidden, _TIE, _MARGIN, 0.0)
         self._patience = _PATIENCE + n
         self._largest = np.zeros(n)  # that each variable has been
         self._radius = math.inf
         self._failures = 0
         self._has_converged = False  # whether a solve converged at the present point
         self._allowed_violation = 0.0
-        self._here = full_scan(run.problem, run.start)
+        self._kkt: KktReport | None = None  # of the last stand-in, once the descent has converged
+        self._here = full_scan(run.problem, start)
         self._move_to(self._here)
 
     def descend(self) -> Ending:
         if not self._here.defined:
             return Ending(self._here.x, "stalled", _STUCK)
-        if self._near().crowded:
+        if self._kinks.per_row > self._resolution.most_hidden and self._near().crowded:
             self._solve_rounded()
         while True:
             near = self._near()
@@ -140,7 +123,7 @@ class KinkDescent:
                 if not self._take(outcome, near):
                     return self._end(Rest(outcome.ending, _STUCK))
             elif outcome.doubt is not None:
-                if not self._look_closer(near):
+                if not (self._probe(outcome.ending) or self._look_closer(near)):
                     return self._end(outcome)
             elif not self._probe(outcome.ending):
                 return self._end(outcome)
@@ -154,9 +137,16 @@ class KinkDescent:
             return None if self._probe(outcome.ending) else self._end(outcome)
         return None
 
-    def _near(self, resolution: Resolution | None = None) -> Neighbourhood:
-        rows = self._components.rows, self._constraints.rows
-        return self._kinks.near(self._here.x, *rows, resolution or self._resolution)
+    def plateau(self) -> Plateau | None:
+        """The variables in which the problem as written has gone flat, if the descent has converged."""
+        working = WorkingSet(self._problem, self._components.rows, self._constraints.rows)
+        if self._kkt is None or working.proven_convex:
+            return None
+        multipliers, point = _multipliers(self._kkt)[: working.size], working.evaluate(self._here.x)
+        return find_plateau(working, point, multipliers, self._kkt.allowance, self._run.start)
+
+    def _near(self) -> Neighbourhood:
+        return self._kinks.near(self._here.x, self._components.rows, self._constraints.rows, self._resolution)
 
     def _move_to(self, scan: FullScan) -> None:
         self._here = scan
@@ -169,7 +159,8 @@ class KinkDescent:
     def _learn_rows(self, scan: FullScan) -> bool:
         """Returns whether the known rows had missed a maximum."""
         assert scan.peaks is not None
-        return self._components.add(scan.peaks[0], scan.x) | self._constraints.add(scan.peaks[1], scan.x)
+        roles = zip((self._components, self._constraints), scan.peaks, strict=True)
+        return sum(known.add(peaks, scan.x, scan is self._here) for known, peaks in roles) > 0
 
     def _solve_rounded(self) -> None:
         """Without hidden variables, this finds out which few kinks are near the solution."""
@@ -188,16 +179,6 @@ class KinkDescent:
                 self._move_to(scan)
             else:
                 self._learn_rows(scan)
-        # Where a fit is exact at very many points, the rounded solution is close to all their kinks.
-        near = self._near(replace(self._resolution, level=_ROUNDINGS[-1]))
-        step = self._try_each_side(near) if near.crowded else None
-        if (
-            isinstance(step, Proposal)
-            and step.ending.status != "unbounded"
-            and self._is_better(step.scan, step.ending)
-        ):
-            self._has_converged = step.ending.status == "converged"
-            self._move_to(step.scan)
 
     # One round.
 
@@ -350,7 +331,7 @@ class KinkDescent:
         return self._radius > _LEAST_RADIUS
 
     def _hide_more(self, near: Neighbourhood) -> bool:
-        most = min(2 * self._resolution.most_hidden, _MOST_HIDDEN)
+        most = min(_MORE_HIDDEN * self._resolution.most_hidden, _MOST_HIDDEN)
         if grows := near.crowded and most > self._resolution.most_hidden:
             self._resolution = replace(self._resolution, most_hidden=most)
         return grows
@@ -388,6 +369,7 @@ class KinkDescent:
             return Ending(here.x, "stalled", rest.doubt or _STUCK, here, findings={})
         if (ending.status == "converged") != self._is_feasible(here):
             return Ending(here.x, "stalled", _STUCK, here, findings={})
+        self._kkt = ending.kkt if ending.status == "converged" else None
         message = ending.message if ending.status == "converged" else self._infeasible()
         return Ending(
             here.x, ending.status, message, here, findings=self._findings(ending.status, ending.kkt)

@@ -91,10 +91,9 @@ class Resolver:
         """Resolve something that may not depend on the variables. `what` names it in the error."""
         node = self.resolve(syntax, scope, role)
         if variable := self.facts[node].variable:
-            hints = {
-                "condition": "In a sum, write where(condition, term, 0) in place of the 'if'.",
-                "source": f"To go through its entries, write 'i in 1..len({variable.name})'.",
-            }
+            hints = {"condition": "In a sum, write where(condition, term, 0) in place of the 'if'."}
+            if isinstance(node, tree.Name):
+                hints["source"] = f"Range over its subscripts instead, and write {node.name}[i] for an entry."
             hint = "Relate variables in [[constraints]]." if what == "A bound" else hints.get(role)
             raise SpecError(f"{what} cannot depend on the variable '{variable.name}'.", variable.place, hint)
         return node

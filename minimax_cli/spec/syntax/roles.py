@@ -23,6 +23,18 @@ from minimax_cli.spec.syntax.walk import children
 
 Role = Literal["value", "condition", "source", "any"]
 
+_LOGIC_HINTS = {
+    "and": "All the constraints must hold, so give each comparison an expression of its own.",
+    "or": "Write a <= b or c <= d as min(a - b, c - d) <= 0.",
+    "not": "Reverse the comparison: write not a < b as a >= b.",
+}
+_STRICT_HINTS = {
+    "<": "Write <=: an optimum may lie on the boundary.",
+    ">": "Write >=: an optimum may lie on the boundary.",
+    "!=": "Leave it out, and check the solution. To keep a and b a distance d apart, write abs(a - b) >= d.",
+}
+MORE_INTERVALS_HINT = "A linspace in place of the others comes close, but counts only its own points."
+
 
 def check_role(node: Node, role: Role, place: Place) -> None:
     """`place` is where the node is used, which for a shorthand is not where it was written."""
@@ -58,24 +70,20 @@ def intervals(loop: Loop | None) -> list[Clause]:
 def check_intervals(loop: Loop | None) -> None:
     if extra := intervals(loop)[limits.INTERVALS :]:
         message = f"This 'for' is past the limit of {limits.INTERVALS} intervals."
-        raise SpecError(message, extra[0].place, "Use linspace for the others.")
+        raise SpecError(message, extra[0].place, MORE_INTERVALS_HINT)
 
 
 def check_constraint(node: Node, loop: Loop | None, place: Place) -> None:
     if isinstance(node, Logic):
-        hint = "All the constraints must hold, so give each comparison an expression of its own."
-        raise SpecError(f"A constraint cannot use '{node.operator}'.", place, hint)
+        raise SpecError(f"A constraint cannot use '{node.operator}'.", place, _LOGIC_HINTS[node.operator])
     if not isinstance(node, Comparison):
         raise SpecError("A constraint needs <=, >= or ==.", place, "For example: x[1] + x[2] <= 1.")
     for operator, operand in zip(node.operators, node.operands[1:], strict=True):
         if operator not in ("<=", ">=", "=="):
-            hint = (
-                f"Write {'<= or >' if operator == '!=' else operator}=: an optimum may lie on the boundary."
-            )
-            raise SpecError(f"A constraint cannot use {operator}.", operand.place, hint)
+            raise SpecError(f"A constraint cannot use {operator}.", operand.place, _STRICT_HINTS[operator])
     if node.operators[1:] and node.operators not in (("<=", "<="), (">=", ">=")):
         hint = "Give each comparison an expression of its own."
         raise SpecError("A chain of comparisons must be a <= b <= c or a >= b >= c.", place, hint)
     if node.operators == ("==",) and intervals(loop):
-        hint = "Bound the difference instead, as in abs(a - b) <= 1e-6."
+        hint = "Write a == b as abs(a - b) <= 0."
         raise SpecError("An equality cannot range over an interval.", place, hint)

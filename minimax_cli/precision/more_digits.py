@@ -60,6 +60,9 @@ class MoreDigits:
             )
         if result.status != "converged" and not (asked or model.exact.conditions):
             return None
+        if model.kinks is not None and not refined.is_zero:
+            # Higher precision sees one side of each kink, so the verdict stays that of the check of all.
+            result = replace(result, status=start.result.status, message=start.result.message)
         return Answer(refined.x, result, in_arb=True, is_zero=refined.is_zero)
 
     def _solve(self, problem: Problem, start: Floats) -> Result:

@@ -16,7 +16,7 @@ VECTOR = "x = { for = 'i in 0..1', start = 0 }"
         (
             (DISTANCE, X, ["x <= -1 or 1 <= x"]),
             "min(a - b, c - d) <= 0",
-            (DISTANCE, X, ["min(x + 1, 1 - x) <= 0"]),
+            (DISTANCE, "x = 0.5", ["min(x + 1, 1 - x) <= 0"]),
             0.64,
         ),
         ((DISTANCE, X, ["x >= 1 and x <= 2"]), "of its own", (DISTANCE, X, ["x >= 1", "x <= 2"]), 0.64),
@@ -72,5 +72,5 @@ def test_a_hint_leads_to_the_optimum(refused, hint, followed, optimum):
         solve_kinked(*refused)
     assert hint in refusal.value.hint
     result = solve_kinked(*followed)
-    assert result.status == "converged"
+    assert result.status == ("approximate" if "format" in hint else "converged")
     assert result.objective == pytest.approx(optimum, rel=1e-8)

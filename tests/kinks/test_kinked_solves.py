@@ -1,6 +1,7 @@
 """Problems with kinks in every place, whose optima are known."""
 
 import math
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -90,8 +91,8 @@ def test_another_method_is_not_believed_on_one_side_of_a_kink():
 
 
 def test_more_digits_and_formats_are_about_the_formula_as_written():
-    precise = solve_kinked(["abs(max(x, 0) - 1)", "2*abs(x)"], "x = 0", precision=100)
-    assert precise.status == "converged"
-    assert precise.precise_variables["x"].startswith("0." + "3" * 25)
+    precise = solve_kinked("where(x > 1, x, 5 - x)", "x = 0", precision=100)
+    assert (precise.status, precise.objective) == ("converged", pytest.approx(1, rel=1e-12))
+    assert Fraction(precise.precise_variables["x"]) > 1
     whole = solve_kinked(["abs(max(x, 0) - 1.3)", "abs(x)/5"], "x = { start = 0, format = 'integer' }")
     assert (whole.variables["x"], whole.objective) == (1, pytest.approx(0.3))

@@ -25,12 +25,6 @@ if TYPE_CHECKING:
     from minimax_cli.model.lowering.expressions import Lowering
 
 NEUTRAL = {"sum": 0.0, "prod": 1.0, "max": -math.inf, "min": math.inf}  # the term that changes nothing
-_GRID_HINT = "A linspace comes close, but counts only its own points."
-_INTERVAL_HINTS = {
-    "sum": "An integral is approximated by a sum over a linspace, times the spacing.",
-    "max": f"If this max is the whole component, move its clause to the component's own 'for'. {_GRID_HINT}",
-    "min": _GRID_HINT,
-}
 _SHORT_RAGGED_SUM = 16  # up to this length, a sum is padded to a bound on its length, not to the true one
 _MOST_CANCELLED = 100  # terms that are looked at in the search for like ones
 
@@ -216,12 +210,6 @@ def _reduce(lowering: Lowering, node: tree.Reduction, done: int, level: int, cou
         lowering.checks.include(checks, kept)
         return algebra.choose(algebra.both(counted, kept), body, neutral)
     clause = loop.clauses[done]
-    if is_interval(clause):
-        raise SpecError(
-            f"An interval cannot stand inside {node.operator}.",
-            clause.source.place,
-            _INTERVAL_HINTS.get(node.operator),
-        )
     source = lower_index_set(lowering, clause.source)
     reductions.check_terms(width(source.count.axes), clause.place)
     axis = new_axis(level, max(_longest(lowering, source.count), 1), clause.place)

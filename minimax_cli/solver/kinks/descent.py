@@ -41,6 +41,7 @@ _TIE, _WIDEST_TIE = 1e-7, 1e-3
 # The margin from a border grows from the first share to the second while rounding puts points across it.
 _MARGIN, _WIDEST_MARGIN = 1e-14, 1e-10
 _WIDENING = 100
+_NOISE = 1e-15  # the share of a variable's size that is rounding
 # Where kinks are too many to hide, they are first rounded off over these shares of their usual gaps.
 _ROUNDINGS = (1e-1, 1e-2, 1e-3, 1e-4)
 _ROUNDED_TOL = 1e-7
@@ -103,7 +104,6 @@ class KinkDescent:
         self._largest = np.zeros(n)  # that each variable has been
         self._radius = math.inf
         self._failures = 0
-        self._has_converged = False  # whether a solve converged at the present point
         self._allowed_violation = 0.0
         self._kkt: KktReport | None = None  # of the last stand-in, once the descent has converged
         self._here = full_scan(run.problem, start)
@@ -131,7 +131,6 @@ class KinkDescent:
             self._run.check_limits()
 
     def confirm(self) -> Ending | None:
-        self._has_converged = True
         outcome = self._try_each_side(self._near()) if self._here.defined else None
         if isinstance(outcome, Rest) and outcome.doubt is None and outcome.ending.status == "converged":
             return None if self._probe(outcome.ending) else self._end(outcome)
@@ -189,10 +188,10 @@ class KinkDescent:
         while waiting and len(endings) < _MOST_SELECTIONS:
             branches = waiting.pop(0)
             selection = near.select(branches)
-            start = np.concatenate([self._here.x, selection.hidden])
-            stand_in = StandIn.of(self._problem, selection.components, selection.constraints, start)
-            stand_in = stand_in.started_inside(selection.borders)
+            stand_in = self._stand_in(selection)
             ending = self._minimise(stand_in, selection)
+            if ending.kkt is not None and ending.kkt.feasible:
+                self._allowed_violation = _VIOLATION_MARGIN * float(ending.kkt.allowed.max(initial=0.0))
             strayed = self._has_strayed(stand_in, ending)
             if step := self._as_step(selection, ending, strayed):
                 return step
@@ -210,9 +209,16 @@ class KinkDescent:
                     break
         return Rest(endings[0], _TOO_MANY_SIDES if waiting else doubt)
 
+    def _stand_in(self, selection: Selection) -> StandIn:
+        """A solve takes its scales from its start, so values that are zero but for rounding become zero."""
+        start = np.concatenate([self._here.x, selection.hidden])
+        start[np.abs(start) < _NOISE * np.concatenate([self._resolution.sizes, selection.hidden_sizes])] = 0.0
+        stand_in = StandIn.of(self._problem, selection.components, selection.constraints, start)
+        return stand_in.started_inside(selection.borders)
+
     def _minimise(self, stand_in: StandIn, selection: Selection) -> Ending:
         tol, sizes = self._run.options.tol, self._resolution.sizes
-        if self._has_converged and (ending := check_start(stand_in, tol)):
+        if ending := check_start(stand_in, tol):
             return ending
         if self._radius < math.inf:
             # A hidden variable must be able to follow all the others together.
@@ -244,8 +250,6 @@ class KinkDescent:
 
     def _as_step(self, selection: Selection, ending: Ending, strayed: bool) -> Proposal | None:
         """A step, if the stand-in promises a gain or has strayed, or if the problem itself has a gain."""
-        if ending.kkt is not None and ending.kkt.feasible:
-            self._allowed_violation = _VIOLATION_MARGIN * float(ending.kkt.allowed.max(initial=0.0))
         x = ending.x[: self._n]
         if ending.status == "error" or np.array_equal(x, self._here.x):
             return None
@@ -312,7 +316,7 @@ class KinkDescent:
                 self._radius = min(length, _MOST_RADIUS) * 2 * _SHRINKING
             elif gained > _GOOD * promised or not self._is_feasible(here):
                 self._radius = self._radius * _GROWTH if self._radius < _MOST_RADIUS else math.inf
-            self._failures, self._has_converged = 0, ending.status == "converged"
+            self._failures = 0
             self._move_to(scan)
             return True
         self._failures += 1
@@ -343,7 +347,7 @@ class KinkDescent:
         self._hide_more(near)
         self._patience *= _MORE_PATIENCE
         self._resolution = replace(self._resolution, tie=self._resolution.tie * _WIDENING)
-        self._radius, self._has_converged = math.inf, False
+        self._radius = math.inf
         return True
 
     def _probe(self, ending: Ending) -> bool:
@@ -358,7 +362,6 @@ class KinkDescent:
             ):
                 scan = full_scan(self._problem, x)
                 if scan.violation == 0 and here.objective - scan.objective > 2 * self._least_gain(ending):
-                    self._has_converged = False
                     self._move_to(scan)
                     return True
         return False

@@ -64,7 +64,7 @@ class StandIn:
         own = problem.variables
         free = np.full(len(start) - len(own.lower), math.inf)
         lower, upper = np.concatenate([own.lower, -free]), np.concatenate([own.upper, free])
-        variables = ExtendedVariables(own, len(own.lower), start, lower, upper)
+        variables = ExtendedVariables(own, len(own.lower), np.clip(start, lower, upper), lower, upper)
         return StandIn(variables, components, constraints, problem.sign, problem.evaluations)
 
     def within(self, reach: Floats) -> "StandIn":

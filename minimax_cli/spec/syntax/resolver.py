@@ -15,6 +15,11 @@ from minimax_cli.spec.syntax.tree import Index, Loop, Node, Shorthand
 from minimax_cli.spec.syntax.vocabulary import CONSTANTS, FUNCTIONS, SYNONYMS
 from minimax_cli.spec.syntax.walk import TreeFacts, cycle_error
 
+_GRID_HINT = "A linspace(a, b, count) comes close, but counts only its own points."
+_INTERVAL_HINTS = {
+    "sum": "An integral is approximated by a sum over linspace(a, b, count), times the spacing.",
+    "max": f"If this max is the whole component, move its clause to the component's own 'for'. {_GRID_HINT}",
+}
 _ATTRIBUTE_HINTS = {"T": "Write transpose(A).", "real": "Write real(z).", "imag": "Write imag(z)."}
 
 
@@ -280,7 +285,7 @@ class Resolver:
         loop, inner = self.loop(syntax.loop, scope)
         if continuous := intervals(loop):
             message = f"A {name} cannot range over an interval."
-            raise SpecError(message, continuous[0].place, "Use linspace(a, b, count).")
+            raise SpecError(message, continuous[0].place, _INTERVAL_HINTS.get(name, _GRID_HINT))
         return replace(syntax, body=self.resolve(syntax.body, inner), loop=loop)
 
 

@@ -12,6 +12,7 @@ import time
 import grids
 import inputs
 import kernels
+import long_filters
 import numpy as np
 import published
 import rivals
@@ -27,6 +28,8 @@ USUAL = {
     "slsqp-small": rivals.slsqp_small,
     "start-up": rivals.start_up,
     "filter": variables.filter_design,
+    "long-filters": long_filters.against_pm_remez,
+    "longest-filter": long_filters.against_scipy,
     "table": inputs.table,
     "quadratics": variables.quadratics,
     "sparse": variables.sparse,

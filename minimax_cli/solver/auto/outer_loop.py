@@ -97,8 +97,9 @@ def auto(run: Run, *, polishing: bool = False) -> Ending:
 
 
 def _by_remez(run: Run) -> Ending | None:
-    components = run.problem.components
-    if len(run.start) < _FEWEST_FOR_REMEZ or components.dimensions != 1 or not components.linear:
+    components, constraints = run.problem.components, run.problem.constraints
+    on_lines = components.dimensions == 1 and constraints.dimensions <= 1
+    if len(run.start) < _FEWEST_FOR_REMEZ or not (on_lines and components.linear and constraints.linear):
         return None
     return import_late("minimax_cli.solver.remez.remez_exchange").remez(run)
 

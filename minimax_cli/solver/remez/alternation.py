@@ -9,7 +9,7 @@ import numpy as np
 
 from minimax_cli.problem import Floats, Functions, Integers, Peaks, Rows
 
-# With one variable this large, a row's value has the sign of its slope.
+# With variables this large, a row's value is that of its linear part.
 _HUGE = 1e100
 # The steadiest coefficient may vanish at the ends of the bands, but not on more than this share of a sample.
 _MOST_ZEROS = 0.25
@@ -29,6 +29,14 @@ def error_signs(functions: Functions, rows: Rows, variable: int, n: int) -> Floa
     x = np.zeros(n)
     x[variable] = _HUGE
     return np.sign(functions.select(rows).values(x))
+
+
+def opposite_pairs(functions: Functions, rows: Rows, n: int) -> Integers:
+    """The positions of the rows whose gradient is minus that of the next, as the two sides of an abs are."""
+    values = functions.select(rows).values(_HUGE * np.cos(np.arange(n) ** 2.0))
+    opposite = (values[:-1] == -values[1:]) & (values[1:] != 0)
+    opposite[1:] &= ~opposite[:-1]
+    return np.flatnonzero(opposite)
 
 
 def alternating(peaks: Peaks, signs: Floats, count: int) -> Peaks | None:

@@ -10,14 +10,14 @@ import numpy as np
 
 from minimax_cli.problem import Floats, Functions, Rows
 from minimax_cli.solver.iterate.rounding import EPSILON
+from minimax_cli.solver.remez.alternation import opposite_pairs
+from minimax_cli.solver.remez.reference import rows_at_once
 from minimax_cli.system.late_import import import_late
 
 # A sample crowds towards the ends, so in the middle of a band this leaves 1.3 points for each ripple.
 _POINTS_A_VARIABLE = 2
 # A narrow band has more ripples than its share by length.
 _MORE_POINTS_A_BAND = 24
-# The rows of one update of the factor take about this many operations, so that limits are heeded between.
-_OPERATIONS_AT_ONCE = 4e9
 _MOST_ROWS_AT_ONCE = 1024
 _PANEL = 32  # LAPACK's block size
 
@@ -48,22 +48,17 @@ def least_squares_step(
     linalg, n = import_late("scipy.linalg"), len(x)
     factor = np.zeros((n + 1, n + 1), order="F")
     factor[np.arange(n), np.arange(n)] = EPSILON * np.sqrt(len(rows)) * slopes
-    step = 2 * max(min(int(_OPERATIONS_AT_ONCE / (2 * n * n)), _MOST_ROWS_AT_ONCE // 2), 1)
-    for first in range(0, len(rows), step):
+    # The two sides of an abs become one row, which halves the work.
+    values, weights = functions.select(rows).values(x), np.ones(len(rows))
+    pairs = opposite_pairs(functions, rows, n)
+    values[pairs] = 0.5 * (values[pairs] - values[pairs + 1])
+    weights[pairs], weights[pairs + 1] = np.sqrt(2), 0.0
+    kept, step = np.flatnonzero(weights), min(rows_at_once(n), _MOST_ROWS_AT_ONCE)
+    for first in range(0, len(kept), step):
         check_time()
-        batch = functions.select(rows[first : first + step])
-        block = _merged(batch.jacobian(x), batch.values(x))
-        factor = linalg.lapack.dtpqrt(0, min(_PANEL, n), factor, block, overwrite_a=True, overwrite_b=True)[0]
+        part = kept[first : first + step]
+        block = (
+            np.column_stack((functions.select(rows[part]).jacobian(x), values[part])) * weights[part, None]
+        )
+        factor = linalg.lapack.dtpqrt(0, min(_PANEL, n), factor, block, overwrite_a=True)[0]
     return linalg.solve_triangular(factor[:n, :n], -factor[:n, n], check_finite=False)
-
-
-def _merged(jacobian: Floats, values: Floats) -> Floats:
-    """The rows beside their values. The two sides of an abs become one row, which halves the work."""
-    opposite = np.append((jacobian[:-1] == -jacobian[1:]).all(axis=1), False)
-    opposite[1:] &= ~opposite[:-1]
-    kept = ~np.roll(opposite, 1)
-    block = np.empty((np.count_nonzero(kept), jacobian.shape[1] + 1), order="F")
-    block[:, :-1] = jacobian[kept]
-    block[:, -1] = np.where(opposite, 0.5 * (values - np.roll(values, -1)), values)[kept]
-    block *= np.where(opposite[kept], np.sqrt(2), 1.0)[:, None]
-    return block

@@ -1,38 +1,37 @@
 """The second algorithm of Remez: level the error on a reference of n + 1 rows, and move them to its peaks.
 
-Each step is one linear solve, and the steps converge quadratically. The transposed system gives multipliers.
-If none is negative, the level is a lower bound on the optimum, whatever the model is, and the point goes to
-the same KKT check as any other. Otherwise the general method takes the problem.
+Where the peaks alternate, a step is one linear solve. Otherwise the dual simplex method chooses among them.
+Either way the level is a lower bound that rises, and the last point goes to the same KKT check as any other.
+A problem on which this makes no progress is left to the general method.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from minimax_cli.problem import Floats, Peaks, Rows
-from minimax_cli.solver.diagnostics import messages
-from minimax_cli.solver.diagnostics.singularities import singular_row
-from minimax_cli.solver.iterate.full_scan import FullScan, full_scan
-from minimax_cli.solver.iterate.rounding import expected_rounding, measured_rounding
-from minimax_cli.solver.iterate.scaling import Scales
-from minimax_cli.solver.iterate.working_set import WorkingSet
-from minimax_cli.solver.optimality.kkt import OUTSIDE_SHARE, KktReport, check_optimality, zero_level
+from minimax_cli.solver.iterate.full_scan import full_scan
 from minimax_cli.solver.remez.alternation import alternating, error_signs, steadiest_variable
+from minimax_cli.solver.remez.conclusion import check_rows, ending_of, tolerated_excess
 from minimax_cli.solver.remez.least_squares import fitting_rows, least_squares_step
+from minimax_cli.solver.remez.leja_points import by_point, leja_reference
+from minimax_cli.solver.remez.reference import Levelled, LinearRows
 from minimax_cli.solver.run import Ending, Run
-from minimax_cli.solver.subproblem.local_model import LocalModel, SqpStep
-from minimax_cli.system.late_import import import_late
 
 _PROBE_POINTS = 200
+_MOST_LINES = 128  # Pieces of members. A probe with more has too few points on each.
 # Most filters take under ten steps. Many more mean that a ripple has to travel from band to band.
 _MOST_STEPS = 100
-# The level rises at every step, unless rounding is all that is left.
-_MOST_IDLE = 4
+# A step is idle unless it halves the least excess so far, or raises the level by this share of the excess.
+_LEAST_RISE = 1e-3
+# After this many in a row, the solutions are likely to form a flat set, about which the reference would jump.
+_MOST_IDLE = 5
+# An error above this share of the targets is not taken for zero, even if huge variables round by more.
+_NEAR_ZERO = 1e-12
 # The start is kept if its alternating peaks are all above this share of the highest, as a fit's are.
 _NEARLY_LEVEL = 0.1
-# The multipliers sum to 1, and one that is negative by more than this is not so through rounding.
-_NEGATIVE_MULTIPLIER = -1e-6
+# The constraints' first sample, and the most peaks taken from them, for each variable.
+_CONSTRAINTS_A_VARIABLE = 2
 
 
 class _Unsuited(Exception):
@@ -41,8 +40,6 @@ class _Unsuited(Exception):
 
 def remez(run: Run) -> Ending | None:
     """The ending, or None if the general method must solve the problem."""
-    if (run.problem.variables.lower == run.problem.variables.upper).any():
-        return None
     try:
         return _Remez(run).solve()
     except _Unsuited:
@@ -50,156 +47,164 @@ def remez(run: Run) -> Ending | None:
 
 
 class _Remez:
-    """`_peaks` are those at `_x`, with the highest first."""
+    """`_peaks` are the components' at `_x`, and `_limits` the constraints', each with the highest first."""
 
     def __init__(self, run: Run) -> None:
-        self._run, self._functions = run, run.problem.components
+        self._run, self._problem = run, run.problem
         self._x, self._n = run.start, len(run.start)
-        probe = self._functions.search.sample(_PROBE_POINTS)
+        components, variables = run.problem.components, run.problem.variables
+        probe = components.search.sample(_PROBE_POINTS)
         probe = probe[probe.first_copies()]
-        jacobian = self._functions.select(probe).jacobian(self._x)
+        if (lines := len(np.unique(probe.numbers))) > _MOST_LINES:
+            raise _Unsuited("there are too many intervals")
+        jacobian = components.select(probe).jacobian(self._x)
         if (variable := steadiest_variable(probe, jacobian)) is None:
             raise _Unsuited("no coefficient keeps its sign")
         self._variable, self._slopes = variable, np.abs(jacobian).mean(axis=0)
-        self._grid = fitting_rows(self._functions, self._n, max(len(np.unique(probe.numbers)) // 2, 1))
+        self._grid = fitting_rows(components, self._n, max(lines // 2, 1))
+        # The error changes sign at `_middle`, which is 0 for an abs. `_size` is that of the targets.
+        at_zero = components.select(self._grid).values(np.zeros(self._n))
+        self._middle, self._size = float(at_zero.mean()), float(np.abs(at_zero).max())
         self._peaks = Peaks(probe[:0], np.zeros(0))
+        self._limits = Peaks(LinearRows(run.problem, probe).constraints, np.zeros(0))
+        self._bounds = _bound_rows(variables.lower, variables.upper)
+        self._bounds = self._bounds[np.isfinite(self._bounds[:, 2])]
+        self._alternates = True
+        self._earlier = LinearRows(run.problem, probe[:0])  # candidates besides the peaks
 
     def solve(self) -> Ending:
-        run, functions = self._run, self._functions
+        run = self._run
         run.check_limits()
         if not self._starts_near_optimum():
-            step = least_squares_step(functions, self._grid, self._x, self._slopes, run.check_time)
-            self._move(step, self._grid[::2], "fit")
-        level, idle = self._middle(), 0
+            step = least_squares_step(
+                self._problem.components, self._grid, self._x, self._slopes, run.check_time
+            )
+            self._move(self._x + step, LinearRows(self._problem, self._grid[::2]), "fit")
+        reference, idle, least, noisy = None, 0, math.inf, False
         for _ in range(_MOST_STEPS):
             if ending := self._end_at_zero():
                 return ending
             run.check_limits()
-            if (reference := self._reference(level)) is None:
-                raise _Unsuited("too few peaks alternate")
-            step, multipliers, rounding = self._levelled(reference.rows, measure=idle > 0)
-            self._move(step, reference.rows, "remez")
-            values = functions.select(reference.rows).values(self._x)
-            excess, before, level = self._peaks.values[0] - values.max(), level, float(values.min())
-            if excess <= self._tolerated(level, rounding) and (
-                ending := self._end(self._check(reference.rows, multipliers, rounding))
+            before, reference = reference, self._next_reference(reference, noisy)
+            self._move(reference.x, reference.rows, "remez")
+            values = reference.values[reference.rows.kinds == 0]
+            excess = self._peaks.values[0] - values.max()
+            if excess <= tolerated_excess(run.options.tol, reference.level, reference.rounding) and (
+                ending := self._end(reference.rows, reference.multipliers, reference.rounding)
             ):
                 return ending
-            idle += level <= before or excess <= 2 * np.ptp(values)
-            if idle > _MOST_IDLE:
+            rise = math.inf if before is None else reference.level - before.level
+            noisy |= rise <= reference.rounding
+            gains = rise > reference.rounding + _LEAST_RISE * excess or 0 < excess < least / 2
+            if (idle := 0 if gains else idle + 1) > _MOST_IDLE:
                 raise _Unsuited("the level has stopped rising")
-            rows = Rows.join(self._peaks.rows, reference.rows)
-            self._peaks = Peaks(rows, np.concatenate((self._peaks.values, values)))
+            least = min(least, excess)
         raise _Unsuited("the level rises too slowly")
 
     def _starts_near_optimum(self) -> bool:
         """As when a solve goes on from an earlier result."""
         if not self._x.any():
             return False
-        self._peaks = self._functions.search.local_search(self._x, self._grid[::2])
-        if (reference := self._reference(middle := self._middle())) is None:
+        self._search(LinearRows(self._problem, self._grid[::2]))
+        if (peaks := self._alternating(self._peaks, self._middle)) is None:
             return False
-        return bool(reference.values.min() - middle > _NEARLY_LEVEL * (reference.values.max() - middle))
+        heights = peaks.values - self._middle
+        return bool(heights.min() > _NEARLY_LEVEL * heights.max())
 
-    def _middle(self) -> float:
-        """The value at which the error changes sign, which is 0 for an abs."""
-        return float(self._functions.select(self._grid).values(self._x).mean())
+    def _alternating(self, peaks: Peaks, level: float) -> Peaks | None:
+        high = peaks.values >= level
+        signs = error_signs(self._problem.components, peaks.rows[high], self._variable, self._n)
+        return alternating(Peaks(peaks.rows[high], peaks.values[high]), signs, self._n + 1)
 
-    def _reference(self, level: float) -> Peaks | None:
-        high = self._peaks.values >= level
-        peaks = Peaks(self._peaks.rows[high], self._peaks.values[high])
-        return alternating(
-            peaks, error_signs(self._functions, peaks.rows, self._variable, self._n), self._n + 1
-        )
+    def _next_reference(self, last: Levelled | None, noisy: bool) -> Levelled:
+        """Once the level has failed to rise, the rows count as `noisy`, and their rounding is measured."""
+        unconstrained = last is None or (not last.rows.kinds.any() and self._is_feasible())
+        if self._alternates and unconstrained:
+            if reference := self._by_alternation(last, noisy):
+                return reference
+            self._alternates = False
+        candidates = LinearRows(self._problem, self._peaks.rows, self._limits.rows, self._bounds)
+        if last is None:
+            sample = self._problem.constraints.search.sample(_CONSTRAINTS_A_VARIABLE * self._n)
+            self._earlier = LinearRows(self._problem, self._grid, by_point(sample))
+            last = self._bounding(leja_reference(self._earlier, self._x), self._run.start, noisy)
+        rows = last.best_among(candidates + self._earlier)
+        self._earlier = LinearRows(self._problem, last.rows.components, last.rows.constraints)
+        return self._bounding(rows, last.x, noisy)
 
-    def _levelled(self, rows: Rows, measure: bool) -> tuple[Floats, Floats, float]:
-        """The step that makes the rows equal, their multipliers, and the rounding error of their level.
+    def _bounding(self, rows: LinearRows | None, near: Floats, noisy: bool) -> Levelled:
+        if rows is None or not (reference := Levelled(rows, near, self._run.check_time, noisy)).is_bound:
+            raise _Unsuited("the rows are infeasible, or leave x free")
+        return reference
 
-        With `measure`, each row is put lower by its scatter, so that the noisiest does not set the maximum.
-        """
-        lapack, x = import_late("scipy.linalg.lapack"), self._x
-        batch = self._functions.select(rows)
-        matrix = np.empty((self._n + 1, self._n + 1))
-        matrix[:, :-1], matrix[:, -1] = batch.jacobian(x), -1.0
-        self._run.check_time()
-        factors, pivots, singular = lapack.dgetrf(matrix.T)
-        if singular:
-            raise _Unsuited("the reference does not determine x")
+    def _by_alternation(self, last: Levelled | None, noisy: bool) -> Levelled | None:
+        peaks = self._peaks
+        if last is not None:
+            peaks = Peaks(Rows.join(peaks.rows, last.rows.components), np.append(peaks.values, last.values))
+        if (chosen := self._alternating(peaks, last.values.min() if last else self._middle)) is None:
+            return None
+        reference = Levelled(LinearRows(self._problem, chosen.rows), self._x, self._run.check_time, noisy)
+        return reference if reference.is_bound else None
 
-        def solved(right: Floats, *, transposed: bool = False) -> Floats:
-            return lapack.dgetrs(factors, pivots, right, trans=int(not transposed))[0]
+    def _is_feasible(self) -> bool:
+        variables = self._problem.variables
+        within = (variables.lower <= self._x) & (self._x <= variables.upper)
+        return bool(within.all() and (self._limits.values <= 0).all())
 
-        # Each solution gets one round of iterative refinement.
-        balance = np.append(np.zeros(self._n), -1.0)
-        multipliers = solved(balance, transposed=True)
-        multipliers += solved(balance - multipliers @ matrix, transposed=True)
-        if not multipliers.min() >= _NEGATIVE_MULTIPLIER:
-            raise _Unsuited("a multiplier is negative")
-        step = solved(-batch.values(x))[:-1]
-        scatter = measured_rounding(batch.values, x + step, x + step) if measure else 0.0
-        values = batch.values(x + step) + scatter
-        step += solved(values.mean() - values)[:-1]
-        multipliers = np.maximum(multipliers, 0.0)
-        multipliers /= multipliers.sum()
-        rounding = np.maximum(expected_rounding(values, matrix[:, :-1], x + step), 2 * scatter)
-        return step, multipliers, float(multipliers @ rounding)
+    def _clipped(self) -> Floats:
+        return np.clip(self._x, self._problem.variables.lower, self._problem.variables.upper)
 
-    def _move(self, step: Floats, known: Rows, kind: str) -> None:
-        variables, x = self._run.problem.variables, self._x + step
-        if not ((variables.lower <= x) & (x <= variables.upper)).all():
-            raise _Unsuited("a bound is broken")
-        self._x, self._peaks = x, self._functions.search.local_search(x, known)
-        if not (len(self._peaks.values) and math.isfinite(self._peaks.values[0])):
+    def _move(self, x: Floats, known: LinearRows, kind: str) -> None:
+        length, self._x = float(np.linalg.norm(x - self._x)), x
+        self._search(known)
+        self._run.record(self._clipped(), self._peaks.values[0], kind, step_length=length)
+        if self._is_feasible():
+            # The search resolves every ripple, and the best point is scanned before it is reported.
+            self._run.offer(x, self._peaks.values[0])
+
+    def _search(self, known: LinearRows) -> None:
+        self._peaks = self._problem.components.search.local_search(self._x, known.components)
+        if (constraints := self._problem.constraints).count:
+            most = _CONSTRAINTS_A_VARIABLE * self._n
+            self._limits = constraints.search.scan(self._x, known.constraints, -math.inf, most)
+        if not (
+            len(self._peaks.values) and np.isfinite(self._peaks.values[0] + self._limits.values[:1]).all()
+        ):
             raise _Unsuited("a row is undefined")
-        self._run.record(x, self._peaks.values[0], kind, step_length=math.sqrt(step @ step))
-
-    def _tolerated(self, objective: float, rounding: float) -> float:
-        """How far a peak may be above the reference."""
-        return OUTSIDE_SHARE * self._run.options.tol * abs(objective) + 2 * rounding
-
-    def _check(self, rows: Rows, multipliers: Floats, floor: float | None) -> KktReport:
-        """Without a `floor` on the rounding, the objective is taken to be zero."""
-        problem = self._run.problem
-        working = WorkingSet(problem, rows, problem.constraints.search.sample(0)[:0])
-        scales = Scales(working.evaluate(self._run.start), working.n_components)
-        model = LocalModel(working, scales, working.evaluate(self._x), multipliers)
-        if floor is None:
-            zero = zero_level(model, multipliers, scales)
-            floor = zero if abs(model.point.objective) <= zero else 0.0
-        still = np.zeros(self._n)
-        step = SqpStep(self._x, still, multipliers, still, 0.0, 0.0)
-        return check_optimality(model, step, 0.0, self._run.options.tol, floor, improve=False)
 
     def _end_at_zero(self) -> Ending | None:
         """An error that is all rounding has no reference. The two sides of its abs show that it is least."""
         top, grid = self._peaks.rows[:1], self._grid
+        if self._peaks.values[0] - self._middle > _NEAR_ZERO * self._size:
+            return None
         distances = np.where(grid.numbers == top.numbers, np.abs(grid.points - top.points)[:, 0], np.inf)
         sides = grid[grid.points[:, 0] == grid.points[distances.argmin(), 0]]
         multipliers = np.append(0.0, np.full(len(sides), 1 / len(sides)))
-        return self._end(self._check(Rows.join(top, sides), multipliers, None))
+        return self._end(LinearRows(self._problem, Rows.join(top, sides)), multipliers, None)
 
-    def _end(self, kkt: KktReport) -> Ending | None:
-        """Extend a check that has passed to all rows. If a scan finds higher peaks, they are kept."""
+    def _end(self, rows: LinearRows, multipliers: Floats, rounding: float | None) -> Ending | None:
+        """Check the point, and scan it if it passes. The peaks of a scan that fails it are kept."""
+        run, x = self._run, self._clipped()
+        kkt = check_rows(run, x, rows, multipliers, self._limits.rows, rounding)
         if not kkt.passed:
             return None
-        scan = self._scan()
-        excess = max(scan.objective - kkt.point.objective, 0.0)
-        if excess > self._tolerated(kkt.point.objective, kkt.rounding):
-            return None
-        if singular_row(kkt):
-            raise _Unsuited("a peak is a singularity")
-        rounding = kkt.rounding + min(excess, 2 * kkt.rounding)
-        kkt = replace(kkt, decrease=kkt.decrease + excess, rounding=rounding)
-        return Ending(scan.x, *messages.verdict("converged", kkt, scan), scan, kkt)
+        run.check_limits()
+        scan = full_scan(self._problem, x)
+        run.record(x, scan.objective, "scan")
+        run.offer(x, scan.objective, scan.violation)
+        if scan.peaks is None or not scan.defined:
+            raise _Unsuited("a row is undefined")
+        found, limits = scan.peaks
+        if len(violated := limits.rows[limits.values > 0]):
+            kkt = check_rows(run, x, rows, multipliers, Rows.join(violated, self._limits.rows), rounding)
+        self._peaks = Peaks(
+            Rows.join(found.rows, self._peaks.rows), np.append(found.values, self._peaks.values)
+        )
+        if (ending := ending_of(kkt, scan)) and ending.status != "converged":
+            raise _Unsuited("rounding or a singularity hides the objective")
+        return ending
 
-    def _scan(self) -> FullScan:
-        self._run.check_limits()
-        scan = full_scan(self._run.problem, self._x)
-        self._run.record(scan.x, scan.objective, "scan")
-        self._run.offer(scan.x, scan.objective, scan.violation)
-        if scan.peaks is None or not scan.defined or scan.violation > 0:
-            raise _Unsuited("a constraint is broken")
-        found = scan.peaks[0]
-        rows = Rows.join(found.rows, self._peaks.rows)
-        self._peaks = Peaks(rows, np.concatenate((found.values, self._peaks.values)))
-        return scan
+
+def _bound_rows(lower: Floats, upper: Floats) -> Floats:
+    n = len(lower)
+    return np.column_stack((np.tile(np.arange(n), 2), np.repeat([-1.0, 1.0], n), np.append(lower, upper)))

@@ -105,7 +105,7 @@ def _infinite(condition: VanishingCondition) -> str:
 
 
 def _decimals(model: Model, point: list[Any]) -> Any:
-    from minimax_cli.precision.representable import _decimal as decimal_text
+    from minimax_cli.precision.representable import decimal_text as decimal_text
 
     return model.variables.unpack(np.array([decimal_text(each) for each in point], dtype=object))
 

@@ -112,7 +112,7 @@ class _Aftermath:
     def _prepare_another_round(self, audit: Audit) -> bool:
         """Act on an audit that contradicts the solver. Returns False if nothing more can be done."""
         optimum = self._optimum
-        if not self._may_go_on(optimum.result) or self._auditor.is_plain_zero(optimum.result):
+        if not self._may_go_on(optimum.result) or abs(audit.maximum) < self._auditor.negligible(optimum):
             return False
         if self._has_formats and audit.discrepancy < _HARMLESS_IN_A_FORMAT:
             return False
@@ -134,4 +134,8 @@ class _Aftermath:
         return True
 
     def _cut_short(self, status: Any, message: str) -> Answer:
-        return replace(self._reported, result=replace(self._reported.result, status=status, message=message))
+        answer = replace(
+            self._reported, result=replace(self._reported.result, status=status, message=message)
+        )
+        is_unrounded = self._has_formats and answer.result.unrounded_objective is None
+        return self._representable(answer) if is_unrounded else answer

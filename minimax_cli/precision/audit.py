@@ -27,6 +27,7 @@ _COMFORTABLE_IF_ASKED = 10 * SECOND
 _SAMPLED_ROWS = 64
 # An objective within this many times its rounding error has no digit of its own.
 _ZERO_WITHIN = 10.0
+_STILL_ZERO_WITHIN = 1e3  # Enclosures are wider than the solver's estimate of the rounding.
 
 
 @dataclass(frozen=True)
@@ -66,23 +67,29 @@ class Auditor:
         """Whether the optimum is taken for zero, as that of a system of equations or an exact fit is.
 
         Only the error of an approximation along a grid or an interval is worth more digits at that size,
-        and not if it has as many coefficients as a long filter.
+        and not if it has as many coefficients as a long filter, or is a modulus, which has a kink at zero.
         """
         lost = abs(result.objective or 0.0) <= _ZERO_WITHIN * result._rounding
         families = self._model.components.families
-        if len(self._model.variables.start) >= LONG_SUM:
+        if any(family.is_modulus for family in families) or len(self._model.variables.start) >= LONG_SUM:
             return lost
         return lost and not any(each.continuous for family in families for each in family.domain.coordinates)
+
+    def negligible(self, answer: Answer) -> float:
+        """Values up to this size confirm that an optimum is zero."""
+        is_zero = not answer.in_arb and self.is_plain_zero(answer.result)
+        return _STILL_ZERO_WITHIN * answer.result._rounding if is_zero else 0.0
 
     def audit(self, answer: Answer) -> Audit:
         model, sequel, result = self._model, self._sequel, answer.result
         assert result.objective is not None
         claimed, violation = model.sign * result.objective, result.constraint_violation or 0.0
         budget, proof, constraints = self._budget(answer), None, None
+        negligible = 0.0 if sequel.prove else self.negligible(answer)
         note: str | None = "it was not asked for"
         try:
             if sequel.prove is not False:
-                proof = enclose_objective(model, answer.x, claimed, sequel.bits, budget)
+                proof = enclose_objective(model, answer.x, claimed, sequel.bits, budget, negligible)
                 note = proof.failure
                 constraints = enclose_violation(model, answer.x, violation, abs(claimed), sequel.bits, budget)
         except Stop:
@@ -112,12 +119,11 @@ class Auditor:
         if sequel.prove:
             return Budget(math.inf, _COMFORTABLE_IF_ASKED, sequel.check_time)
         work = sum(result.evaluations.values()) * (_WORK_OF_A_ROW + len(answer.x)) + sequel.work_in_arb
-        in_doubles = self.is_plain_zero(result) and not answer.in_arb
-        return Budget(max(SECOND, work), max(_COMFORTABLE, work), sequel.check_time, arb=not in_doubles)
+        return Budget(max(SECOND, work), max(_COMFORTABLE, work), sequel.check_time)
 
     def _best_known(self, answer: Answer, claimed: float, proof: Enclosed | None) -> Enclosed | None:
         """An enclosure whose lower end is the best figure for the maximum, or None if the claim is."""
-        if proof and (proof.is_sharp or proof.lower > claimed):
+        if proof and (proof.is_sharp or proof.lower > claimed + self.negligible(answer)):
             return proof
         confirmed = proof is not None and claimed - proof.lower <= 2 * SEVEN_DIGITS * abs(claimed)
         if confirmed or answer.in_arb or self.is_plain_zero(answer.result):

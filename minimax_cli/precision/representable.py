@@ -55,7 +55,7 @@ def representable(
         choice = choose_values(evaluator, x, formats, tol, check_time)
         result = _with_values(model, evaluator, optimum, choice)
     if options.precision is not None:
-        texts = np.array([_decimal(each) for each in choice.values], dtype=object)
+        texts = np.array([decimal_text(each) for each in choice.values], dtype=object)
         result = replace(result, precise_variables=model.variables.unpack(texts))
     if any(named) or _loss(choice) > tol:
         sequel.log("round", choice.objective)
@@ -130,7 +130,7 @@ def _still_true(warnings: list[str]) -> list[str]:
     return [warning for warning in warnings if "pole" in warning]
 
 
-def _decimal(value: Fraction) -> Any:
+def decimal_text(value: Fraction) -> Any:
     """All the digits of a number that has finitely many."""
     if not value:
         return "0"

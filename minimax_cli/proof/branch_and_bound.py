@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from minimax_cli.model.cells.budget import Budget, NeedsArb, OutOfBudget, Price
+from minimax_cli.model.cells.budget import Budget, OutOfBudget, Price
 from minimax_cli.model.cells.cover import Cells, Cover, cover_of
 from minimax_cli.model.cells.taylor_models import Expansion, Expansions, TaylorModels, arithmetic
 from minimax_cli.model.exact.double_balls import DoubleBalls
@@ -115,10 +115,8 @@ class Prover:
     def _worth_more_digits(self, family: ExactFamily, upper: Floats) -> bool:
         work = Price(family.program.steps, True).of(len(upper))
         near_enough = upper.max() <= self.bounds.level + self.bounds.gap(WIDEST_GAP / 2)
-        if near_enough and not (self.budget.arb and self.budget.affords(work)):
+        if near_enough and not self.budget.affords(work):
             return False
-        if not self.budget.arb:
-            raise NeedsArb
         self.budget.spend(work)
         return True
 
@@ -149,14 +147,15 @@ class Prover:
             self.budget.spend(price.of(len(members)))
             inputs = dict(zip(domain.inputs, domain.arguments(members, None), strict=True))
             kept = True if domain.condition is None else evaluate(domain.condition, dict(inputs))
-            for family, value in zip(families, program(balls, inputs, {graph.x: x}), strict=True):
-                low, high = balls.ends(value)
-                vague = ~(high - low <= 2 * bounds.gap(SEVEN_DIGITS)) | (low > bounds.missed)
-                closer = kept & vague & (high > bounds.level)
-                if np.any(closer):
-                    self.visit(family, _all_pieces(family, members[np.full(len(members), closer)]))
-                bounds.lower = float(np.max(np.where(kept, low, -np.inf), initial=bounds.lower))
-                bounds.cover(np.where(kept & ~closer, high, -np.inf))
+            low, high = np.empty((2, len(families), len(members)))
+            for row, value in enumerate(program(balls, inputs, {graph.x: x})):
+                low[row], high[row] = balls.ends(value)
+            bounds.lower = float(np.max(low, where=kept, initial=bounds.lower))
+            vague = ~(high - low <= 2 * bounds.gap(SEVEN_DIGITS)) | (low > bounds.missed)
+            closer = kept & vague & (high > bounds.level)
+            bounds.cover(high[kept & ~closer])
+            for row in np.flatnonzero(closer.any(axis=1)).tolist():
+                self.visit(families[row], _all_pieces(families[row], members[closer[row]]))
 
     def subdivide(self, cover: Cover) -> None:
         """Cover a family with cells."""
@@ -232,8 +231,6 @@ class Prover:
         hopeless = (models.rounding > bounds.gap(_HOPELESS_ROUNDING)) & (bounds.claimed != 0)
         to_arb = coarse & (hopeless | (excess <= 4 * models.rounding))
         if to_arb.any():
-            if not self.budget.arb:
-                raise NeedsArb
             expansions.expect_digits(np.log10(np.median(models.rounding[to_arb]) / (aim or 1e-300)))
         if not cover.on_grid:
             sharp = own - lower <= aim + 4 * models.rounding

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from minimax_cli.model.build import Model
-from minimax_cli.model.cells.budget import Budget, NeedsArb, OutOfBudget
+from minimax_cli.model.cells.budget import Budget, OutOfBudget
 from minimax_cli.model.exact.enclosure import Unbounded
 from minimax_cli.model.exact.exact_family import ExactFamily
 from minimax_cli.model.families.function_set import CompiledFunctions
@@ -44,18 +44,26 @@ class Enclosed:
         return self.failure is None and self.upper - self.lower <= 4 * SEVEN_DIGITS * abs(self.lower)
 
 
-def enclose_objective(model: Model, x: Sequence[Any], claimed: float, bits: int, budget: Budget) -> Enclosed:
-    """`claimed` is what a search found, in the solver's sign. It only guides the work."""
-    bounds = Bounds(
-        claimed, floor=claimed - 2 * SEVEN_DIGITS * abs(claimed), slack=0.0 if claimed else _NEAR_ZERO
-    )
+def enclose_objective(
+    model: Model, x: Sequence[Any], claimed: float, bits: int, budget: Budget, negligible: float = 0.0
+) -> Enclosed:
+    """`claimed` is what a search found, in the solver's sign. It only guides the work.
+
+    A gap that is `negligible` is not narrowed, as befits a maximum that is zero to within that.
+    """
+    slack = max(negligible, 0.0 if claimed else _NEAR_ZERO)
+    bounds = Bounds(claimed, floor=claimed - max(2 * SEVEN_DIGITS * abs(claimed), 4 * slack), slack=slack)
     failure = _cover(model, "component", None, Prover(x, bits, bounds, budget))
     if failure is None and bounds.upper > bounds.lower < bounds.floor:
         bounds = Bounds(claimed, slack=bounds.slack, lower=bounds.lower)  # The claim was too high.
         failure = _cover(model, "component", None, Prover(x, bits, bounds, budget))
     upper = max(bounds.upper, bounds.lower)
     if failure is None and not upper - bounds.lower <= WIDEST_GAP * abs(bounds.lower):
-        failure = ZERO_OBJECTIVE if bounds.lower <= 0 <= upper else "the enclosures stay too wide"
+        failure = (
+            ZERO_OBJECTIVE
+            if bounds.lower - 4 * slack <= 0 <= upper + 4 * slack
+            else "the enclosures stay too wide"
+        )
     return Enclosed(bounds.lower, upper, _peaks(bounds, model.components.dimensions), failure)
 
 
@@ -94,7 +102,7 @@ def enclose_rows(
             for family in model.exact.families("component"):
                 if (own := family.owns(rows)).any():
                     prover.visit(family, family.places(rows[own]))
-    except (OutOfBudget, NeedsArb, Singularity, Unbounded, SpecError, RecursionError):
+    except (OutOfBudget, Singularity, Unbounded, SpecError, RecursionError):
         return Enclosed(-math.inf, math.inf, joined([], model.components.dimensions), "no value was enclosed")
     return Enclosed(bounds.lower, bounds.upper, _peaks(bounds, model.components.dimensions))
 
@@ -117,8 +125,6 @@ def _cover(model: Model, role: str, only: int | None, prover: Prover) -> str | N
         if prover.budget.limit < math.inf:
             return "it would take longer than the solve. Ask for it with --prove"
         return "it needs more cells than memory holds"
-    except NeedsArb:
-        return ZERO_OBJECTIVE
     except Singularity as singularity:
         family, place = singularity.args
         label = functions.describe(family.rows(place, functions.dimensions))[0]

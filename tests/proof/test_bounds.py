@@ -152,3 +152,14 @@ def test_a_proof_repeats():
     problem = load({"c": [0] * 4}, over(UNIT, f"abs({CUBIC} - sqrt(y))"))
     first, second = (minimax_cli.solve(problem) for _ in range(2))
     assert first.proven_bound == second.proven_bound is not None
+
+
+def test_a_zero_that_only_doubles_see_is_not_believed():
+    result, _ = solve({"a": 0}, ["abs(a - (1 - cos(1e-9))*1e18)", "abs(a)"])
+    assert (result.status, result.objective) == ("converged", pytest.approx(0.25, rel=1e-9))
+
+
+def test_a_true_zero_keeps_its_warning_and_needs_no_more_digits():
+    result, steps = solve({"a": 1, "b": 1}, ["abs(a^2 + b - 2.3)", "abs(a - exp(b/3))"])
+    assert (result.status, "exact" in steps, result.proven_bound) == ("converged", False, None)
+    assert "zero to within rounding" in result.proof_note

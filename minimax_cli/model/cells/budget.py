@@ -25,10 +25,6 @@ class OutOfBudget(Exception):
     pass
 
 
-class NeedsArb(Exception):
-    """Doubles cannot go on, and the budget rules out Arb."""
-
-
 @dataclass
 class Budget:
     """Past `comfortable`, a bound that is near enough is not sharpened. Past `limit` the proof ends."""
@@ -36,7 +32,6 @@ class Budget:
     limit: float = math.inf
     comfortable: float = math.inf
     check_time: Callable[[], None] = lambda: None
-    arb: bool = True
     spent: float = 0.0
 
     def affords(self, work: float) -> bool:

@@ -69,8 +69,10 @@ class ExactGraph(Graph):
 
     def make(self, operation: str, *arguments: Term, over: Axis | None = None) -> Term:
         # With (k + 1) - 1 as k, the derivatives of a Bessel function share their orders.
-        if (outer := _shift_of(operation, arguments)) and (
-            inner := _shift_of(outer[0].operation, outer[0].arguments)
+        if (
+            operation == "add"
+            and (outer := _shift_of(operation, arguments))
+            and (inner := _shift_of(outer[0].operation, outer[0].arguments))
         ):
             return algebra.shift(inner[0], inner[1] + outer[1])
         return super().make(operation, *arguments, over=over)

@@ -40,7 +40,7 @@ class ExactModel:
         if role not in self._families:
             with collector_paused():
                 lowered = lower_statements(self._scope, role, self._fast_statements[role])
-        if role == "constraint":
+        if role == "constraint" and len(self.conditions) > self._implied:
             lowered += lower_implied(self._scope, self.conditions)[self._implied :]
             self._implied = len(self.conditions)
         families = self._families.setdefault(role, [])

@@ -59,6 +59,7 @@ class IndexedFamily:
         self.smooth = lowered.split.smooth
         self.equality = lowered.equality
         self.signed = lowered.split.signed
+        self.is_modulus = lowered.split.term.operation in ("hypot", "sqrt")
         self.shape = domain.numbering.shape
         self.size = domain.size * self.pieces  # row numbers taken, whatever the filter
         self.filtered = domain.condition is not None

@@ -245,7 +245,7 @@ class Domain:
 
     def verify(self, checks: MemberChecks) -> None:
         """Raise the error of the first check that a member fails."""
-        if self._lowering.graph.exact:  # The spec was checked when it was first lowered.
+        if not checks:
             return
         counted = MemberChecks()
         counted.include(checks, self.condition)

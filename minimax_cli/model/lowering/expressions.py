@@ -80,7 +80,8 @@ class Lowering:
             )
         if value.operation in CONDITIONS:
             return algebra.choose(value, self.graph.one, self.graph.zero)
-        return self.graph.number(value.value) if value.operation == "number" else value
+        is_position = value.operation == "number" and not isinstance(value.value, float)
+        return self.graph.number(value.value) if is_position else value
 
     def fixed(self, node: tree.Node, role: str) -> Term:
         """Lower a number that may hold no variables. `role` names it in the error."""
@@ -105,7 +106,8 @@ class Lowering:
         return enclose(term, self.enclosures)
 
     def require(self, check: MemberCheck, failing: Term, value: Term) -> None:
-        self.checks.require(check, failing, value, self.enclosures)
+        if not self.graph.exact:  # The spec was checked when it was first lowered.
+            self.checks.require(check, failing, value, self.enclosures)
 
     def whole(self, term: Term, check: MemberCheck, least: float = -(2.0**53), most: float = 2.0**53) -> Term:
         """The term rounded to a whole number, with a check that it is one and lies within the bounds."""

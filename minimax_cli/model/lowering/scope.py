@@ -59,6 +59,7 @@ class Scope:
         other = Scope(self.spec, graph)
         other._offsets, other._data = self._offsets, self._data
         other.scalarizer, other._statements = self.scalarizer, self._statements
+        other.lowering.free_indices = self.lowering.free_indices
         return other
 
     def statements(self, role: str) -> list[Statement]:

@@ -61,6 +61,17 @@ class Peaks:
     values: Floats
 
 
+@dataclass(frozen=True, slots=True)
+class Tops:
+    """Rows at the tops of peaks. The `flanks` lie a little lower, on both sides along each principal axis.
+
+    Along an axis on which a peak cannot move, as at the end of an interval, both are the top itself.
+    """
+
+    rows: Rows
+    flanks: Floats  # shape (m, dimensions, 2, dimensions)
+
+
 @dataclass(frozen=True)
 class Label:
     """What a row is, in the spec's terms."""
@@ -97,6 +108,13 @@ class Batch(Protocol):
         """Every divisor that holds a variable, at every member, as a flat array in a fixed order."""
 
 
+class MovingPeaks(Protocol):
+    """Some peaks on intervals, made ready to be followed as x changes."""
+
+    def climb(self, x: Floats, rows: Rows, drop: float) -> Tops:
+        """Their tops at x, climbing from `rows`, their last places. The flanks lie about `drop` lower."""
+
+
 class Search(Protocol):
     """Ways to find high rows. Each gives the same answer however the work is spread."""
 
@@ -114,6 +132,9 @@ class Search(Protocol):
 
     def surround(self, peaks: Rows, known: Rows) -> Rows:
         """A few rows on each side of each peak, out to the nearest other known row of the same piece."""
+
+    def follow(self, x: Floats, peaks: Rows) -> MovingPeaks:
+        """`peaks` are local maxima at x."""
 
     def scan(self, x: Floats, known: Rows, floor: float, limit: int) -> Peaks:
         """Evaluate every row, or search every interval thoroughly, climbing from `known` too.

@@ -11,6 +11,7 @@ from minimax_cli.problem import Evaluations, Floats, Integers, Label, Peaks, Row
 from minimax_cli.search import initial_sample, jobs
 from minimax_cli.search.effort import FULL_SCAN, LOCAL_SEARCH, Effort
 from minimax_cli.search.family import Family
+from minimax_cli.search.following import FollowedPeaks
 from minimax_cli.search.grid_scan import highest_pieces
 from minimax_cli.search.jobs import ScanPlan, current_executor
 from minimax_cli.search.landscape import Landscape, moving_axes
@@ -63,6 +64,9 @@ class FamilySearch:
             if len(own := _own(family, peaks))
         ]
         return Rows.join(no_rows(self._dimensions), *parts)
+
+    def follow(self, x: Floats, peaks: Rows) -> FollowedPeaks:
+        return FollowedPeaks(self._families, self._dimensions, self._evaluations, x, peaks)
 
     def scan(self, x: Floats, known: Rows, floor: float, limit: int) -> Peaks:
         pruned = self._pruned(x)

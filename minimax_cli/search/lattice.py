@@ -23,6 +23,12 @@ def chebyshev_like(count: int) -> Floats:
     return fractions
 
 
+def chebyshev_gaps(fractions: Floats, count: Integers) -> Floats:
+    """About how far apart `count` such points are, near each of the fractions."""
+    step = 1 / count
+    return step * (_EVEN_PART + (1 - _EVEN_PART) * np.pi * np.sqrt(fractions * (1 - fractions)))
+
+
 def between(lower: Floats, upper: Floats, fractions: Floats) -> Floats:
     """Interpolate linearly. The result is exact at both ends, and never outside them."""
     return np.minimum(np.maximum(lower * (1 - fractions) + upper * fractions, lower), upper)

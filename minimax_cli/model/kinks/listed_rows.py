@@ -10,7 +10,8 @@ from minimax_cli.model.codegen.kernel import Kernel, invariant_terms
 from minimax_cli.model.codegen.program import compile_terms
 from minimax_cli.model.families.indexed import kernel_over, spread
 from minimax_cli.model.graph.terms import Term
-from minimax_cli.problem import Batch, Evaluations, Floats, Integers, Label, Peaks, Rows
+from minimax_cli.problem import Batch, Evaluations, Floats, Integers, Label, MovingPeaks, Peaks, Rows
+from minimax_cli.search.following import FollowedPeaks
 from minimax_cli.search.ranking import highest, no_rows
 
 
@@ -138,6 +139,9 @@ class ListedFunctions:
 
     def surround(self, peaks: Rows, known: Rows) -> Rows:
         return no_rows(0)
+
+    def follow(self, x: Floats, peaks: Rows) -> MovingPeaks:
+        return FollowedPeaks([], 0, self.evaluations, x, no_rows(0))
 
     def scan(self, x: Floats, known: Rows, floor: float, limit: int) -> Peaks:
         return highest(Peaks(self.rows(), self.select(self.rows()).values(x)), floor)

@@ -49,7 +49,7 @@ def refine_brackets(
     """
     best, highest = at[:, 0].copy(), heights[:, 0].copy()
     alive = np.arange(len(at))
-    going = np.isfinite(highest) & (heights[:, 1:].min(axis=1) < highest - _margin(highest, noise))
+    going = np.isfinite(highest) & (heights[:, 1:].min(axis=1) < highest - least_difference(highest, noise))
     for rounds in range(_MOST_ROUNDS):
         going &= at[:, 2] - at[:, 1] > _settled_width(at, discrete)
         if most is not None and rounds >= _SMOOTH_ROUNDS and np.count_nonzero(going) > most:
@@ -105,7 +105,7 @@ def _end_at_filter(measure: Measure, passes: Passes, at: Floats, heights: Floats
     """Move each side that a filter drops onto the filter's edge, which is then like an interval's end."""
     lines, sides = np.nonzero((heights == -np.inf) & np.isfinite(heights[:, :1]))
     if len(lines):
-        at[lines, sides] = _last_inside(passes, lines, at[lines, 0], at[lines, sides])
+        at[lines, sides] = last_inside(passes, lines, at[lines, 0], at[lines, sides])
         heights[lines, sides] = measure(lines, at[lines, sides][:, None])[:, 0]
         best = heights[lines].argmax(axis=1)
         at[lines, 0], heights[lines, 0] = at[lines, best], heights[lines, best]
@@ -117,7 +117,7 @@ def height_estimates(heights: Floats) -> Floats:
     return heights[:, 0] + np.where(np.isfinite(drops), drops, 0.0).max(axis=1)
 
 
-def _margin(heights: Floats, noise: float) -> Floats:
+def least_difference(heights: Floats, noise: float) -> Floats:
     """The least difference in height that counts."""
     return noise + RELATIVE_ACCURACY * np.abs(heights)
 
@@ -172,7 +172,7 @@ def _bracket(at: Floats, heights: Floats, noise: float, first: int, last: int) -
     columns[:, 0] = top = heights.argmax(axis=1)
     highest = heights[each, top]
     offsets = at - at[each, top][:, None]
-    lower = heights < (highest - _margin(highest, noise))[:, None]
+    lower = heights < (highest - least_difference(highest, noise))[:, None]
     lower[:, first] = lower[:, last] = True
     left = np.where(lower & (offsets < 0), offsets, -np.inf)
     right = np.where(lower & (offsets > 0), offsets, np.inf)
@@ -200,11 +200,11 @@ def _narrow(
         at_end = ((at[:, 0] == at[:, 1]) | (at[:, 0] == at[:, 2])) & (columns[:, 0] == 0)
         steady_drop = (heights[:, 0] - heights.min(axis=1)) * new_width / width
         drop = new_heights[:, 0] - new_heights.min(axis=1)
-        going &= ~(at_end & (np.abs(steady_drop - drop) < _margin(heights[:, 0], noise)))
+        going &= ~(at_end & (np.abs(steady_drop - drop) < least_difference(heights[:, 0], noise)))
     return new_at, new_heights, going
 
 
-def _last_inside(passes: Passes, lines: Integers, inside: Floats, outside: Floats) -> Floats:
+def last_inside(passes: Passes, lines: Integers, inside: Floats, outside: Floats) -> Floats:
     """On each line, the last float that passes on the way from `inside` to `outside`."""
     inside, outside = inside.copy(), outside.copy()
     alive, halvings = np.arange(len(lines)), 0.0

@@ -1,8 +1,9 @@
 """The peaks of each piece over two coordinates.
 
-The local maxima of a lattice are the seeds. From each, two nested line searches climb to a peak. The
-outer one maximises the *profile*, which is the height of the nearest peak along the inner coordinate.
-Unlike steps in fixed directions, this follows a slanting ridge, a kink or a filter's boundary to its top.
+The local maxima of a lattice are the seeds. From each, Newton's method climbs to a peak. If that finds no
+smooth one, two nested line searches go on. The outer one maximises the *profile*, which is the height of the
+nearest peak along the inner coordinate. Unlike steps in fixed directions, this follows a slanting ridge, a
+kink or a filter's boundary to its top.
 """
 
 import numpy as np
@@ -11,13 +12,16 @@ from minimax_cli.problem import Floats, Integers, Peaks, Rows
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.search.effort import Effort
 from minimax_cli.search.landscape import Landscape
-from minimax_cli.search.lattice import between, chebyshev_like
+from minimax_cli.search.lattice import between, chebyshev_gaps, chebyshev_like
 from minimax_cli.search.peaks.bracketing import RELATIVE_ACCURACY, climb
+from minimax_cli.search.peaks.newton import stencil_spacing
 from minimax_cli.search.peaks.noise import highest_places, measure_noise
+from minimax_cli.search.peaks.summits import Summits
 
 _POINTS_A_PEAK = 6  # A lattice with fewer than this along some line does not resolve the heights.
 _CLEAR_OF_NOISE = 4  # A rise or a fall counts towards such a peak if it is this many times the noise.
 _SAME_PEAK = 1e-4  # Peaks that are closer than this part of a cell are one.
+_NOISIEST = 1e-6  # Rounding beyond this part of the heights' range hides their second differences.
 _SEEDS_AT_ONCE = 1024  # This bounds the memory of the nested searches.
 # The budget of seeds grows with the planes, and with the known rows up to a multiple of itself.
 _SEEDS_A_PLANE = 8
@@ -64,14 +68,16 @@ def plane_peaks(landscape: Landscape, bases: Integers, side: int, known: Rows, e
     for_known = min(_SEEDS_A_KNOWN_ROW * len(known), _MOST_BUDGETS * effort.most_plane_peaks)
     seeds = seeds[: max(effort.most_plane_peaks, for_known, _SEEDS_A_PLANE * len(bases))]
     steps = cells[np.searchsorted(bases, seeds.bases)]
-    for first in range(0, len(steps), _SEEDS_AT_ONCE):
-        part = slice(first, first + _SEEDS_AT_ONCE)
-        lost = first + _climb_profiles(landscape, seeds[part], steps[part], 0, noise)
-        if len(lost):
-            # The profile ends where a filter's boundary runs along the inner coordinate, so swap the two.
-            again = seeds[lost]
-            _climb_profiles(landscape, again, steps[lost], 1, noise)
-            seeds.at[lost], seeds.heights[lost] = again.at, again.heights
+    left = _climb_smooth_peaks(landscape, seeds, lattice, noise)
+    for first in range(0, len(left), _SEEDS_AT_ONCE):
+        part = left[first : first + _SEEDS_AT_ONCE]
+        # The profile ends where a filter's boundary runs along the inner coordinate, so swap the two.
+        for outer in (0, 1):
+            if len(part):
+                own = seeds[part]
+                lost = _climb_profiles(landscape, own, steps[part], outer, noise)
+                seeds.at[part], seeds.heights[part] = own.at, own.heights
+                part = part[lost]
     seeds = _distinct(seeds, _SAME_PEAK * steps)
     return landscape.peaks(seeds.bases, seeds.at, seeds.pieces, seeds.heights)
 
@@ -162,6 +168,23 @@ def _distinct(seeds: Seeds, cells: Floats) -> Seeds:
     order = np.argsort(-seeds.heights, kind="stable")
     places = np.column_stack([seeds.pieces, np.rint(seeds.at / np.where(cells > 0, cells, 1.0))])
     return seeds[order[np.sort(Rows(seeds.bases, places)[order].first_copies())]]
+
+
+def _climb_smooth_peaks(landscape: Landscape, seeds: Seeds, lattice: Lattice, noise: float) -> Integers:
+    """Move the seeds uphill by Newton's method, in place, and return those that found no smooth peak."""
+    every = np.arange(len(seeds.heights))
+    if landscape.discrete or not len(every):
+        return every
+    finite = (piece[np.isfinite(piece)] for piece in lattice.heights)
+    spread = max((float(np.ptp(heights)) for heights in finite if len(heights)), default=0.0)
+    if not noise < _NOISIEST * spread:
+        return every
+    summits = Summits(landscape, seeds.bases, seeds.pieces, seeds.at, noise, stencil_spacing(noise, spread))
+    summits.climb(chebyshev_gaps(summits.places, np.array(lattice.at.shape[1:3])))
+    rose = np.flatnonzero(summits.heights > seeds.heights)
+    seeds.at[rose] = summits.coordinates(rose, summits.places[rose, None])[:, 0]
+    seeds.heights[rose] = summits.heights[rose]
+    return every[~summits.settled]
 
 
 def _climb_profiles(landscape: Landscape, seeds: Seeds, steps: Floats, outer: int, noise: float) -> Integers:

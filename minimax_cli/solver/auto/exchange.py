@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from minimax_cli.problem import Batch, Floats, Functions, Peaks, Problem, Rows
+from minimax_cli.problem import Batch, Floats, Functions, Integers, Peaks, Problem, Rows
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.iterate.full_scan import FullScan
 from minimax_cli.solver.iterate.rounding import rounding_along_intervals
@@ -29,6 +29,13 @@ _FAR_ROUNDING = 1e-9
 _ROUNDS_BEFORE_MEASURING = 3
 # After this many fruitless rounds in a row, the method gives up.
 _MOST_FRUITLESS_ROUNDS = 40
+# A round is slow if it leaves this share of the excess. Where peaks stay put, it is squared in each round.
+_SLOW_RATE = 0.1
+# After this many slow rounds on lines, or on planes, the peaks count as moving. Planes are costly to search.
+_SLOW_ROUNDS = {1: 2, 2: 1}
+# The highest peaks are followed, down to this share of the range of values, and no more than this many.
+_FOLLOWED_DEPTH = 0.5
+_MOST_FOLLOWED = 5000
 
 # The most candidate rows that are kept between scans. Evaluating them costs about as much as a few steps.
 _MOST_CANDIDATES = 30_000
@@ -68,6 +75,15 @@ class SearchOutcome:
         return any(self.too_high)
 
 
+@dataclass(frozen=True)
+class WeightedRows:
+    """New rows for a pool, with the `values` of its present ones, and the `multipliers` of both in turn."""
+
+    rows: Rows
+    values: Floats
+    multipliers: Floats
+
+
 class RowPool:
     """The components, or the constraints, of the working set, with candidates for joining it.
 
@@ -84,11 +100,12 @@ class RowPool:
         room = max(_ROOM_PER_VARIABLE * n, _LEAST_ROOM)
         self._capacity = _COSTLY_ROUNDS * self._intake if costly else len(rows) + room
         self._candidates: tuple[Rows, Batch] | None = None
-        self._last_scan = Peaks(rows[:0], np.empty(0))
+        self._last_scan = self._last_climb = Peaks(rows[:0], np.empty(0))
+        self._last_added = rows[:0]
 
     def local_search(self, x: Floats, known: Rows, level: float, margin: float) -> HighRows:
         """Climb to the peaks of grids and intervals, and evaluate the candidates again."""
-        peaks = self.functions.search.local_search(x, known)
+        self._last_climb = peaks = self.functions.search.local_search(x, known)
         is_vast = self.functions.count > _ROWS_PER_SAMPLED_CANDIDATE * _MOST_CANDIDATES
         if is_vast and not len(peaks.values) and self._candidates is None:
             # Rows without an order have no peaks to climb, so a larger sample must save the scans.
@@ -116,23 +133,49 @@ class RowPool:
         if len(rows) > 2 * self._intake:
             self._keep_candidates(rows[rows.first_copies()])
 
-    def add(self, rows: Rows, values: Floats, multipliers: Floats) -> Floats:
+    def add(self, rows: Rows, values: Floats, multipliers: Floats, *, surrounded: bool = True) -> Floats:
         """Take in `rows` and their neighbours, and return the multipliers in the new order.
 
-        `values` and `multipliers` are those of the present rows. A full pool drops its lowest inactive ones.
+        `values` and `multipliers` are those of the present rows.
         """
+        self._last_added = rows
         if not len(rows):
             return multipliers
-        kept = np.arange(len(self.rows))
-        if len(kept) >= self._capacity:
-            needed = self._permanent | (multipliers > 0)
-            order = np.argsort(-np.where(needed, np.inf, values), kind="stable")
-            kept = order[: (self._capacity + np.count_nonzero(needed)) // 2]
-        joined = Rows.join(self.rows[kept], rows, self.functions.search.surround(rows, self.rows))
+        kept = self._kept(values, multipliers)
+        neighbours = self.functions.search.surround(rows, self.rows) if surrounded else rows[:0]
+        joined = Rows.join(self.rows[kept], rows, neighbours)
         order, padding = joined.first_copies(), len(joined) - len(kept)
         self.rows = joined[order]
         self._permanent = np.concatenate((self._permanent[kept], np.zeros(padding, dtype=bool)))[order]
         return np.concatenate((multipliers[kept], np.zeros(padding)))[order]
+
+    def add_weighted(self, new: WeightedRows) -> Floats:
+        """Take in rows that have multipliers of their own. Copies stay, so that no weight is lost."""
+        old, own = np.split(new.multipliers, [len(self.rows)])
+        kept = self._kept(new.values, old)
+        self.rows = Rows.join(self.rows[kept], new.rows)
+        self._permanent = np.concatenate((self._permanent[kept], np.zeros(len(own), dtype=bool)))
+        return np.concatenate((old[kept], own))
+
+    def peaks_above(self, floor: float) -> Rows:
+        """The high peaks of the last local search, and the rows that the last round added."""
+        if not self.functions.dimensions:
+            return self.rows[:0]
+        high = np.flatnonzero(self._last_climb.values > floor)[:_MOST_FOLLOWED]
+        rows = Rows.join(self._last_climb.rows[high], self._last_added)
+        return rows[rows.first_copies()]
+
+    def grow(self) -> None:
+        """Drop no row in this round, since dropping some may be why the last one gained nothing."""
+        self._capacity = max(self._capacity, len(self.rows) + 1)
+
+    def _kept(self, values: Floats, multipliers: Floats) -> Integers:
+        """The rows that stay when more are added. A full pool drops its lowest inactive ones."""
+        if len(self.rows) < self._capacity:
+            return np.arange(len(self.rows))
+        needed = self._permanent | (multipliers > 0)
+        order = np.argsort(-np.where(needed, np.inf, values), kind="stable")
+        return order[: (self._capacity + np.count_nonzero(needed)) // 2]
 
     def _keep_candidates(self, rows: Rows) -> None:
         self._candidates = rows, self.functions.select(rows)
@@ -173,7 +216,13 @@ class ExchangeMethod:
         self._components = RowPool(problem.components, self.working.components, n)
         self._constraints = RowPool(problem.constraints, self.working.constraints, n)
         self._least_excess = math.inf
-        self._fruitless_rounds = 0
+        self._fruitless_rounds = self._slow_rounds = 0
+        self.dimensions = max(problem.components.dimensions, problem.constraints.dimensions)
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether adding rows at fixed points of the intervals has proved to converge slowly."""
+        return self._slow_rounds >= _SLOW_ROUNDS.get(self.dimensions, math.inf)
 
     @property
     def exhausted(self) -> bool:
@@ -206,14 +255,33 @@ class ExchangeMethod:
         levels = point.objective + _GROSS_EXCESS * abs(point.objective), 2 * allowed
         return self._search(RowPool.scan, point, np.zeros(self.working.size), levels)
 
-    def add_rows(self, search: SearchOutcome, point: Iterate, multipliers: Floats) -> Floats:
+    def add_rows(
+        self, search: SearchOutcome, point: Iterate, multipliers: Floats, *, surrounded: bool = True
+    ) -> Floats:
         """Replace the working set by a larger one, and return the multipliers in its order."""
         parts = [
-            pool.add(high.rows, point.values[part], multipliers[part])
+            pool.add(high.rows, point.values[part], multipliers[part], surrounded=surrounded)
             for (pool, part), high in zip(self._pools(), search.high_rows, strict=True)
         ]
+        return self._renew(parts)
+
+    def add_weighted(self, parts: list[WeightedRows]) -> Floats:
+        """The same, for rows that have multipliers. The constraints have a part only if there are any."""
+        return self._renew(
+            [pool.add_weighted(new) for (pool, _), new in zip(self._pools(), parts, strict=False)]
+        )
+
+    def peaks_to_follow(self, point: Iterate) -> list[Rows]:
+        """The peaks of the components, and of the constraints, that may matter near this point."""
+        peaks = []
+        for (pool, part), level in zip(self._pools(), (point.objective, 0.0), strict=True):
+            depth = level - float(point.values[part].min(initial=level))
+            peaks.append(pool.peaks_above(level - _FOLLOWED_DEPTH * depth))
+        return peaks
+
+    def _renew(self, multipliers: list[Floats]) -> Floats:
         self.working = WorkingSet(self.working.problem, self._components.rows, self._constraints.rows)
-        return np.concatenate(parts)
+        return np.concatenate(multipliers)
 
     def _pools(self) -> list[tuple[RowPool, slice]]:
         """Each pool, with the place of its rows in the working set."""
@@ -255,10 +323,14 @@ class ExchangeMethod:
     def _watch_progress(self, point: Iterate, search: SearchOutcome) -> None:
         """An interval has endless peaks at rounding level, so measure that level when progress stops."""
         excess = search.maxima.objective - point.objective if search.too_high[0] else search.maxima.violation
+        self._slow_rounds += excess > _SLOW_RATE * self._least_excess
         if excess < 0.5 * self._least_excess:
             self._least_excess, self._fruitless_rounds = excess, 0
             return
         self._fruitless_rounds += 1
+        if self.is_slow:
+            self._components.grow()
+            self._constraints.grow()
         if self._fruitless_rounds >= _ROUNDS_BEFORE_MEASURING:
             for (pool, _), high in zip(self._pools(), search.high_rows, strict=True):
                 pool.noise = max(pool.noise, rounding_along_intervals(pool.functions, high.rows, point.x))

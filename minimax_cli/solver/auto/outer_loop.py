@@ -15,6 +15,7 @@ from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.auto.bands import BandGuard
 from minimax_cli.solver.auto.divergence import Diverged, StepMonitor
 from minimax_cli.solver.auto.exchange import ExchangeMethod, SearchOutcome
+from minimax_cli.solver.auto.peak_strategy import PeakStrategy
 from minimax_cli.solver.auto.restoration import restore_feasibility
 from minimax_cli.solver.auto.smoothing_phase import SmoothingPhase
 from minimax_cli.solver.auto.sqp import Accuracy, SqpOutcome, SqpPhase
@@ -70,6 +71,7 @@ class OuterState:
     scales: Scales
     monitor: StepMonitor
     sqp: SqpPhase  # holds the damping and the penalty
+    peaks: PeakStrategy
     accuracy: Accuracy  # rough while the rows are costly and more of them are sure to come
     point: Iterate  # where this round starts
     warm_start: WarmStart | None = None  # None in the first round, and after a divergence
@@ -107,6 +109,7 @@ def _by_remez(run: Run) -> Ending | None:
 def _outer_loop(state: OuterState) -> Ending:
     while True:
         state.monitor.steps.clear()
+        state.peaks.provisional = False
         try:
             solution = _solve_on_working_set(state)
         except Diverged as divergence:
@@ -118,8 +121,11 @@ def _outer_loop(state: OuterState) -> Ending:
             continue
         if _nothing_to_search(state, solution):
             return _conclude_without_search(state, solution)
+        solution = state.peaks.searched_solution(solution, state.point)
         search = _search_for_higher_rows(state, solution.kkt)
-        if not search.found_rows and state.accuracy is Accuracy.FULL:
+        if not search.found_rows and state.peaks.provisional:
+            state.peaks.demand_certificate()
+        elif not search.found_rows and state.accuracy is Accuracy.FULL:
             return _conclude(state, solution, search.maxima)
         _update_accuracy(state, solution.kkt, search)
         _add_rows(state, solution.kkt, search)
@@ -133,7 +139,8 @@ def _initial_state(run: Run) -> OuterState:
     scales = Scales(point, working.n_components)
     monitor = StepMonitor(run, scales)
     accuracy = Accuracy.ROUGH if working.costly and not working.complete else Accuracy.FULL
-    return OuterState(run, exchange, scales, monitor, SqpPhase(monitor, scales), accuracy, point)
+    sqp, peaks = SqpPhase(monitor, scales), PeakStrategy(exchange, monitor, scales)
+    return OuterState(run, exchange, scales, monitor, sqp, peaks, accuracy, point)
 
 
 def _reset_sqp(state: OuterState) -> None:
@@ -182,6 +189,10 @@ def _solve_warm(state: OuterState, last: WarmStart) -> SqpOutcome:
     set jumps about that set for gains at rounding level, and each jump uncovers new peaks. Taking the
     nearest point that is as good lets the search settle.
     """
+    if state.peaks.follows and (found := state.peaks.solve_reduced(state.point, last.kkt, last.multipliers)):
+        return found
+    if state.peaks.centres:
+        return _sqp_with_restoration(state, state.point, last.multipliers)
     if state.solutions_are_flat and (near := _nearest_as_good(state, last.kkt, last.multipliers)):
         return near
     solution = _sqp_with_restoration(state, state.point, last.multipliers)
@@ -305,7 +316,7 @@ def _search_for_higher_rows(state: OuterState, kkt: KktReport) -> SearchOutcome:
     n_active = int(np.count_nonzero(kkt.step.multipliers[: state.working.n_components]))
     state.run.check_limits()
     search = state.exchange.local_search(kkt)
-    if search.found_rows:
+    if search.found_rows or state.peaks.provisional:
         state.monitor.record_search(x, search.maxima.objective, "zoom", n_active)
         return search
     search = state.exchange.scan(kkt)
@@ -322,7 +333,10 @@ def _update_accuracy(state: OuterState, kkt: KktReport, search: SearchOutcome) -
 
 
 def _add_rows(state: OuterState, kkt: KktReport, search: SearchOutcome) -> None:
-    state.warm_start = WarmStart(kkt, state.exchange.add_rows(search, kkt.point, kkt.step.multipliers))
+    # A centre keeps clear of the rows by itself, and neighbours would only crowd the working set.
+    surrounded = not (state.peaks.centres and state.exchange.dimensions == 2)
+    multipliers = state.exchange.add_rows(search, kkt.point, kkt.step.multipliers, surrounded=surrounded)
+    state.warm_start = WarmStart(kkt, multipliers)
 
 
 def _choose_next_point(state: OuterState, x: Floats) -> None:

@@ -125,6 +125,10 @@ class WorkingSet:
         defined = finite and math.isfinite(x.sum())
         return Iterate(x, values, float(values[: self.n_components].max()) if defined else math.nan)
 
+    def confirmed(self, trial: Iterate) -> Iterate:
+        """A point at the end of a long move, with any values that `evaluate` finds only after a short one."""
+        return trial
+
     def _replace_minus_infinity(self, values: Floats) -> bool:
         """Put stand-ins in place of -inf. Returns whether the maximum and all values are then finite."""
         absent, components = values == -math.inf, values[: self.n_components]

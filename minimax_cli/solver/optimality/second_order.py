@@ -43,6 +43,9 @@ def find_lower_point(kkt: KktReport, scales: Scales, *, level_moves: bool = Fals
     shares = model.multipliers[: model.working.n_components]
 
     def is_better(trial: Iterate) -> bool:
+        return seems_better(trial) and seems_better(model.working.confirmed(trial))
+
+    def seems_better(trial: Iterate) -> bool:
         if (
             not trial.defined
             or model.violation(trial.values) > model.violation(model.point.values) + _VIOLATION_SLACK

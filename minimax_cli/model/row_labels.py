@@ -20,8 +20,14 @@ def with_labels(scope: Scope, entries: Entries, role: str) -> Entries:
     if not labelled:
         return entries
     listed = {entry.get(role) for entry in entries}
-    statements = spec.components if role == "component" else spec.constraints
-    tables = {each.number: _tables_by_index(each, labelled) for each in statements if each.number in listed}
+    tables: dict[int, dict[str, str]] = defaultdict(dict)
+    # A formula of whole arrays has its indices only once it is scalarized.
+    for statement in (
+        *scope.statements(role),
+        *(spec.components if role == "component" else spec.constraints),
+    ):
+        if statement.number in listed:
+            tables[statement.number] |= _tables_by_index(statement, labelled)
     rows = [
         [
             (name, int(entry["at"][index]) - 1)
@@ -59,11 +65,18 @@ def _tables_by_index(statement: Statement, labelled: set[str]) -> dict[str, str]
             seen.add(node)
             pending += children(node)
             if isinstance(node, tree.Subscript):
-                pairs.append(
-                    (node.subscripts[0], node.base.base if isinstance(node.base, tree.Column) else node.base)
-                )
+                pairs.append((node.subscripts[0], node.base))
     found: dict[tree.Node, str] = {}
     for index, source in pairs:
-        if isinstance(source, tree.Name) and source.kind == "data" and source.name in labelled:
-            found.setdefault(index, source.name)
+        if (name := _table_name(source)) in labelled:
+            found.setdefault(index, name)
     return {each.index.name: found[each.index] for each in statement.loop.clauses if each.index in found}
+
+
+def _table_name(node: tree.Node) -> str:
+    """The name of the data that a node is, or is a column of."""
+    if isinstance(node, tree.Column):
+        return _table_name(node.base)
+    if isinstance(node, tree.KnownArray):
+        return node.name.partition(".")[0]
+    return node.name if isinstance(node, tree.Name) and node.kind == "data" else ""

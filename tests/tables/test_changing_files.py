@@ -104,6 +104,7 @@ def test_any_part_of_an_array_on_disk_reads_as_in_memory(opened, tmp_path, on_di
     found, array = memmap.released_as_read(view(opened(tmp_path / "a.npy", []))), view(array)
     assert isinstance(found, memmap.MappedArray)
     keys = [(), (slice(3, 20),), (slice(3, 20, 4), np.int64(2)), (slice(5, 9), np.int64(8), np.int64(1))]
+    keys += [(slice(2, 50), np.int64(3)), (slice(4, 6),)]
     for shapes in (
         [()],
         [(3,)],

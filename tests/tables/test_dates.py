@@ -167,6 +167,7 @@ def test_incomplete_rows_are_left_out_and_counted(opened, tmp_path, monkeypatch,
     [
         '{ expr = "abs(a + b*row.t - row.y)", for = "row in pts" }',
         '{ expr = "abs(a + b*pts.t[j] - pts.y[j])", for = "j in 1..len(pts)" }',
+        '"abs(a + b*pts.t - pts.y)"',
     ],
 )
 def test_the_worst_rows_are_named(tmp_path, component):

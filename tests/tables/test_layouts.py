@@ -147,6 +147,8 @@ def test_touchstone_records_of_several_lines(table):
         ("Run x y\n" + rows("{x} {y}"), ("Run", "y"), "has 2 cells, but the header has 3"),
         ("Run time y z\n" + rows("{x} {y} 1"), ("time", "y"), "has 3 cells, but the header has 4"),
         ("x,y,note\n1,2\n3,1,234\n4,5\n", ("x", "y"), "Row 3 has 3 cells"),
+        ("x,y,z,note\n1,2,3,a\n4,5,6,b\nGain,2,3\n", ("y", "z"), "Row 4 has 3 cells"),
+        ("id;x;y;note\n5;5;10;7;ok\ns;11;7;ok\n", ("x", "y"), "Row 2 has 5 cells"),
         ("x,y,note\n1,2,5,ok\n3,4,5,ok\n", ("x", "y"), "decimal comma"),
         ("x,y\n1,2\n\nx,y,z\n1,2,3\n4,5,6\n", ("x", "y"), "Row 4 has 3 cells"),
         ("A line of text\n" * 11_000 + "x,y\n1,2\n", ("x", "y"), "limit of 10,000 rows of titles"),
@@ -171,6 +173,7 @@ def test_an_unclear_layout_is_refused_with_its_cause(table, content, keys, words
         ("7,7\nx,y\n" + rows("{x},{y}"), ("x", "y"), {"header": 2}, "'header' .* looks like data: row 1"),
         ("x,y\nover,under\n" + rows("{x},{y}"), ("x", "y"), {}, "Left out as headings.* row 2"),
         ("Rate,1000\nGain,2\n" + rows("{x},{y}"), (1, 2), {}, "Left out as settings.* row 1 and 1 more"),
+        ("n,x,y\n" + rows("{k},{x},{y}").replace("4,3", "End,3"), ("x", "y"), {}, "starts with 'End'"),
         ("x;y\n" + rows("{x};{y};7;7"), ("x", "y"), {}, "taken for those of the first columns"),
     ],
 )

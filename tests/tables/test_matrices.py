@@ -42,6 +42,20 @@ def test_a_damaged_column_is_not_left_out(opened, tmp_path, cells):
         opened(tmp_path / "m.csv", [], whole=True)
 
 
+@pytest.mark.parametrize("content", ["0\n1\n2\n", "0,1,2\n", "v\n0\n1\n2\n"])
+def test_a_lone_row_or_column_is_a_vector(opened, tmp_path, content):
+    (tmp_path / "v.csv").write_text(content)
+    found = opened(tmp_path / "v.csv", [], whole=True)
+    assert (matrix_of(found), found.doubts) == ([[0], [1], [2]], ())
+
+
+def test_a_first_column_of_numbers_may_be_labels(opened, tmp_path):
+    (tmp_path / "m.csv").write_text("year,a,b\n2001,1.5,2\n2002,3,4\n2003,5,6\n")
+    assert "add label = 1" in opened(tmp_path / "m.csv", [], whole=True).doubts[0]
+    found = opened(tmp_path / "m.csv", [], whole=True, label=1)
+    assert (matrix_of(found), found.labels([1]), found.doubts) == (MATRIX, ["2002"], ())
+
+
 def test_binary_tables_are_matrices_too(opened, tmp_path):
     columns = {"id": ["p", "q", "r"], "a": [1.5, 3, 5], "b": [2, 4, 6]}
     pq.write_table(pa.table(columns), tmp_path / "m.parquet")

@@ -13,9 +13,7 @@ import numpy as np
 from minimax_cli.spec.tables.data_file import FileMapping
 
 _READ_BYTES = 4 << 20
-_GAP_BYTES = 16 << 10  # reading over a gap this long costs about as much as a second read
-_KEPT_BYTES = 32 << 20  # of small parts, as the rows of the working set are asked for again and again
-_SMALL_PART = 64 << 10
+_GAP_BYTES = 4 << 10  # reading over a gap this long costs about as much as a second read
 _MOST_SURPLUS = 4  # a box is read whole unless it has more than so many times the entries that are wanted
 
 
@@ -28,8 +26,6 @@ class MappedArray:
         self._strides = array.strides
         self._file = mapping.file
         self._offset = array.ctypes.data - np.frombuffer(mapping, np.uint8).ctypes.data
-        self._kept: dict[tuple[range, ...], np.ndarray] = {}
-        self._kept_bytes = 0  # threads may race on it, which only moves a clearing a little
 
     def __getitem__(self, key: tuple[Any, ...]) -> Any:
         first, *others = key or (slice(None),)
@@ -42,42 +38,44 @@ class MappedArray:
         return box.squeeze(tuple(range(1, len(key))))
 
     def _gather(self, key: list[np.ndarray]) -> Any:
-        """Entries that lie far apart are read one stretch of the file at a time."""
         shape, rest = np.broadcast_shapes(*(each.shape for each in key)), self.shape[len(key) :]
         if not math.prod(shape):
             return np.empty(shape + rest, self.dtype)
         sides = [range(int(each.min()), int(each.max()) + 1) for each in key]
-        volume = math.prod(map(len, sides))
-        if volume > _MOST_SURPLUS * math.prod(shape):
-            axis = next(axis for axis, side in enumerate(sides) if len(side) > 1)
-            slab = volume // len(sides[axis]) * math.prod(rest) * self.dtype.itemsize
-            flat = [each.ravel() for each in np.broadcast_arrays(*key)]
-            order = np.argsort(flat[axis], kind="stable")
-            places = flat[axis][order].astype(np.int64) * slab
-            cuts = np.flatnonzero((np.diff(places) > _GAP_BYTES) | (np.diff(places // _READ_BYTES) > 0)) + 1
-            if len(cuts):
-                values = np.empty((len(order), *rest), self.dtype)
-                for part in np.split(order, cuts):
-                    values[part] = self._gather([each[part] for each in flat])
-                return values.reshape(shape + rest)
-        return self._box(sides)[tuple(each - side.start for each, side in zip(key, sides, strict=True))]
+        if math.prod(map(len, sides)) <= _MOST_SURPLUS * math.prod(shape):
+            return self._box(sides)[tuple(each - side.start for each, side in zip(key, sides, strict=True))]
+        # The last axes are read as one piece, as far as they lie together in the file.
+        axes, piece = len(self.shape), self.dtype.itemsize
+        while axes > len(key) and self._strides[axes - 1] == piece:
+            axes, piece = axes - 1, piece * self.shape[axes - 1]
+        offsets = np.asarray(
+            sum(each * np.int64(stride) for each, stride in zip(key, self._strides, strict=False))
+        )
+        for axis in range(len(key), axes):
+            offsets = np.add.outer(offsets, np.arange(self.shape[axis]) * self._strides[axis])
+        return self._pieces(self._offset + offsets.ravel(), piece).view(self.dtype).reshape(shape + rest)
+
+    def _pieces(self, offsets: np.ndarray, size: int) -> np.ndarray:
+        """So many bytes from each offset. Those that lie close together are read at once."""
+        offsets, copies = np.unique(offsets, return_inverse=True)
+        steps = np.diff(offsets, prepend=offsets[0] - size)
+        apart = steps > size + _GAP_BYTES
+        # Where each piece lies once the long gaps are taken out.
+        places = np.cumsum(np.where(apart, size, steps))
+        pieces = np.empty(len(offsets), f"V{size}")
+        cuts = (np.flatnonzero(np.diff(places // _READ_BYTES)) + 1).tolist()
+        for low, high in zip([0, *cuts], [*cuts, len(offsets)], strict=True):
+            firsts = np.append(low, low + 1 + np.flatnonzero(apart[low + 1 : high]))
+            sizes = offsets[np.append(firsts[1:], high) - 1] + size - offsets[firsts]
+            raw = self._file.read_all(offsets[firsts].tolist(), sizes.tolist())
+            from_each_byte = np.ndarray(len(raw) - size + 1, pieces.dtype, raw, strides=1)
+            pieces[low:high] = from_each_byte[places[low:high] - places[low]]
+        return pieces[copies]
 
     def _box(self, leading: Sequence[range]) -> np.ndarray:
         """The entries within a range on each leading axis."""
-        sides = (*leading, *map(range, self.shape[len(leading) :]))
-        if (box := self._kept.get(sides)) is not None:
-            return box
-        offset = self._offset + sum(
-            side.start * stride for side, stride in zip(sides, self._strides, strict=True)
-        )
-        box = self._read(offset, tuple(map(len, sides)))
-        if box.nbytes <= _SMALL_PART:
-            if self._kept_bytes > _KEPT_BYTES:
-                self._kept, self._kept_bytes = {}, 0
-            self._kept[sides] = box = box.copy()
-            self._kept_bytes += max(box.nbytes, 512)  # about what an entry costs
-        box.flags.writeable = False
-        return box
+        offset = sum(side.start * stride for side, stride in zip(leading, self._strides, strict=False))
+        return self._read(self._offset + offset, (*map(len, leading), *self.shape[len(leading) :]))
 
     def _read(self, offset: int, shape: tuple[int, ...]) -> np.ndarray:
         strides, size = self._strides, self.dtype.itemsize
@@ -86,6 +84,10 @@ class MappedArray:
         gap = shape[axis] * strides[axis] - span
         if span == size * math.prod(shape) or (span <= _READ_BYTES and gap <= _GAP_BYTES):
             return np.ndarray(shape, self.dtype, self._file.read(offset, span), strides=strides)
+        inner = span - (shape[axis] - 1) * strides[axis]
+        if gap > _GAP_BYTES and inner * shape[axis] == size * math.prod(shape):
+            raw = self._file.read_all(range(offset, offset + span, strides[axis]), [inner] * shape[axis])
+            return np.ndarray(shape, self.dtype, raw, strides=(*strides[:axis], inner, *strides[axis + 1 :]))
         values = np.empty(shape, self.dtype, "F" if strides[0] < strides[-1] else "C")
         step = 1 if gap > _GAP_BYTES else max(_READ_BYTES // strides[axis], 1)
         for start in range(0, shape[axis], step):

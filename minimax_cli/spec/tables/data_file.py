@@ -5,6 +5,8 @@ import os
 import threading
 import time
 import weakref
+from collections.abc import Sequence
+from itertools import repeat
 from pathlib import Path
 from typing import BinaryIO
 
@@ -74,20 +76,26 @@ class DataFile:
             self._state.check(self.stream.fileno(), self.name)
 
     def read(self, offset: int, size: int) -> bytes:
-        """Any thread may call it."""
+        return self.read_all([offset], [size])
+
+    def read_all(self, offsets: Sequence[int], sizes: Sequence[int]) -> bytes:
+        """Several stretches of the file, joined. Any thread may call it."""
         try:
-            if self.path and hasattr(os, "pread") and size < 1 << 30:  # one call reads 2 GB at most
-                raw = os.pread(self.stream.fileno(), size, offset)
+            if self.path and hasattr(os, "pread") and max(sizes) < 1 << 30:  # one call reads 2 GB at most
+                raw = b"".join(map(os.pread, repeat(self.stream.fileno()), sizes, offsets))
             else:
-                with self._lock:
-                    self.stream.seek(offset)
-                    raw = self.stream.read(size)
+                raw = b"".join(map(self._read_in_turn, offsets, sizes))
             self.check()
         except OSError as error:
             raise SpecError(f"The file can no longer be read: {error.strerror}.", file=self.name) from None
-        if len(raw) < size:
+        if len(raw) < sum(sizes):
             raise SpecError("The file has become shorter since it was opened.", file=self.name)
         return raw
+
+    def _read_in_turn(self, offset: int, size: int) -> bytes:
+        with self._lock:
+            self.stream.seek(offset)
+            return self.stream.read(size)
 
 
 class FileMapping(mmap.mmap):

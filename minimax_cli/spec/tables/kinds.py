@@ -40,7 +40,7 @@ UNREAD = (
     (rb"7z\xbc\xaf", "a 7-Zip archive", "Unpack it."),
     (rb"Rar!\x1a", "a RAR archive", "Unpack it."),
     (rb".{257}ustar[\0 ]", "a tar archive", "Unpack it."),
-    (rb"MATLAB 7\.3", "a MAT-file of version 7.3, which is HDF5", "Save it with save(..., '-v7')."),
+    (rb"MATLAB 7\.", "a MAT-file of version 7.3, which is HDF5", "Save it with save(..., '-v7')."),
     (rb"\x89HDF", "in HDF5 format, which NetCDF 4 uses too", AS_TABLE),
     (rb"CDF[\x01\x02\x05]", "in NetCDF format", AS_TABLE),
     (rb"ARROW1\0|FEA1\0|\xff\xff\xff\xff", "in Arrow or Feather format", AS_TABLE),

@@ -17,6 +17,7 @@ from minimax_cli.spec.tables.cells import (
     is_number,
     is_reading,
     is_value,
+    is_word,
     tidy,
 )
 from minimax_cli.spec.tables.dates import DAY, NUMBER, TIME, Calendar, match_date, swappable
@@ -99,10 +100,32 @@ class Body:
                 f"Left out as comments: row {self._passed_over[0]} of {request.file}{more}. "
                 "If that is data, remove the comment sign."
             )
-        named = {name: columns[k] for name, k in layout.positions.items()}
-        table = MemoryTable(self.rows, named, layout.matrix, None if layout.label is None else self.labels)
+        if (
+            len(foot) > 1
+            and 0 in layout.numeric
+            and is_word(foot[-1].cells[0])
+            and foot[-1].row not in left_out
+        ):
+            self.doubts.append(
+                f"Row {foot[-1].row} of {request.file} was read as data, but starts with "
+                f"{quoted(foot[-1].cells[0])} where others have a number. If it is a note, start it with '# '."
+            )
+        table = self._table({name: columns[k] for name, k in layout.positions.items()})
         table.doubts = (*self.doubts, *self._doubts_about_times(columns))
         return table
+
+    def _table(self, named: dict[str, Floats]) -> MemoryTable:
+        layout = self.layout
+        if (
+            self.rows == 1
+            and layout.matrix
+            and not (layout.headers or self.request.used or self.request.label)
+        ):
+            # A lone row of numbers is a vector, as a lone column is.
+            return MemoryTable(
+                len(named), {layout.matrix[0]: np.concatenate(list(named.values()))}, layout.matrix[:1]
+            )
+        return MemoryTable(self.rows, named, layout.matrix, None if layout.label is None else self.labels)
 
     def _doubts_about_times(self, columns: dict[int, Floats]) -> Iterator[str]:
         file = self.request.file
@@ -160,6 +183,9 @@ class Body:
             or (len(cells) > layout.named_width and record.filled_width > layout.named_width)
             or (self.positions and len(cells) <= self.positions[-1])
             or (layout.may_split and len(cells) > layout.width and any(map(is_number, cells[layout.width :])))
+            or (
+                len(cells) < layout.width and any(is_word(cells[k]) for k in layout.numeric if k < len(cells))
+            )
         ):
             raise self._ragged(record)
         numbers = []

@@ -142,9 +142,11 @@ def _under_narrow_header(
         if counts and request.entry.whole:
             return Alignment(padded, doubt=f"{where}. If the first column names the rows, give label = 1.")
         return Alignment(padded)
-    if not extra_numbers and (len(texts) - 1 in named or not (split or delimiter in SPACED)):
+    if not extra_numbers and (
+        len(texts) - 1 in named or (shape.is_even and not split and delimiter not in SPACED)
+    ):
         return Alignment(padded)
-    if split:
+    if split or not shape.is_even:
         return Alignment(texts)
     # A label with a delimiter in it would shift the columns after it.
     if counts or not all(is_number(cell) for row in rows for cell in row.cells[: max(named, default=0) + 1]):

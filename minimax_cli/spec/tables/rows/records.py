@@ -28,7 +28,7 @@ class Record:
 
     @property
     def blank(self) -> bool:
-        return all(is_empty(cell) for cell in self.cells)
+        return all(map(is_empty, self.cells))
 
     @property
     def commented(self) -> bool:

@@ -24,6 +24,7 @@ class RowShape:
         self.sample = _likeliest_data(rows, asked)
         counts = Counter(len(record.cells) for record in self.sample or rows[-SAMPLE_ROWS:])
         self.width = max(counts, key=lambda width: (counts[width], width), default=0)
+        self.is_even = len(counts) == 1 and len(self.sample) > 1
         self.sample = [record for record in self.sample if len(record.cells) == self.width]
         readings = Counter(k for row in self.sample for k, cell in enumerate(row.cells) if is_reading(cell))
         most = max(readings.values(), default=0)

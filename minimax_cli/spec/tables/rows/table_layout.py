@@ -36,6 +36,7 @@ class TableLayout:
     has_comments: bool = True  # false if every row starts with #, as a label such as #12 does
     may_split: bool = False  # whether the delimiter can occur in a number, and so split it
     doubts: tuple[str, ...] = ()
+    numeric: tuple[int, ...] = ()  # the columns, used or not, in which rows have numbers
 
 
 def reaches_data(request: TableRequest, head: list[Record]) -> bool:
@@ -101,6 +102,7 @@ def find_layout(request: TableRequest, head: list[Record], delimiter: str | None
         has_comments,
         delimiter == "," or delimiter in SPACED,
         tuple(doubts),
+        tuple(shape.numeric),
     )
 
 
@@ -229,6 +231,8 @@ def _numbered_header(request: TableRequest, body: list[Record]) -> list[str]:
     """pandas heads the columns of a plain array with 0, 1 and so on."""
     first = [text.strip() for text in body[0].texts]
     if request.header is not None or request.skip or first != list(map(str, range(len(first)))):
+        return []
+    if len(body) == 1:
         return []
     if len(first) == 1 and all(text.strip().lstrip("-").isdecimal() for row in body for text in row.texts):
         return []

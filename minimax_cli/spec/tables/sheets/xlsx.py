@@ -65,8 +65,8 @@ class XlsxSheets:
             space = row.tag.removesuffix("row")
             cell_tag, value_tag, formula_tag = (space + name for name in "cvf")
             number, position, cells = int(row.get("r") or number + 1), -1, {}
-            spills = [spill for spill in spills if spill[0] >= number]
-            for cell in row.iterfind(cell_tag):
+            spills = spills and [spill for spill in spills if spill[0] >= number]
+            for cell in row.findall(cell_tag):
                 reference = cell.get("r")
                 position = _position(reference.rstrip("0123456789")) if reference else position + 1
                 if not len(cell):

@@ -39,8 +39,15 @@ def columns(table):
     return [table.column(name).tolist() for name in "ty"]
 
 
-@pytest.mark.parametrize("kind", ["npz", "mat4", "mat5"])
-def test_named_arrays_are_columns_or_matrices(opened, tmp_path, kind):
+@pytest.mark.parametrize("kind", ["mat4", "mat5"])
+def test_matlab_has_columns_and_vectors(opened, tmp_path, kind):
+    path = saved(tmp_path, kind, {"t": np.array([[1.0], [3], [5]]), "y": [2.5, 4, 6], "pts": [1j, 2]})
+    assert columns(opened(path)) == EXPECTED
+    assert opened(path, [], whole=True).tolist() == [1j, 2]
+
+
+def test_named_arrays_are_columns_or_matrices(opened, tmp_path):
+    kind = "npz"
     path = saved(tmp_path, kind, {"rate": 5.0, "t": np.array([[1.0], [3], [5]]), "Y": [2.5, 4, 6], "M": ROWS})
     assert columns(opened(path)) == columns(opened(path, array="M", **BY_POSITION)) == EXPECTED
     assert opened(path, [], whole=True, array="M").tolist() == ROWS
@@ -68,6 +75,15 @@ def test_structs_cells_and_sparse_matrices_of_matlab(opened, tmp_path):
         == EXPECTED
     )
     assert opened(saved(tmp_path, "mat5", {"M": scipy.sparse.csc_array(ROWS)}), []).tolist() == ROWS
+
+
+def test_a_damaged_mat_file_does_not_end_the_process(opened, tmp_path):
+    path = saved(tmp_path, "mat5", {"t": [1.0, 2]})
+    raw = bytearray(path.read_bytes())
+    raw[-24] = 14  # the type of the numbers
+    path.write_bytes(raw)
+    with pytest.raises(SpecError, match="not a readable .mat file"):
+        opened(path, ["t"])
 
 
 def test_pickles_in_an_archive_are_never_loaded(opened, tmp_path):

@@ -12,7 +12,7 @@ READERS = {
     "json": ["binary.json_table"],
     "npy": ["binary.npy"],
     "npz": ["binary.named_arrays"],
-    "mat": ["binary.named_arrays", "scipy.io"],
+    "mat": ["binary.named_arrays"],
     "parquet": ["binary.parquet", "pyarrow.parquet"],
     "xlsx": ["sheets.workbook"],
     "ods": ["sheets.workbook"],

@@ -1,6 +1,9 @@
 """Files of several arrays with names: NumPy's `.npz` and MATLAB's `.mat`. The arrays may be columns."""
 
 import io
+import pickle
+import subprocess
+import sys
 import warnings
 import zipfile
 from collections.abc import Callable, Mapping
@@ -18,6 +21,16 @@ from minimax_cli.spec.tables.request import TableRequest, listed, quoted
 from minimax_cli.spec.tables.table import Table
 from minimax_cli.system.memory import available_memory
 
+# SciPy's reader crashes on some damaged files, so it runs in a process of its own.
+LOAD_MAT = """
+import io, pickle, sys
+try:
+    from scipy.io import loadmat
+    found = loadmat(io.BytesIO(sys.stdin.buffer.read()))
+except Exception as error:
+    found = str(error) or type(error).__name__
+pickle.dump(found, sys.stdout.buffer)
+"""
 # Each array is loaded only if it is asked for. A MATLAB struct gives further such members.
 Members = Mapping[str, Callable[[], Any]]
 
@@ -56,10 +69,12 @@ def _unpacked(request: TableRequest, archive: zipfile.ZipFile, name: str) -> NDA
 
 
 def _variables(request: TableRequest, stream: BinaryIO) -> Members:
-    from scipy.io import loadmat
-
-    with warnings.catch_warnings(action="ignore"):
-        variables = loadmat(stream)
+    child = subprocess.run([sys.executable, "-P", "-c", LOAD_MAT], input=stream.read(), capture_output=True)
+    if child.returncode:
+        raise ValueError("it is damaged")
+    variables = pickle.loads(child.stdout)
+    if isinstance(variables, str):
+        raise ValueError(variables)
     # SciPy gives an object the name None.
     names = [name for name in variables if name != "None" and not name.startswith("__")]
     if not names and ("None" in variables or "__function_workspace__" in variables):

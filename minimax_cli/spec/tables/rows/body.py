@@ -108,7 +108,7 @@ class Body:
         ):
             self.doubts.append(
                 f"Row {foot[-1].row} of {request.file} was read as data, but starts with "
-                f"{quoted(foot[-1].cells[0])} where others have a number. If it is a note, start it with '# '."
+                f"{quoted(foot[-1].cells[0])} and not a number. If it is a note, start it with '# '."
             )
         table = self._table({name: columns[k] for name, k in layout.positions.items()})
         table.doubts = (*self.doubts, *self._doubts_about_times(columns))

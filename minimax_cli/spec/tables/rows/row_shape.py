@@ -46,16 +46,18 @@ class RowShape:
     def is_heading(self, record: Record) -> bool:
         """Whether it has words or units where the rows have numbers, and nothing like a value there."""
         cells = [cell for cell in self._cells(record, self.numeric) if not is_empty(cell)]
-        if not cells or any(map(is_reading, cells)):
+        if any(map(is_reading, cells)):
             return False
-        return all(map(_is_word, cells)) or self.holds_units(record)
+        return (bool(cells) and all(map(_is_word, cells))) or self.holds_units(record)
 
     def holds_units(self, record: Record) -> bool:
         """A ruled line counts too, as it is no more likely to be data."""
         texts = [str(cell).strip() for cell in self._cells(record, self.numeric)]
         if all(RULE.fullmatch(text) for text in record.texts if text.strip()):
             return True
-        return any(UNIT.fullmatch(text) or (BRACKETED.fullmatch(text) and _is_word(text)) for text in texts)
+        if all(_is_bracketed(text.strip()) for text in record.texts if text.strip()):
+            return True
+        return any(UNIT.fullmatch(text) or _is_bracketed(text) for text in texts)
 
     def is_header(self, record: Record) -> bool:
         """A heading over every column of numbers. The first may have none, as over row numbers."""
@@ -73,6 +75,10 @@ class RowShape:
         other_width = self.width not in (len(record.cells), record.filled_width)
         is_key = bool(KEY.fullmatch(record.texts[0]))
         return self.is_setting(record) and (is_key or other_width)
+
+
+def _is_bracketed(text: str) -> bool:
+    return bool(BRACKETED.fullmatch(text)) and _is_word(text)
 
 
 def _is_word(cell: Cell) -> bool:

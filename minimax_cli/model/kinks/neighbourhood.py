@@ -14,6 +14,9 @@ from minimax_cli.model.kinks.selection import StatementSelection
 from minimax_cli.model.kinks.switchboard import Switchboard, Tables
 from minimax_cli.problem import Floats, Integers, Label, Resolution, Rows, Tie
 
+# Among many short rows, a kink is hidden only this close to mattering. A hidden variable in a row that is
+# not active is free, which slows the solve.
+_CLOSE = 0.02
 _HIDDEN_LABEL = Label(0, None, None, {}, 0)
 
 
@@ -149,6 +152,8 @@ class ModelSelection:
         distances = np.concatenate([np.empty(0), *(each for _, _, each in sites)])
         possible = int(np.isfinite(distances).sum())
         self.crowded = possible > most
+        if self.crowded and all(statement.rows.board.cells_per_row <= most for statement, _, _ in sites):
+            possible = int((distances < _CLOSE).sum())
         is_hidden = np.zeros(len(distances), dtype=bool)
         is_hidden[distances.argsort(kind="stable")[: min(most, possible)]] = True
         self.hidden = self.hidden_sizes = np.empty(0)

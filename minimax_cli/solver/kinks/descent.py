@@ -59,8 +59,8 @@ _LESS_VIOLATED = 0.999
 # A violation weighs this many times the multipliers, and may be this many times what a stand-in allows.
 _PENALTY_MARGIN = 2.0
 _VIOLATION_MARGIN = 4.0
-# A side is no better if the objective jumps up by this share on crossing to it.
-_JUMP = 1e-3
+# A side is no better if the objective jumps up on crossing to it, by this share of its size and slope.
+_JUMP = 1e-2
 # The last check tries this many directions both ways, at this share of the variables' sizes.
 _PROBES, _PROBE_LENGTH = 6, 1e-3
 
@@ -112,7 +112,7 @@ class KinkDescent:
     def descend(self) -> Ending:
         if not self._here.defined:
             return Ending(self._here.x, "stalled", _STUCK)
-        if self._kinks.per_row > self._resolution.most_hidden and self._near().crowded:
+        if self._has_long_sums() and self._near().crowded:
             self._solve_rounded()
         while True:
             near = self._near()
@@ -184,23 +184,25 @@ class KinkDescent:
     def _try_each_side(self, near: Neighbourhood) -> Proposal | Rest:
         waiting: list[dict[Hashable, int]] = [{}]
         endings: list[Ending] = []
-        doubt = None
-        while waiting and len(endings) < _MOST_SELECTIONS:
+        doubt, tried = None, 0
+        while waiting and tried < _MOST_SELECTIONS:
             branches = waiting.pop(0)
             selection = near.select(branches)
             stand_in = self._stand_in(selection)
-            ending = self._minimise(stand_in, selection)
-            if ending.kkt is not None and ending.kkt.feasible:
-                self._allowed_violation = _VIOLATION_MARGIN * float(ending.kkt.allowed.max(initial=0.0))
-            strayed = self._has_strayed(stand_in, ending)
-            if step := self._as_step(selection, ending, strayed):
-                return step
-            endings.append(ending)
             weights = np.ones(selection.components.count + selection.constraints.count)
-            if self._is_settled(ending) and not strayed:
-                weights = _multipliers(ending.kkt) if ending.kkt else weights
-            elif not (branches and self._is_no_better(stand_in)):
-                doubt = doubt or (ending.status == "stalled" and ending.message) or _STUCK
+            tried += 1
+            if not (branches and len(selection.borders) and self._is_no_better(stand_in)):
+                ending = self._minimise(stand_in, selection)
+                if ending.kkt is not None and ending.kkt.feasible:
+                    self._allowed_violation = _VIOLATION_MARGIN * float(ending.kkt.allowed.max(initial=0.0))
+                strayed = self._has_strayed(stand_in, ending)
+                if step := self._as_step(selection, ending, strayed):
+                    return step
+                endings.append(ending)
+                if ending.kkt is not None and self._is_settled(ending) and not strayed:
+                    weights = _multipliers(ending.kkt)
+                else:
+                    doubt = doubt or (ending.status == "stalled" and ending.message) or _STUCK
             for tie in selection.ties(weights):
                 if tie.key not in branches:
                     waiting += [branches | {tie.key: other} for other in tie.others]
@@ -246,7 +248,11 @@ class KinkDescent:
     def _is_no_better(self, side: StandIn) -> bool:
         """Whether the formulas are undefined on this side of a border, or jump up there."""
         scan, here = full_scan(side, side.variables.start), self._here.objective
-        return not scan.defined or scan.objective - here > _JUMP * max(abs(here), abs(scan.objective))
+        if not (scan.defined and self._is_feasible(self._here)):
+            return not scan.defined
+        slopes = side.components.select(side.components.rows()).jacobian(scan.x)[:, : self._n]
+        change = float((np.abs(slopes) @ self._resolution.sizes).max())
+        return scan.objective - here > _JUMP * (abs(here) + change)
 
     def _as_step(self, selection: Selection, ending: Ending, strayed: bool) -> Proposal | None:
         """A step, if the stand-in promises a gain or has strayed, or if the problem itself has a gain."""
@@ -334,11 +340,13 @@ class KinkDescent:
             self._resolution = replace(self._resolution, tie=max(resolution.tie, length))
         return self._radius > _LEAST_RADIUS
 
-    def _hide_more(self, near: Neighbourhood) -> bool:
-        most = min(_MORE_HIDDEN * self._resolution.most_hidden, _MOST_HIDDEN)
-        if grows := near.crowded and most > self._resolution.most_hidden:
-            self._resolution = replace(self._resolution, most_hidden=most)
-        return grows
+    def _hide_more(self, near: Neighbourhood) -> None:
+        most = self._resolution.most_hidden
+        if self._has_long_sums() and near.crowded:
+            self._resolution = replace(self._resolution, most_hidden=min(_MORE_HIDDEN * most, _MOST_HIDDEN))
+
+    def _has_long_sums(self) -> bool:
+        return self._kinks.per_row > self._resolution.most_hidden
 
     def _look_closer(self, near: Neighbourhood) -> bool:
         """A solve may be stuck at a kink that was left as written. Returns False if none is near."""

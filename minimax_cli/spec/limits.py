@@ -15,7 +15,6 @@ INTERVALS = 2  # in one `for`
 # These bound what a spec may ask of the model.
 VARIABLES = 5_000  # the solver's matrices are dense
 ROWS = 10**12  # components, or constraints, before any filter
-PIECES = 4_096  # into which one expression is split; with more, it keeps its kinks
 SUM_TERMS = 20_000_000  # terms of nested sums, for one member
 SUM_DERIVATIVES = 200_000_000  # derivatives of inner sums by the variables, for one member
 DEPENDENT_MEMBERS = 20_000_000  # members of the clauses before one whose length depends on them

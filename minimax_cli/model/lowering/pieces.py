@@ -14,9 +14,9 @@ from minimax_cli.model.graph.algebra import call
 from minimax_cli.model.graph.terms import KINKED, VARYING, Term, ordered
 from minimax_cli.model.lowering.expressions import Lowering
 from minimax_cli.model.lowering.member_checks import MemberCheck
+from minimax_cli.model.lowering.reductions import MOST_SPLIT_PIECES
 from minimax_cli.problem import Floats
 from minimax_cli.quick_dataclass import dataclass
-from minimax_cli.spec import limits
 from minimax_cli.spec.errors import Place
 
 _SIGNS: Floats = np.array([1.0, -1.0])
@@ -108,7 +108,7 @@ def joined(splits: list[Split], names: tuple[str, ...]) -> Split:
 
 
 def _limited(split: Split) -> Split:
-    return split if 1 < split.count <= limits.PIECES else Split(split.term)
+    return split if 1 < split.count <= MOST_SPLIT_PIECES else Split(split.term)
 
 
 class Splitter:
@@ -142,7 +142,7 @@ class Splitter:
 
     def _kink(self, term: Term, rising: bool) -> Split:
         self._met += 1
-        if self._met > limits.PIECES or rising == (term.operation == "min"):
+        if self._met > MOST_SPLIT_PIECES or rising == (term.operation == "min"):
             return Split(term)
         if term.operation == "abs":
             return Split(term, 2)
@@ -152,7 +152,7 @@ class Splitter:
             options = algebra.written_out(term.arguments[0], term.over)
         else:
             return Split(term)
-        if len(options) > limits.PIECES:
+        if len(options) > MOST_SPLIT_PIECES:
             return Split(term)
         parts = tuple(self.split(option, rising) for option in options)
         names = tuple(str(number) for number in range(1, len(parts) + 1))
@@ -162,7 +162,7 @@ class Splitter:
         """The arguments of a nest of max, or of min, as one flat list."""
         options: list[Term] = []
         waiting = [term]
-        while waiting and len(options) <= limits.PIECES:
+        while waiting and len(options) <= MOST_SPLIT_PIECES:
             each = waiting.pop()
             if each.operation == operation and each.flags & KINKED:
                 waiting += each.arguments[::-1]
@@ -174,7 +174,7 @@ class Splitter:
         """The pieces of several addends multiply, which is worth it only if that removes every kink."""
         addends = algebra.addends(term)
         kinked = sum(bool(addend.flags & KINKED) for addend, _ in addends)
-        if 2**kinked > limits.PIECES:
+        if 2**kinked > MOST_SPLIT_PIECES:
             return Split(term)
         parts = [self.split(addend, rising != minus) for addend, minus in addends]
         if kinked > 1 and not all(part.smooth for part in parts):

@@ -23,11 +23,12 @@ from minimax_cli.model.graph.terms import (
 from minimax_cli.spec import limits
 from minimax_cli.spec.errors import Place, SpecError
 
+MOST_SPLIT_PIECES = 4_096  # an expression that would have more keeps its kinks
 _SHORT_SUM = 4  # a sum of up to this many terms is unrolled
 _SHORT_PRODUCT = 8  # and a product of up to this many, as a long product's derivatives cost more
 _COPIES = 400  # the most operations that unrolling may make
 _SPLIT_COPIES = 100_000  # or this many, for a sum of kinks, which can only be split once unrolled
-_MOST_SPLIT = limits.PIECES.bit_length() - 1  # kinked terms of a sum, as each doubles its pieces
+_MOST_SPLIT = MOST_SPLIT_PIECES.bit_length() - 1  # kinked terms of a sum, as each doubles its pieces
 _DEEPEST = 8  # how far into a term to look for its variable
 
 

@@ -9,6 +9,7 @@ import pytest
 
 from minimax_cli import SpecError, load, progress, solve
 from minimax_cli.model.numeric import memmap
+from minimax_cli.parallel.tasks import rebuild
 from minimax_cli.spec.tables.binary import npy, parquet_table, streaming
 
 VALUES = np.random.default_rng(0).normal(size=(20_000, 2))
@@ -121,3 +122,15 @@ def test_any_part_of_an_array_on_disk_reads_as_in_memory(opened, tmp_path, on_di
         )
     for key in keys * 2:
         np.testing.assert_array_equal(found[key], array[key], strict=True)
+
+
+@pytest.mark.parametrize("kind", ["array", "folder"])
+def test_a_worker_builds_no_model_from_a_newer_file(tmp_path, kind):
+    path, problem = loaded(tmp_path, kind)
+    source = problem.source()
+    assert rebuild(source).components.count == 2 * len(VALUES)
+    write(path, 2 * VALUES)
+    with pytest.raises(SpecError, match="A worker has other contents"):
+        rebuild(source)
+    with pytest.raises(SpecError, match="changed since it was loaded"):
+        source.check_unchanged()

@@ -56,6 +56,13 @@ def test_a_first_column_of_numbers_may_be_labels(opened, tmp_path):
     assert (matrix_of(found), found.labels([1]), found.doubts) == (MATRIX, ["2002"], ())
 
 
+@pytest.mark.parametrize("header", ["site,2020,2021", ",10,20"])
+def test_a_header_of_numbers_gets_a_warning(opened, tmp_path, header):
+    (tmp_path / "m.csv").write_text(f"{header}\np,1.5,2\nq,3,4\nr,5,6\n")
+    assert "add header = 1" in opened(tmp_path / "m.csv", [], whole=True).doubts[0]
+    assert matrix_of(opened(tmp_path / "m.csv", [], whole=True, header=1)) == MATRIX
+
+
 def test_binary_tables_are_matrices_too(opened, tmp_path):
     columns = {"id": ["p", "q", "r"], "a": [1.5, 3, 5], "b": [2, 4, 6]}
     pq.write_table(pa.table(columns), tmp_path / "m.parquet")

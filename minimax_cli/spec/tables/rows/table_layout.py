@@ -3,6 +3,8 @@
 A row is passed over in silence only if it cannot be a row of data, not even a damaged one.
 """
 
+import re
+
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.tables.cells import is_empty, is_reading, is_word
@@ -21,6 +23,7 @@ from minimax_cli.spec.tables.rows.row_shape import SAMPLE_ROWS, RowShape
 
 HEAD_ROWS = 500  # the table is first looked for in this many rows, besides comments and skipped rows
 LONGEST_PREAMBLE = 10_000  # and then in this many more
+YEAR = re.compile(r"(?:19|20)[0-9]{2}")
 
 
 @dataclass(frozen=True)
@@ -228,18 +231,28 @@ def _skipped_data(request: TableRequest, above: list[Record], shape: RowShape) -
 
 
 def _numbered_header(request: TableRequest, body: list[Record]) -> list[str]:
-    """pandas heads the columns of a plain array with 0, 1 and so on."""
+    """A warning if a first row of numbers, which is read as data, has the look of a header."""
+    if request.header is not None or request.skip or len(body) == 1:
+        return []
     first = [text.strip() for text in body[0].texts]
-    if request.header is not None or request.skip or first != list(map(str, range(len(first)))):
-        return []
-    if len(body) == 1:
-        return []
-    if len(first) == 1 and all(text.strip().lstrip("-").isdecimal() for row in body for text in row.texts):
+    if not (look := _look_of_header(first, body[1:])):
         return []
     return [
-        f"Row {body[0].row} of {request.file} ({listed(first)}) was read as data, but looks like pandas' "
-        f"default header. If it is one, {request.setting(f'header = {body[0].row}')}; if not, header = false."
+        f"Row {body[0].row} of {request.file} ({listed(first)}) was read as data, but looks like {look}. "
+        f"If it is one, {request.setting(f'header = {body[0].row}')}; if not, header = false."
     ]
+
+
+def _look_of_header(first: list[str], below: list[Record]) -> str | None:
+    if first == list(map(str, range(len(first)))):
+        counts = len(first) == 1 and all(row.texts[0].strip().lstrip("-").isdecimal() for row in below)
+        return None if counts else "pandas' default header"
+    if not first[0] and not any(is_empty(row.cells[0]) for row in below):
+        return "a header, as it alone has no label"
+    years = [int(text) for text in first if YEAR.fullmatch(text)]
+    if len(years) >= max(len(first) - 1, 2) and years == list(range(years[0], years[0] + len(years))):
+        return "a header of years"
+    return None
 
 
 def _about_row(request: TableRequest, record: Record, fault: str, hint: str) -> SpecError:

@@ -18,6 +18,7 @@ from minimax_cli.precision.aftermath import conclude
 from minimax_cli.precision.answer import Sequel
 from minimax_cli.problem import Floats
 from minimax_cli.quick_dataclass import dataclass
+from minimax_cli.recorded_overrides import Overrides, differences
 from minimax_cli.search.jobs import scans_by
 from minimax_cli.settings import choose_options
 from minimax_cli.solver.driver import solve_once
@@ -46,6 +47,14 @@ class Loaded:
 
     def source(self) -> ModelSource:
         return ModelSource.of(self.given, self.model.spec, self.stamps)
+
+    @property
+    def overrides(self) -> Overrides:
+        return Overrides.of(self.given, self.stamps)
+
+    def differences(self, start: Mapping[str, Any] | None) -> list[str]:
+        """A sentence for each `set` or `data` in which a result differs from this."""
+        return differences(Overrides.in_result(start), self.overrides, self.given, self.model.spec)
 
 
 def load(
@@ -114,6 +123,7 @@ def solve(
     solver = find_method(chosen.method, model)
     given = start.to_dict() if isinstance(start, Result) else start
     x, warnings = model.variables.starting_point(given)
+    warnings += loaded.differences(given)
     precise = (
         model.variables.precise_point(given, x) if chosen.starts == 1 and chosen.method == "auto" else None
     )
@@ -137,6 +147,8 @@ def solve(
     return replace(
         result,
         name=model.spec.name,
+        set=loaded.overrides.set,
+        data=loaded.overrides.data,
         active=with_labels(model.scope, result.active, "component"),
         active_constraints=with_labels(model.scope, result.active_constraints, "constraint"),
         optimum=kind_of_optimum(model, result),

@@ -255,8 +255,8 @@ _TABLE = (
 
     # Functions that are not smooth.
     Primitive("abs", "np.abs", "Abs", "fabs(#)", r"\left|#\right|", kind="kink", image=NONNEGATIVE),
-    Primitive("max", "np.maximum", "Max", "fmax(#, #)", r"\max(#, #)", arguments=_TWO_OR_MORE, kind="kink"),
-    Primitive("min", "np.minimum", "Min", "fmin(#, #)", r"\min(#, #)", arguments=_TWO_OR_MORE, kind="kink"),
+    Primitive("max", "np.maximum", "Max", "HELPER(#, #)", r"\max(#, #)", arguments=_TWO_OR_MORE, kind="kink"),
+    Primitive("min", "np.minimum", "Min", "HELPER(#, #)", r"\min(#, #)", arguments=_TWO_OR_MORE, kind="kink"),
     Primitive("floor", "np.floor", "floor", "floor(#)", r"\left\lfloor # \right\rfloor",
               kind="step", monotone=RISING, integer_valued=True),
     Primitive("ceil", "np.ceil", "ceiling", "ceil(#)", r"\left\lceil # \right\rceil",

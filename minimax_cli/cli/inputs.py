@@ -12,6 +12,7 @@ from minimax_cli.spec.errors import SpecError
 
 if TYPE_CHECKING:
     from minimax_cli.api import Loaded
+    from minimax_cli.spec.given import SpecInput
 
 # Found in projects that also hold specs.
 OTHER_TOML = {"pyproject.toml", "Cargo.toml", "Project.toml", "Manifest.toml", "ruff.toml"}
@@ -56,22 +57,30 @@ def load_inputs(
     spec: str, parameters: Mapping[str, str], data: Mapping[str, str], start: str | None = None
 ) -> tuple["Loaded", dict[str, Any] | None]:
     """The compiled spec, and the contents of the `--start` file if there is one."""
+    given, document = gather_inputs(spec, parameters, data, start)
+    from minimax_cli import api
+
+    return api.load_input(given), document
+
+
+def gather_inputs(
+    spec: str, parameters: Mapping[str, str], data: Mapping[str, str], start: str | None
+) -> tuple["SpecInput", dict[str, Any] | None]:
+    """The same, with the spec not yet compiled."""
     named = [("the spec", spec), ("--start", start), *((f"--data {name}", data[name]) for name in data)]
     check_one_standard_input(named)
     import_solver()  # before anything is read, so that the commands of a pipeline start up side by side
-    from minimax_cli import api
     from minimax_cli.spec.reader import SpecInput, read_spec
 
     given = SpecInput.gather(spec, text=None, parameters=parameters, data=data)
     if start is None:
-        return api.load_input(given), None
+        return given, None
     if start == "-":
         piped = [name for name, path in _data_files(read_spec(given).data).items() if path is None]
         check_one_standard_input([("--start", start), *((f"the data '{name}'", "-") for name in piped)])
     from minimax_cli.cli.start_file import read_start
 
-    document = read_start(start)
-    return api.load_input(given), document
+    return given, read_start(start)
 
 
 def import_solver() -> None:

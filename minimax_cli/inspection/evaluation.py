@@ -35,6 +35,8 @@ class Evaluation:
     constraint_violation: float
     worst: list[dict[str, Any]]
     worst_constraints: list[dict[str, Any]]
+    set: dict[str, str]
+    data: dict[str, str | None]
 
     def to_dict(self) -> dict[str, Any]:
         document = {"schema": SCHEMA, "status": "evaluated"} | vars(self)
@@ -84,7 +86,7 @@ def evaluate(
     continuous = model.components.dimensions > 0
     return Evaluation(
         name=model.spec.name,
-        warnings=[*model.warnings, *warnings, *found.warnings],
+        warnings=[*model.warnings, *warnings, *loaded.differences(start), *found.warnings],
         objective=worst[0]["value"],
         proven_bound=None if found.bound is None else model.sign * found.bound + 0.0,
         proof_note=found.note,
@@ -97,6 +99,8 @@ def evaluate(
         constraint_violation=violated[0]["value"] if violated else 0.0,
         worst=with_labels(model.scope, worst, "component"),
         worst_constraints=with_labels(model.scope, violated, "constraint"),
+        set=loaded.overrides.set,
+        data=loaded.overrides.data,
     )
 
 

@@ -61,6 +61,8 @@ class Result:
     evaluations: dict[str, int] = field(default_factory=lambda: {"values": 0, "gradients": 0, "hessians": 0})
     mean_active_fraction: float | None = None
     seconds: dict[str, float] = field(default_factory=lambda: {"load": 0.0, "solve": 0.0})
+    set: dict[str, str] = field(default_factory=dict)
+    data: dict[str, str | None] = field(default_factory=dict)
     minima: list[dict[str, Any]] | None = None  # only after several starts
     error: dict[str, Any] | None = None  # only with the status "error"
     # For the work that follows a solve, and no part of the JSON: the rows of `active`, the rounding

@@ -34,7 +34,7 @@ def source(tmp_path):
     def source(head, body, language, use="c", precise=False):
         model = load(text=SPEC.format(folder=tmp_path, head=head, body=body, use=use)).model
         x = model.variables.start
-        return export(model, "f", x, language, "", list(map(Fraction, x)) if precise else None)
+        return export(model, "f", x, language, [], list(map(Fraction, x)) if precise else None)
 
     return source
 
@@ -76,7 +76,7 @@ def test_random_formulas(seed, language, called):
     text = f'components = ["abs({a.text})"]\n{formulas.head()}\n[define]\n"f(t)" = "t*{written.text}"'
     model = load(text=text).model
     expected = np.ravel(1.5 * written.value(formulas.starts))
-    found = called(export(model, "f", model.variables.start, language, ""), [1.5], len(expected))
+    found = called(export(model, "f", model.variables.start, language, []), [1.5], len(expected))
     np.testing.assert_allclose(found, expected, rtol=1e-11, atol=1e-13)
 
 

@@ -41,21 +41,23 @@ def test_the_code_gives_the_reported_error(minimax, solved, runnable, language, 
     assert error == pytest.approx(json.loads(result.read_text())["objective"], rel=1e-9)
 
 
+def said(outcome):
+    return " ".join(outcome.stderr.split())
+
+
 def test_code_that_is_not_the_solution_comes_with_a_warning(minimax, solved):
     spec, result = solved("polynomial")
     assert "not a solution" in minimax("export", spec, "polynomial").stderr
-    assert "same --set" in " ".join(
-        minimax("export", spec, "polynomial", "--start", result, "--set", "degree=3").stderr.split()
-    )
     shifted = minimax("export", spec, "polynomial", "--start", result, "--set", "shift=1")
-    assert "The objective here is" in shifted.stderr
-    assert "Objective" not in shifted.stdout
+    assert "The objective here is" in said(shifted) and "this run has --set shift=1" in said(shifted)
+    assert "y - 1.0" in shifted.stdout
+    assert "Objective" not in shifted.stdout and "Proven" not in shifted.stdout
     stalled = json.dumps(json.loads(result.read_text()) | {"status": "stalled"})
     assert "did not converge" in minimax("export", spec, "polynomial", "--start", "-", input=stalled).stderr
 
 
 def test_an_unknown_name_is_bad_usage(minimax, solved):
     spec, result = solved("polynomial")
-    outcome = minimax("export", spec, "c", "--start", result)
+    outcome = minimax("export", spec, "zzz", "--start", result)
     assert (outcome.exit_code, outcome.stdout) == (2, "")
-    assert "'polynomial', 'series', 'rational'" in outcome.stderr
+    assert "'polynomial', 'series', 'rational', 'c', 'd'" in said(outcome)

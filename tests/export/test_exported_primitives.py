@@ -13,7 +13,7 @@ from minimax_cli.report.export import export
 
 def exported(text, language, name="f"):
     model = from_text(text)
-    return export(model, name, model.variables.start, language, "A test.")
+    return export(model, name, model.variables.start, language, ["A test."])
 
 
 def test_every_primitive_that_a_language_has_is_exported(runnable, language):

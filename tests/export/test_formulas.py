@@ -99,7 +99,7 @@ def exporter(tmp_path):
         (tmp_path / "spec.toml").write_text(SPEC + "\n".join(lines))
         model = load(tmp_path / "spec.toml").model
         return lambda name, language, note="A test.": export(
-            model, name, model.variables.start, language, note
+            model, name, model.variables.start, language, [note]
         )
 
     return exporter

@@ -206,7 +206,7 @@ def test_lambertw_ends_at_its_branch_point():
 @pytest.mark.parametrize("name", PUBLIC)
 def test_it_is_written_in_latex(name):
     model = from_text(call_of(name))
-    text = export(model, "f", model.variables.start, "latex", "").partition(" = ")[2]
+    text = export(model, "f", model.variables.start, "latex", []).partition(" = ")[2]
     assert not {"#", "@"} & set(text)
     assert (text.count("{"), text.count(r"\left")) == (text.count("}"), text.count(r"\right"))
     assert {*"uvw"[: PRIMITIVES[name].arity]} <= {*text}

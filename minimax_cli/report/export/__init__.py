@@ -1,4 +1,7 @@
-"""A `[define]` entry as a function in C, Python or LaTeX, with the solution filled in."""
+"""A `[define]` entry or a variable in C, Python, LaTeX or CSV, with the solution filled in.
+
+`job.export_result` is the way in. It settles the point and the comment, which `export` here writes.
+"""
 
 import sys
 from collections.abc import Sequence
@@ -10,6 +13,7 @@ from minimax_cli.model.build import Model
 from minimax_cli.model.scalarize.open_arguments import for_shorthand
 from minimax_cli.problem import Floats
 from minimax_cli.report.export.c import CWriter
+from minimax_cli.report.export.delimited import CsvWriter
 from minimax_cli.report.export.folding import Folding
 from minimax_cli.report.export.formula import Formulas, Function
 from minimax_cli.report.export.latex import LatexWriter
@@ -18,29 +22,39 @@ from minimax_cli.report.export.python import PythonWriter
 from minimax_cli.report.export.values import OpenArgument
 from minimax_cli.spec.document import Spec
 from minimax_cli.spec.errors import SpecError, suggestion
-from minimax_cli.spec.syntax.tree import Shorthand
+from minimax_cli.spec.syntax.tree import Name, Shorthand
 
-WRITERS: dict[str, type[CWriter | PythonWriter | LatexWriter]] = {
+WRITERS: dict[str, type[CWriter | PythonWriter | LatexWriter | CsvWriter]] = {
     "c": CWriter,
     "python": PythonWriter,
     "latex": LatexWriter,
+    "csv": CsvWriter,
 }
+LANGUAGES = tuple(WRITERS)
+TYPES = ("float", "double")
 STACK_DEPTH = 10_000  # several calls for each level of the deepest expression that a spec may hold
 
 
 def export(
-    model: Model, name: str, x: Floats, language: str, note: str, precise: Sequence[Any] | None = None
+    model: Model,
+    name: str,
+    x: Floats,
+    language: str,
+    comment: Sequence[str],
+    precise: Sequence[Any] | None = None,
+    single: bool = False,
 ) -> str:
-    """The source of the shorthand `name` at the point x. `note` goes in its comment.
+    """The source of the entry `name` at the point x, under the lines of `comment`.
 
-    `precise` is the same point in fractions, if it has more digits.
+    `precise` is the same point in fractions, if it has more digits. `single` asks for floats in C.
     """
     name = name.partition("(")[0].strip()
-    shorthand = _shorthand(model.spec, name)
+    shorthand = entry_of(model.spec, name)
     folding = _long_folding(model, precise) if precise else Folding(model, x, Formulas())
     inputs = {index: OpenArgument(index.name) for index in (*shorthand.arguments, *shorthand.free_indices)}
     _tell_apart(list(inputs.values()))
     folding.bound.update(inputs)
+    folding.closed = not inputs
     depth = sys.getrecursionlimit()
     sys.setrecursionlimit(max(depth, STACK_DEPTH))
     try:
@@ -55,10 +69,12 @@ def export(
             arguments,
             vectors,
             body,
-            note,
+            tuple(comment),
             folding.places,
             folding.long,
             frozenset(folding.complex_arguments),
+            single,
+            name in model.spec.variables,
         )
         return WRITERS[language](function).source()
     finally:
@@ -81,12 +97,18 @@ def _tell_apart(inputs: list[OpenArgument]) -> None:
         names.add(given.name)
 
 
-def _shorthand(spec: Spec, name: str) -> Shorthand:
+def entry_of(spec: Spec, name: str) -> Shorthand:
+    """The shorthand of that name, which may come with its arguments, or one that stands for a variable."""
+    name = name.partition("(")[0].strip()
     if name in spec.shorthands:
         return spec.shorthands[name]
-    if spec.shorthands:
-        known = ", ".join(f"'{other}'" for other in list(spec.shorthands)[:12])
-        hint = suggestion(name, spec.shorthands) or f"It has {known}."
-    else:
-        hint = 'Write the model there, as in "p(y)" = "a + b*y", and use p(y) in the components.'
-    raise SpecError(f"There is no entry {name!r} in [define].", hint=hint, file=spec.origin.name)
+    if name in spec.variables:
+        place = spec.variables[name].place
+        return Shorthand(place, (), (), Name(place, name, "variable"), {})
+    names = [*spec.shorthands, *spec.variables]
+    hint = suggestion(name, names) or f"It has {', '.join(map(repr, names[:12]))}."
+    if not spec.shorthands:
+        hint += ' For a function, write the model in [define], as in "p(y)" = "a + b*y".'
+    raise SpecError(
+        f"There is no entry {name!r} in [define] or [variables].", hint=hint, file=spec.origin.name
+    )

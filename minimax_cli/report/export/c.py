@@ -1,11 +1,14 @@
 """A function in C99, which needs only <math.h>, and <complex.h> if it is complex."""
 
 import json
+import math
 import re
+
+import numpy as np
 
 from minimax_cli.model.numeric.operations import CONDITIONS
 from minimax_cli.primitives import PRIMITIVES
-from minimax_cli.report.export.c_library import COMPLEX_NAMES, HELPERS, in_long_double, is_reserved
+from minimax_cli.report.export.c_library import COMPLEX_NAMES, HELPERS, in_type, is_reserved
 from minimax_cli.report.export.code import ATOM, INDENT, LOOSE, PRODUCT, SIGNS, SUM, CodeWriter, Fragment
 from minimax_cli.report.export.formula import Formula, Function
 from minimax_cli.report.export.identifiers import Identifiers, ascii_name
@@ -29,6 +32,48 @@ class CWriter(CodeWriter):
         super().__init__(function, Identifiers(ascii_name, lambda name: is_reserved(name) or name in taken))
 
     def source(self) -> str:
+        function = self.function
+        definition = self._data() if function.is_data else self._definition()
+        helpers, comment = self.helper_sources(), list(function.comment)
+        if function.long:
+            comment += [LOST] + ["jn works in doubles."] * any("jn(" in each for each in helpers)
+        if function.long or function.single:
+            type = "float" if function.single else "long double"
+            definition, *helpers = (in_type(type, each, self._complex) for each in (definition, *helpers))
+        includes = "#include <complex.h>\n" * self._complex + "#include <math.h>"
+        return "\n\n".join([includes, *helpers, _comment(comment) + definition]) + "\n"
+
+    def literal(self, value: float) -> Fragment:
+        text = super().literal(value)
+        if not (self.function.single and math.isfinite(value)):
+            return text
+        with np.errstate(all="ignore"):
+            single = np.float32(value)
+        if np.isinf(single) or (value and not single):
+            message = (
+                f"'{self.function.name}' holds the number {value:g}, which is beyond the range of a float."
+            )
+            raise SpecError(message, hint="Export it with --type double.")
+        # These are the fewest digits that give this very float.
+        return Fragment(f"{float(np.format_float_scientific(single))!r}f", text.binding)
+
+    def primitive(self, name: str, template: str, parts: list[Fragment]) -> Fragment:
+        text = super().primitive(name, template, parts)
+        return Fragment(f"(float){text.text}") if self.function.single and name == "besselj" else text
+
+    def _data(self) -> str:
+        entries = [
+            " + ".join(self.literal(part.detail).text for part in entry) + " * I" * self._complex
+            for entry in self.function.known_entries()
+        ]
+        shape = self.function.shape
+        lengths = "".join(f"[{length}]" for length in shape)
+        left = f"const double{' complex' * self._complex} {self.name}{lengths} ="
+        if not shape:
+            return f"{left} {entries[0]};"
+        return "\n".join([f"{left} {{", *self.nested_rows(entries, shape, "{}"), "};"])
+
+    def _definition(self) -> str:
         function, body = self.function, self.function.body
         arguments = [
             f"const {self._type(argument)} *{name}"
@@ -51,18 +96,7 @@ class CWriter(CodeWriter):
         lines += [f"(void){name};" for argument, name in self.arguments.items() if argument not in used]
         lines += [*self.lines, *ending]
         heading = [f"{returned} {self.name}({', '.join(arguments) or 'void'})", "{"]
-        definition = "\n".join([*heading, *(INDENT + line for line in lines), "}"])
-        helpers, comments = self.helper_sources(), [self.function.note]
-        if self.function.long:
-            comments += [LOST] + ["jn works in doubles."] * any("jn(" in each for each in helpers)
-            definition, *helpers = (in_long_double(each, self._complex) for each in (definition, *helpers))
-        definition = "\n".join([*map(_comment, comments), definition])
-        return (
-            "\n\n".join(
-                ["#include <complex.h>\n" * self._complex + "#include <math.h>", *helpers, definition]
-            )
-            + "\n"
-        )
+        return "\n".join([*heading, *(INDENT + line for line in lines), "}"])
 
     def _type(self, argument: str) -> str:
         return "double complex" if argument in self.function.complex_arguments else "double"
@@ -112,16 +146,23 @@ class CWriter(CodeWriter):
     def loop(self, counter: str, ends: tuple[Formula, ...], total: str, operator: str, body: Formula) -> None:
         first, last = (self.write(end).text if end.constant else f"rint({self.named(end)})" for end in ends)
         steps, value = self.block(body)
-        self.lines += [f"for (double {counter} = {first}; {counter} <= {last}; {counter}++) {{", *steps]
+        if self.function.single:  # A float stops counting at 2^24.
+            count = self.names.like(f"{counter}_count")
+            self.lines.append(f"for (long {count} = 0; {first} + (float){count} <= {last}; {count}++) {{")
+            steps[:0] = [f"{INDENT}float {counter} = {first} + (float){count};", f"{INDENT}(void){counter};"]
+        else:
+            self.lines.append(f"for (double {counter} = {first}; {counter} <= {last}; {counter}++) {{")
+        self.lines += steps
         update = (
             f"{SIGNS[operator]}= {value.text}"
             if operator in SIGNS
-            else f"= f{operator}({total}, {value.text})"
+            else f"= {self.helper(operator)}({total}, {value.text})"
         )
         self.lines += [f"{INDENT}{total} {update};", "}"]
 
 
-def _comment(note: str) -> str:
-    """On one line of ASCII, with nothing that would end the comment, nest one or make a trigraph."""
-    escaped = json.dumps(note)[1:-1].replace('\\"', '"')
-    return "/* " + re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", escaped) + " */"
+def _comment(lines: list[str]) -> str:
+    """In ASCII, with nothing that would end the comment, nest one or make a trigraph."""
+    escaped = (json.dumps(line)[1:-1].replace('\\"', '"') for line in lines)
+    safe = [re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", line) for line in escaped]
+    return "/* " + "\n * ".join(safe) + " */\n" if safe else ""

@@ -34,21 +34,41 @@ def is_reserved(name: str) -> bool:
     return name in RESERVED or bool(MACRO.fullmatch(name))
 
 
-def in_long_double(source: str, is_complex: bool) -> str:
-    """Only reserved names change, so none is the user's. The macros and jn have no long form."""
+def in_type(type: str, source: str, is_complex: bool) -> str:
+    """Source for doubles, in "float" or "long double". Only reserved names change, so none is the user's.
 
-    def longer(word: re.Match[str]) -> str:
+    The macros and jn have no other form.
+    """
+    suffix = type[0]
+    if type == "float":
+        if source.startswith("double jn("):  # Its recurrence needs the range of doubles.
+            return source
+        source = re.sub(r"(?<![\w.])(?:\d+\.\d+(?:e[-+]?\d+)?|\d+e[-+]?\d+)(?![\w.])", r"\g<0>f", source)
+
+    def changed(word: re.Match[str]) -> str:
         name = word[0]
         has_form = name in MATHEMATICS.split() and not name.startswith(("is", "signbit", "fpclassify", "jn"))
         has_form |= name in ("creal", "cimag") and is_complex
-        return "long double" if name == "double" else name + "l" * has_form
+        return type if name == "double" else name + suffix * has_form
 
     lines = source.split("\n")
     pattern = re.compile(r"\bdouble\b|\b\w+(?=\()")
-    return "\n".join(line if line.startswith("double jn(") else pattern.sub(longer, line) for line in lines)
+    return "\n".join(line if line.startswith("double jn(") else pattern.sub(changed, line) for line in lines)
 
 
 HELPERS = {
+    "max": """
+/* Unlike fmax, it keeps a NaN. */
+static double NAME(double a, double b)
+{
+    return a > b || isnan(a) ? a : b;
+}""",
+    "min": """
+/* Unlike fmin, it keeps a NaN. */
+static double NAME(double a, double b)
+{
+    return a < b || isnan(a) ? a : b;
+}""",
     "sign": """
 static double NAME(double y)
 {

@@ -121,6 +121,17 @@ class CodeWriter(ABC):
         rows = textwrap.wrap(unbroken, WIDTH, break_long_words=False, break_on_hyphens=False)
         return [INDENT + row.replace("\0", " ") for row in rows]
 
+    def nested_rows(self, entries: list[str], shape: tuple[int, ...], brackets: str) -> list[str]:
+        """The same for an array of any shape, with each inner list in brackets."""
+        if len(shape) == 1:
+            return self.rows_of(entries)
+        size, lines = len(entries) // shape[0], []
+        for first in range(0, len(entries), size):
+            rows = self.nested_rows(entries[first : first + size], shape[1:], brackets)
+            one_line = [brackets[0] + rows[0].strip().removesuffix(",") + brackets[1] + ","]
+            lines += one_line if len(rows) == 1 else [brackets[0], *rows, brackets[1] + ","]
+        return [INDENT + line for line in lines]
+
     def assign(self, name: str, text: str, new: bool = False) -> Fragment:
         self.lines.append(f"{self.DECLARATION * new}{name} = {text}{self.ENDING}")
         return Fragment(name)

@@ -14,7 +14,7 @@ from minimax_cli.model.scalarize.shapes import Complex, LazyArray, Operand, Posi
 from minimax_cli.primitives import PRIMITIVES
 from minimax_cli.report.export.formula import Constants, Formula, Formulas
 from minimax_cli.report.export.sums import fold_binding, fold_reduction
-from minimax_cli.report.export.values import Array, OpenArgument, TableRows, Value
+from minimax_cli.report.export.values import MOST_CONSTANTS, Array, OpenArgument, TableRows, Value
 from minimax_cli.spec.errors import Place, SpecError
 from minimax_cli.spec.syntax import tree
 from minimax_cli.spec.syntax.walk import FreeIndices
@@ -28,6 +28,7 @@ class Folding:
         self.make = make
         self.long = type(make) is not Formulas  # If so, no constant may be worked out in doubles.
         self.bound: dict[tree.Index, Value] = {}
+        self.closed = False  # If it has no arguments, all is worked out here, and no loop is left.
         self.copies = 1  # how often the sums being written out repeat what is folded now
         self.places: dict[str, Place] = {}  # the first call of each primitive that is left to run time
         self.complex_arguments: set[str] = set()
@@ -45,8 +46,9 @@ class Folding:
             return self.make.make("complex", map(self.number, parts_of(value)))
         if not isinstance(value, LazyArray):
             return self.number(value)
-        if -1 in value.shape or not 0 < (count := math.prod(value.shape)) <= MOST_ENTRIES:
-            message = f"An exported array has from 1 to {MOST_ENTRIES:,} entries, but {value.describe()}."
+        most = MOST_CONSTANTS if self.closed else MOST_ENTRIES
+        if -1 in value.shape or not 0 < (count := math.prod(value.shape)) <= most:
+            message = f"An exported array has from 1 to {most:,} entries, but {value.describe()}."
             raise SpecError(
                 message, place, "Export a shorthand for one entry, with its subscript as an argument."
             )

@@ -68,10 +68,27 @@ class Function:
     arguments: list[str]
     vectors: frozenset[str]  # the arguments that take a subscript
     body: Formula
-    note: str
+    comment: tuple[str, ...]  # its lines
     places: dict[str, Place]  # where each primitive in the body is first called
     long: bool = False  # whether its numbers have more digits than doubles
     complex_arguments: frozenset[str] = frozenset()
+    single: bool = False  # whether C is to work in floats
+    is_variable: bool = False
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.body.detail if self.body.kind == "array" else ()
+
+    @property
+    def is_data(self) -> bool:
+        """Whether it is written as known numbers, and not as a function."""
+        return not self.arguments and (bool(self.shape) or self.is_variable)
+
+    def known_entries(self) -> list[tuple[Formula, ...]]:
+        """Of one without arguments: each entry alone, or its two parts if any entry is complex."""
+        entries = self.body.parts if self.shape else (self.body,)
+        zero = (Formula("number", (), 0.0),) * self.is_complex
+        return [entry.parts if entry.kind == "complex" else (entry, *zero) for entry in entries]
 
     @property
     def is_complex(self) -> bool:

@@ -129,14 +129,25 @@ def _has_counter(formula: Formula) -> bool:
 
 
 def _symbol(name: str) -> str:
-    """Only letters, digits and escaped underscores come out, so no name is read as a command."""
+    """No name is read as a command, as a name holds only letters, digits, dots and underscores."""
     found = re.fullmatch(r"(\D+?)_?([0-9]+)", name)
     stem, subscript = (found[1], f"_{{{found[2]}}}") if found else (name, "")
     stem = (greek_name(stem) if len(stem) == 1 else None) or stem
     if stem in GREEK.split():
         return f"\\{stem}{subscript}"
+    if not stem.isascii():
+        return (
+            "{" + "".join(map(_in_text, filter(None, re.split("([\u0370-\u03ff])", stem)))) + "}" + subscript
+        )
     stem = ascii_name(stem).replace("_", r"\_")
     return (stem if len(stem) == 1 else rf"\mathrm{{{stem}}}") + subscript
+
+
+def _in_text(letters: str) -> str:
+    """Mathematics has no accented letters, and pdfLaTeX's text has no Greek ones."""
+    if len(letters) == 1 and (name := greek_name(letters)) in GREEK.split():
+        return f"\\{name} "
+    return r"\text{" + re.sub("[_.]", r"\\_", letters) + "}"
 
 
 def _number(value: float) -> Fragment:

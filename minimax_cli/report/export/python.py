@@ -2,6 +2,7 @@
 
 import keyword
 import math
+import re
 import unicodedata
 
 from minimax_cli.model.numeric.operations import CONDITIONS
@@ -21,7 +22,7 @@ from minimax_cli.report.export.identifiers import Identifiers, ascii_name
 
 USED_NAMES = {"np", "special", "range", "len", "int", "float", "complex", "__debug__"}
 OPERATORS = {"and": "&", "or": "|"}
-LOST = " Python rounds these numbers to doubles, which can make the error far larger."
+LOST = "Python rounds these numbers to doubles, which can make the error far larger."
 
 HELPERS = {
     "position": '''
@@ -96,6 +97,13 @@ class PythonWriter(CodeWriter):
         )
 
     def source(self) -> str:
+        comment = [*self.function.comment, *[LOST] * self.function.long]
+        comment = [line.encode("unicode_escape").decode() for line in comment]
+        if self.function.is_data:
+            # Python would take "coding:" in a comment for the encoding of the file.
+            return (
+                re.sub("coding(?=[:=])", "coding ", "".join(f"# {line}\n" for line in comment)) + self._data()
+            )
         result = self.write(self.function.body)
         kinds = {formula.kind for formula in self.uses}
         lines = [*self.lines, f"return {result.text}"]
@@ -111,15 +119,25 @@ class PythonWriter(CodeWriter):
                 for argument, name in self.arguments.items()
             ]
         heading = f"def {self.name}({', '.join(self.arguments.values())}):"
-        note = (
-            (self.function.note + LOST * self.function.long)
-            .encode("unicode_escape")
-            .decode()
-            .replace('"', '\\"')
+        quoted = [line.replace('"', '\\"') for line in comment] or [""]
+        docstring = (
+            [f'"""{quoted[0]}"""'] if len(quoted) == 1 else [f'"""{quoted[0]}', "", *quoted[1:], '"""']
         )
-        definition = "\n".join([heading, *(INDENT + line for line in [f'"""{note}"""', *lines])])
+        definition = "\n".join([heading, *(line and INDENT + line for line in [*docstring, *lines])])
         sections = ["\n".join(imports), *self._array_sources(), *self.helper_sources(), definition]
         return "\n\n\n".join(filter(None, sections)) + "\n"
+
+    def _data(self) -> str:
+        """A number or a list, which imports nothing."""
+
+        def number(part: Formula) -> str:
+            return repr(part.detail) if math.isfinite(part.detail) else f'float("{part.detail}")'
+
+        form = "complex({})" if self.function.is_complex else "{}"
+        entries = [form.format(", ".join(map(number, entry))) for entry in self.function.known_entries()]
+        if not (shape := self.function.shape):
+            return f"{self.name} = {entries[0]}\n"
+        return "\n".join([f"{self.name} = [", *self.nested_rows(entries, shape, "[]"), "]\n"])
 
     def _array_sources(self) -> list[str]:
         sources = []

@@ -62,7 +62,7 @@ def _repeat(
     first, last = (make.call("rint", end) if end.constant else end for end in (first, last))
     if first.whole is not None and last.whole is not None:
         count = last.whole - first.whole + 1
-        if count <= MOST_TERMS and count * outer <= MOST_NESTED_TERMS:
+        if folding.closed or (count <= MOST_TERMS and count * outer <= MOST_NESTED_TERMS):
             folding.copies = max(count, 1) * outer
             parts = [body(make.number(k)) for k in range(first.whole, last.whole + 1)]
             folding.copies = outer

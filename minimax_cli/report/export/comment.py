@@ -1,0 +1,40 @@
+"""What the comment of exported code says: its spec, its target and domain, and its proven bound."""
+
+from minimax_cli.report.formatting import outward_figure
+from minimax_cli.report.residuals import residual_of
+from minimax_cli.report.tree_text import TreeText
+from minimax_cli.spec.document import Spec, Statement
+
+MOST_COMPONENTS = 6  # that are described
+BOUND_DIGITS = 6
+
+
+def heading(spec: Spec, at_start: bool = False) -> str:
+    return f"From the spec '{spec.name}'" + ", at its starting point" * at_start + "."
+
+
+def described(spec: Spec, objective: float | None, bound: float | None) -> list[str]:
+    """The lines for a point with this objective, where the spec is loaded as it was solved."""
+    text, lines = TreeText(spec), [heading(spec) + f" Objective: {objective!r}." * (objective is not None)]
+    for statement in spec.components[:MOST_COMPONENTS]:
+        lines += _of_component(statement, text)
+    if (more := len(spec.components) - MOST_COMPONENTS) > 0:
+        lines.append(f"The spec has {more:,} more components.")
+    if bound is None:
+        return [*lines, "No bound is proven."]
+    sign = -1 if spec.goal == "maximin" else 1
+    return [
+        *lines,
+        f"Proven {'lower ' * (sign < 0)}bound: {outward_figure(bound, sign, BOUND_DIGITS)}.",
+        "The bound leaves out the rounding of the evaluation.",
+    ]
+
+
+def _of_component(statement: Statement, text: TreeText) -> list[str]:
+    domain = f", for {text(statement.loop)}" if statement.loop else ""
+    residual = residual_of(statement.expression)
+    if residual is None:
+        return [f"Component: {' '.join(statement.text.split())}{domain}."]
+    target = text(residual.target) if residual.target else "0"
+    kind = "Relative error" if residual.relative else "Weighted error" if residual.weighted else "Error"
+    return [f"Target: {target}{domain}.", f"{kind}: {' '.join(statement.text.split())}."]

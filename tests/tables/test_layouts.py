@@ -149,6 +149,7 @@ def test_touchstone_records_of_several_lines(table):
         ("x,y,note\n1,2\n3,1,234\n4,5\n", ("x", "y"), "Row 3 has 3 cells"),
         ("x,y,z,note\n1,2,3,a\n4,5,6,b\nGain,2,3\n", ("y", "z"), "Row 4 has 3 cells"),
         ("id;x;y;note\n5;5;10;7;ok\ns;11;7;ok\n", ("x", "y"), "Row 2 has 5 cells"),
+        ("id;x;y;note\n5;5;10;1;\ns;11;7;\n", ("x", "y"), "Row 3 has 4 cells, but other rows have 5"),
         ("x,y,note\n1,2,5,ok\n3,4,5,ok\n", ("x", "y"), "decimal comma"),
         ("x,y\n1,2\n\nx,y,z\n1,2,3\n4,5,6\n", ("x", "y"), "Row 4 has 3 cells"),
         ("A line of text\n" * 11_000 + "x,y\n1,2\n", ("x", "y"), "limit of 10,000 rows of titles"),

@@ -238,6 +238,8 @@ class Body:
         expected = min(layout.named_width, layout.width)
         if self.positions and count == layout.width <= self.positions[-1]:
             expected = layout.named_width
+        elif count == expected:
+            expected = layout.width
         others = "the header has" if layout.headers and expected == layout.named_width else "other rows have"
         message = f"Row {record.row} has {count} cell{'s' * (count != 1)}, but {others} {expected}"
         if count < expected:

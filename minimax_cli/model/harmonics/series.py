@@ -20,6 +20,8 @@ from minimax_cli.problem import Floats, Integers
 # With this many nodes for each multiple, no harmonic turns by more than π/4 on the way to the nearest one.
 _NODES_A_MULTIPLE = 4
 _TERMS = 17  # of each Taylor series, as (π/4)^17/17! is below rounding
+# A Jacobian is kept once its rows were asked for this many times each, if it has at most so many entries.
+_READINGS, _MOST_KEPT = 2, 1 << 22
 
 
 def node_count(multiples: Integers) -> int:
@@ -98,32 +100,43 @@ class HarmonicSeries:
 
 
 class HarmonicRows(Dense):
-    """The Jacobian of a series at some members. Its rows are made only when they are read."""
+    """The Jacobian of a series at some members. Its rows are made only when they are read.
 
-    def __init__(self, series: HarmonicSeries, columns: Any, places: Floats) -> None:
+    Those of a working set are read at every step, so after a few readings they are kept.
+    """
+
+    def __init__(
+        self, series: HarmonicSeries, columns: Any, places: Floats, kept: Floats | None = None
+    ) -> None:
         self._series, self._places = series, places
         self.columns, self.shape = columns, places.shape
+        self._kept, self._asked_for = kept, 0
 
     @property
     def rows(self) -> Floats:  # type: ignore[override]
-        return self._series.jacobian(self._places)
+        return self._series.jacobian(self._places) if self._kept is None else self._kept
 
     def __copy__(self) -> HarmonicRows:
-        return HarmonicRows(self._series, self.columns, self._places)
+        return HarmonicRows(self._series, self.columns, self._places, self._kept)
 
     def of_members(self, which: Any) -> Dense:
         if self.shape[-1:] <= (1,):
             return self
-        return HarmonicRows(self._series, self.columns, self._places[which])
+        places, count = self._places[which], self._places.size
+        if self._asked_for >= _READINGS * count and count * len(self._series) <= _MOST_KEPT:
+            self._kept = self.rows
+        self._asked_for += len(places)
+        kept = None if self._kept is None else self._kept[which]
+        return HarmonicRows(self._series, self.columns, places, kept)
 
     def parts(self, size: int) -> Iterator[tuple[slice, Dense]]:
         step = max(size // len(self._series), 1)
-        if self._places.size <= step:
+        if self._places.size <= step or self._kept is not None:
             yield from Dense(self.rows, self.columns).parts(size)
             return
         for start in range(0, self._places.size, step):
             which = slice(start, start + step)
-            yield which, Dense(self.of_members(which).rows, self.columns)
+            yield which, Dense(self._series.jacobian(self._places[which]), self.columns)
 
     def times(self, x: Floats) -> Any:
         return self._series.values(x[self.columns], self._places)

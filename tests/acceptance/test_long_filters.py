@@ -130,6 +130,20 @@ def test_a_differentiator_with_a_relative_error_is_proven():
     assert np.abs(error).max() - 1e-12 <= result.proven_bound <= result.objective * (1 + 1e-6)
 
 
+def test_a_chebyshev_series_of_high_degree_meets_bernsteins_constant():
+    """The least error of abs(y) at degree n tends to 0.2801694990/n, with a relative term in 1/n^2."""
+    text = """
+        variables.a = { for = "k in 0..300", start = 0 }
+        [[components]]
+        expr = "abs(sum(a[k]*chebyshev(k, (y - 0.4)/0.3) for k in 0..300) - abs(y - 0.4)/0.3)"
+        for = "y in interval(0.1, 0.7)"
+    """
+    result = minimax_cli.solve(minimax_cli.load(text=text))
+    assert result.status == "converged" and result.iterations < 15
+    assert result.objective == pytest.approx(0.2801694990 / 300, rel=1e-5)
+    assert result.proven_bound == pytest.approx(result.objective, rel=1e-6)
+
+
 def test_a_filter_below_rounding_ends_at_once_and_says_so():
     bands = [(0, 0.1, 1, 1), (0.25, 0.5, 0, 1)]
     result, steps = solve("II", bands)

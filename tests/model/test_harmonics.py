@@ -32,6 +32,8 @@ HARMONIC = [
     "sum(h[abs(k)]*cos(k*f) for k in -69..69)",
     "sum(h[k]*cos((k + 200)*tanh(f)) for k in 0..69)",
     "sum(h[k]*cos(k*f) for k in 0..69)^2 + b*sum(h[k]*sin(k*f) for k in 0..69)^2",
+    "sum(h[k]*chebyshev(k, 0.9*f - 0.16) for k in 0..69)",
+    "sum(f*h[k]*chebyshev(2*k + 1, sin(f)) for k in 0..69)",
     " + ".join(f"h[{k}]*cos(2*pi*{k}*f)" for k in range(70)),
 ]
 OTHER = [
@@ -42,6 +44,7 @@ OTHER = [
     "sum(h[k]*cos(k*f)*sin(k*f) for k in 0..69)",
     "sum(h[k]*cos(k*f)/(k + 1 + f^2) for k in 0..69)",
     "sum(h[k]*cos(k*f*b) for k in 0..69)",
+    "sum(h[k]*chebyshev(k, f/(k + 1)) for k in 0..69)",
     "sum(h[floor(k/2)]*cos(k*f) for k in 0..69)",
 ]
 

@@ -9,7 +9,7 @@ from minimax_cli.model.cells.budget import Budget
 from minimax_cli.model.cells.cover import Cells, Cover
 from minimax_cli.model.cells.taylor_models import Expansion
 from minimax_cli.model.exact.double_balls import Ball
-from minimax_cli.model.exact.harmonic_balls import HarmonicTable, _cosines
+from minimax_cli.model.exact.harmonic_balls import ChebyshevTables, HarmonicTable, _cosines
 from minimax_cli.model.graph.terms import ordered
 
 
@@ -52,6 +52,23 @@ def test_every_derivative_of_a_random_sum_is_enclosed(seed):
             assert abs(value - near) <= error * (1 + 2.0**-30) < np.inf
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_every_derivative_of_a_chebyshev_series_is_enclosed_up_to_the_ends_and_beyond(seed):
+    random = np.random.default_rng(seed)
+    degrees, amplitudes = random.integers(0, 70, 50), random.normal(size=50)
+    tables = ChebyshevTables(Ball(amplitudes, 0.0), degrees)
+    series = np.zeros(70, dtype=object)
+    np.add.at(series, degrees, [mp.mpf(each) for each in amplitudes])
+    centres = np.append(random.uniform(-1, 1, 4), [1, -1, 1 - 1e-9, 1 + 1e-10, -1.001, 1.5])
+    for order in range(8):
+        radii = random.choice([0, 1e-12, 1e-3], len(centres))
+        ball = tables.enclose(order, Ball(centres, radii))
+        for centre, reach, near, error in zip(centres, radii, ball.mid, ball.radius, strict=True):
+            value = np.polynomial.chebyshev.chebval(centre + mp.mpf(reach) * random.choice([-1, 1]), series)
+            assert abs(value - near) <= error * (1 + 2.0**-30) < np.inf
+        series = np.polynomial.chebyshev.chebder(series)
+
+
 def test_the_stop_band_of_a_long_filter_is_enclosed_to_its_last_bits():
     k = np.arange(1001)
     amplitudes = np.where(k, 2, 1) * 0.4 * np.sinc(0.4 * k) * np.kaiser(2001, 20)[1000:]
@@ -68,16 +85,21 @@ TERMS = {
     "2*h[k]*sin(2*pi*(k - 0.5)*y)/y": lambda h, k, y: 2 * h * mp.sin(2 * mp.pi * (k - 0.5) * y) / y,
     "h[k]*sin((69/2 - k)*y^2)/(k + 0.1)": lambda h, k, y: h * mp.sin((34.5 - k) * y**2) / (k + mp.mpf("0.1")),
     "h[k]*cos(0.1*y*(k - 12.3))": lambda h, k, y: h * mp.cos(y * (k - mp.mpf("12.3")) / 10),
+    "h[k]*chebyshev(k, 2*y - 1)": lambda h, k, y: h * mp.chebyt(k, 2 * y - 1),
     "sin(k*y + h[k]) - y*h[k]^2": lambda h, k, y: mp.sin(k * y + h) - y * h**2,
     "h[k]*where(k == 0, y, sin(k*y)/k)": lambda h, k, y: h * (mp.sin(k * y) / k if k else y),
 }
 
 
+WRITTEN_OUT = "h[k]*cos(2*pi*k*0.1*y)"
+TERMS[WRITTEN_OUT] = lambda h, k, y: h * mp.cospi(k * y / 5)
+
+
 def family_of(term):
-    head = 'variables.h = { for = "k in 0..69", start = 0 }'
-    return model_of(f"sum({term} for k in 0..69)", "y in interval(0.1, 1)", head).exact.families("component")[
-        0
-    ]
+    head, text = 'variables.h = { for = "k in 0..69", start = 0 }', f"sum({term} for k in 0..69)"
+    if term == WRITTEN_OUT:
+        text = " + ".join(term.replace("k", str(k)) for k in range(70))
+    return model_of(text, "y in interval(0.1, 1)", head).exact.families("component")[0]
 
 
 def has_table(family):

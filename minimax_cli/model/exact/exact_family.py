@@ -75,11 +75,13 @@ class ExactFamily:
 
     def with_fast_sums(self, term: Term) -> Term:
         """A term of this family with its long sums of harmonics in a form that only doubles can enclose."""
-        if not any(each.over and each.over.length >= LONG_SUM for each in ordered([term])):
+        if all(
+            (each.over.length if each.over else len(each.arguments)) < LONG_SUM for each in ordered([term])
+        ):
             return term
         from minimax_cli.model.exact.harmonic_balls import with_harmonic_tables
 
-        return with_harmonic_tables(term)
+        return with_harmonic_tables(term, self.statement.expression.place)
 
     def owns(self, rows: Rows) -> Any:
         return (rows.numbers >= self.offset) & (rows.numbers < self.offset + self.size)

@@ -9,15 +9,19 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from minimax_cli.model.exact.double_balls import UNIT_ROUNDOFF, Ball, DoubleBalls
+from minimax_cli.model.exact.enclosure import apply_primitive
 from minimax_cli.model.graph import algebra
 from minimax_cli.model.graph.terms import LONG_SUM, Term, ordered
 from minimax_cli.model.harmonics.recognition import Harmonics, separate
 from minimax_cli.model.harmonics.series import node_count, taylor_factors
+from minimax_cli.model.lowering.reductions import rolled
 from minimax_cli.problem import Floats, Integers
+from minimax_cli.spec.errors import Place
 
 _TERMS = 24  # of each Taylor series, which leaves 17 for the seventh derivative
 # The leading parts are multiples of this, so that the sums of their products have at most 53 bits.
@@ -27,8 +31,10 @@ _FIXED_POINT_BITS = 160
 _NUMBERS_AT_ONCE = 1 << 16
 
 
-def with_harmonic_tables(root: Term) -> Term:
-    """The root, with the operation "harmonics" for each long sum of them."""
+def with_harmonic_tables(root: Term, place: Place) -> Term:
+    """The root, with the operation "harmonics" for each long sum of them, even one that is written out."""
+    long = [term for term in ordered([root]) if term.operation == "add" and len(term.arguments) > LONG_SUM]
+    root = algebra.replaced(root, {t: rolled(t.arguments[1:], t.arguments[0].value, place) for t in long})
     graph, changes = root.graph, {}
     for term in ordered([root]):
         axis = term.over
@@ -51,13 +57,17 @@ class _LatestTable:
     """Gives the table for some amplitudes. A proof asks for the same one over and over."""
 
     def __init__(self, harmonics: Harmonics) -> None:
-        self._form = harmonics.multiples, harmonics.unit, harmonics.sine
-        self._latest: tuple[bytes, HarmonicTable] | None = None
+        self._harmonics = harmonics
+        self._latest: tuple[bytes, HarmonicTable | ChebyshevTables] | None = None
 
-    def __call__(self, amplitudes: Ball) -> HarmonicTable:
+    def __call__(self, amplitudes: Ball) -> HarmonicTable | ChebyshevTables:
         key = np.append(amplitudes.mid, amplitudes.radius).tobytes()
         if self._latest is None or self._latest[0] != key:
-            self._latest = key, HarmonicTable(amplitudes, *self._form)
+            _, multiples, unit, _, wave = self._harmonics
+            if wave == "chebyshev":
+                self._latest = key, ChebyshevTables(amplitudes, multiples)
+            else:
+                self._latest = key, HarmonicTable(amplitudes, multiples, unit, wave == "sin")
         return self._latest[1]
 
 
@@ -72,7 +82,7 @@ class HarmonicTable:
         self._nodes = node_count(multiples)
         rate = unit * self._nodes / (2 * math.pi)
         self._nodes_an_angle = Ball(np.float64(rate), np.float64(2 * UNIT_ROUNDOFF * rate))
-        mid, radius = (np.broadcast_to(np.ravel(each), count) for each in DoubleBalls().parts(amplitudes))
+        mid, radius = _vectors(amplitudes, count)
         factors = taylor_factors(multiples, self._nodes, _TERMS + 1)
         # No coefficient of degree j exceeds sizes[j], anywhere on the circle.
         self._sizes = factors @ (np.abs(mid) + radius + _TINY)
@@ -129,6 +139,59 @@ class HarmonicTable:
                 exact, small = np.hsplit(leading.take(turns) @ both, 2)
                 self._series[part, degrees] = exact + (small + rest.take(turns) @ whole)
         self._known[nodes] = True
+
+
+class ChebyshevTables:
+    """For the sum of amplitudes[k] * T(degrees[k], y), which on [-1, 1] is one of cosines of acos(y).
+
+    That angle has no derivative at the ends, so each derivative by y is a Chebyshev series of its own.
+    """
+
+    def __init__(self, amplitudes: Ball, degrees: Integers) -> None:
+        self._series = [(Ball(*_vectors(amplitudes, len(degrees))), degrees)]
+        self._tables: dict[int, HarmonicTable] = {}
+
+    def enclose(self, order: int, y: Ball) -> Ball:
+        """The derivative of this order by y, all over each ball."""
+        while len(self._series) <= order:
+            self._series.append(_derivative(*self._series[-1]))
+        balls, (amplitudes, degrees) = DoubleBalls(), self._series[order]
+        if order not in self._tables:
+            self._tables[order] = HarmonicTable(amplitudes, degrees, 1.0, False)
+        low, high = np.broadcast_arrays(*balls.ends(y))
+        inside = balls.between(np.clip(low, -1.0, 1.0), np.clip(high, -1.0, 1.0))
+        ball = self._tables[order].enclose(0, balls.function("acos", [inside]))
+        # An end may round outwards. While k^2 d is at most 1, T(k, 1 + d) is within 2 k^2 d of 1.
+        beyond = np.maximum(np.maximum(-low, high) - 1, 0.0)
+        ball.radius += beyond * (2.0 * degrees**2 @ (np.abs(amplitudes.mid) + amplitudes.radius))
+        outside = np.flatnonzero(~(beyond * degrees.max() ** 2 <= 1))
+        step = _NUMBERS_AT_ONCE // len(degrees) + 1
+        for start in range(0, len(outside), step):
+            part = outside[start : start + step]
+            arguments = balls.exactly(degrees[:, None]), balls.between(low.flat[part], high.flat[part])
+            terms = balls.multiply(amplitudes[:, None], apply_primitive(balls, "chebyshev", arguments))
+            total = balls.reduce("sum", terms, 1, 1)
+            ball.mid.flat[part], ball.radius.flat[part] = total.mid, total.radius
+        return ball
+
+
+def _derivative(amplitudes: Ball, degrees: Integers) -> tuple[Ball, Integers]:
+    """T(k)' is 2k times T(k - 1) + T(k - 3) + ..., in which T(0) counts half."""
+
+    def spread(values: Floats) -> Floats:
+        terms = np.append(np.bincount(degrees, 2 * degrees * values)[1:], 0.0)
+        for parity in (0, 1):
+            terms[parity::2] = terms[parity::2][::-1].cumsum()[::-1]
+        terms[0] /= 2
+        return terms
+
+    rounding = (len(degrees) + degrees.max() + 1) * UNIT_ROUNDOFF * np.abs(amplitudes.mid) + _TINY
+    radius = spread(DoubleBalls().radius(amplitudes) + rounding)
+    return Ball(spread(amplitudes.mid), radius), np.arange(len(radius))
+
+
+def _vectors(amplitudes: Ball, count: int) -> list[Any]:
+    return [np.broadcast_to(np.ravel(each), count) for each in DoubleBalls().parts(amplitudes)]
 
 
 @lru_cache(maxsize=4)

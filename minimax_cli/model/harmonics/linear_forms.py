@@ -7,7 +7,7 @@ import numpy as np
 from minimax_cli.model.graph import algebra
 from minimax_cli.model.graph.terms import Axis, Term
 from minimax_cli.model.harmonics.recognition import Harmonics, separate
-from minimax_cli.model.harmonics.series import HarmonicSeries
+from minimax_cli.model.harmonics.series import ChebyshevSeries, HarmonicSeries
 
 
 def harmonic_forms(coefficient: Term, positions: Term, axis: Axis) -> Term | None:
@@ -37,11 +37,12 @@ def _series(harmonics: Harmonics, positions: Term) -> HarmonicSeries | None:
         return None
     amplitudes = np.bincount(owners, np.broadcast_to(np.ravel(amplitudes), len(owners)))
     arrays = amplitudes, columns, multiples[first]
-    return _shared_series(tuple(tuple(each.tolist()) for each in arrays), harmonics.unit, harmonics.sine)
+    return _shared_series(tuple(tuple(each.tolist()) for each in arrays), harmonics.unit, harmonics.wave)
 
 
 @lru_cache(maxsize=8)
-def _shared_series(arrays: tuple[tuple[float, ...], ...], unit: float, sine: bool) -> HarmonicSeries:
+def _shared_series(arrays: tuple[tuple[float, ...], ...], unit: float, wave: str) -> HarmonicSeries:
     """Equal sums must be one term, and the bands of a filter then share their FFTs."""
     amplitudes, positions, multiples = map(np.array, arrays)
-    return HarmonicSeries(amplitudes, positions, multiples, unit, sine)
+    kind = ChebyshevSeries if wave == "chebyshev" else HarmonicSeries
+    return kind(amplitudes, positions, multiples, unit, wave == "sin")

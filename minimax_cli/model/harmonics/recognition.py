@@ -1,7 +1,8 @@
 """Finds the harmonics in the body of a sum, however it is written.
 
 The body is multiplied out into products whose factors depend on the sum's index or on the member, but not on
-both. One factor may depend on both, if it is a sine or a cosine whose angle separates in the same way.
+both. One factor may depend on both, if it is a sine or a cosine whose angle separates in the same way,
+or a Chebyshev polynomial.
 """
 
 from collections.abc import Callable
@@ -24,13 +25,16 @@ _SHORT_STEP, _SHORT_LIMIT = 2.0**-6, 2.0**20
 
 
 class Harmonics(NamedTuple):
-    """The sum over k of amplitudes[k] * cos(multiples[k] * unit * angle), or the same with sin."""
+    """The sum over k of amplitudes[k] * cos(multiples[k] * unit * angle), or the same with sin.
+
+    If the `wave` is "chebyshev", the multiples are degrees, the unit is 1 and the angle is their argument.
+    """
 
     amplitudes: Term
     multiples: Integers  # none is negative
     unit: float
     angle: Term
-    sine: bool
+    wave: str  # "cos", "sin" or "chebyshev"
 
 
 class Product(NamedTuple):
@@ -75,7 +79,7 @@ def _products(term: Term, axis: Axis, is_factor: Callable[[Term], bool], depth: 
         found = _products(part, axis, is_factor, depth - 1)
         return [each._replace(across=algebra.negative(each.across)) for each in found] if minus else found
 
-    if operation in ("sin", "cos"):
+    if operation in ("sin", "cos", "chebyshev"):
         found = [Product(one, one, term)]
     elif operation == "negative":
         found = of(arguments[0], minus=True)
@@ -114,6 +118,8 @@ def _times(left: Product, right: Product) -> Product:
 
 def _harmonics(along: Term, across: Term, wave: Term, axis: Axis) -> list[tuple[Term, Harmonics | Term]]:
     """One product as harmonics. Phases come out of the angle by the addition theorems."""
+    if wave.operation == "chebyshev":
+        return [(across, _chebyshev_series(along, wave.arguments[0], wave.arguments[1], axis))]
     frequencies, angle, phases = _angle_parts(wave.arguments[0], axis)
     multiples, unit = _multiples(frequencies, axis)
     # Each part is amplitudes, a factor, and the quarter turns that are added to the angle of a cosine.
@@ -133,8 +139,21 @@ def _harmonics(along: Term, across: Term, wave: Term, axis: Axis) -> list[tuple[
         if odd and (multiples < 0).any():
             amplitudes = algebra.multiply(amplitudes, algebra.call("sign", frequencies))
         factor = algebra.negative(factor) if turns % 4 in (1, 2) else factor
-        found.append((factor, Harmonics(amplitudes, np.abs(multiples), unit, angle, odd)))
+        found.append((factor, Harmonics(amplitudes, np.abs(multiples), unit, angle, "sin" if odd else "cos")))
     return found
+
+
+def _chebyshev_series(amplitudes: Term, degrees: Term, y: Term, axis: Axis) -> Harmonics:
+    if axis in y.axes or MEMBER not in y.axes or not _is_short(degrees):
+        raise _Inseparable
+    whole = np.ravel(degrees.value).astype(np.int64)
+    if (
+        (whole != np.ravel(degrees.value)).any()
+        or whole.min() < 0
+        or not 0 < whole.max() <= _SPARSEST * axis.length
+    ):
+        raise _Inseparable
+    return Harmonics(amplitudes, whole, 1.0, y, "chebyshev")
 
 
 def _angle_parts(whole: Term, axis: Axis) -> tuple[Term, Term, list[Term]]:

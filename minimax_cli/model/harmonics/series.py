@@ -15,6 +15,7 @@ import numpy as np
 
 from minimax_cli.model.numeric.grids import as_key, as_run
 from minimax_cli.model.numeric.jacobians import Dense
+from minimax_cli.model.numeric.special import chebyshev
 from minimax_cli.problem import Floats, Integers
 
 # With this many nodes for each multiple, no harmonic turns by more than π/4 on the way to the nearest one.
@@ -22,6 +23,7 @@ _NODES_A_MULTIPLE = 4
 _TERMS = 17  # of each Taylor series, as (π/4)^17/17! is below rounding
 # A Jacobian is kept once its rows were asked for this many times each, if it has at most so many entries.
 _READINGS, _MOST_KEPT = 2, 1 << 22
+_NEARLY_ONE = 1 + 2.0**-50  # An end of an interval that is mapped onto [-1, 1] may round to this.
 
 
 def node_count(multiples: Integers) -> int:
@@ -97,6 +99,29 @@ class HarmonicSeries:
     def _nearest_nodes(self, places: Floats) -> tuple[Any, Any]:
         nearest = np.rint(places)
         return nearest.astype(np.int64) & (self._nodes - 1), places - nearest
+
+
+class ChebyshevSeries(HarmonicSeries):
+    """Its places are values of y. T(k, y) is cos(k acos(y)) on [-1, 1], and a recurrence elsewhere."""
+
+    def at(self, angle: Any) -> HarmonicRows:
+        return HarmonicRows(self, self.columns, np.asarray(angle, dtype=float))
+
+    def values(self, entries: Floats, places: Floats) -> Any:
+        values = np.asarray(super().values(entries, self._on_circle(places)))
+        if (outside := np.abs(places) > _NEARLY_ONE).any():
+            coefficients = np.bincount(self._multiples, self._amplitudes * entries)
+            values[outside] = np.polynomial.chebyshev.chebval(places[outside], coefficients)
+        return values[()]
+
+    def jacobian(self, places: Floats) -> Floats:
+        rows = super().jacobian(self._on_circle(places))
+        if (outside := np.abs(places) > _NEARLY_ONE).any():
+            rows[outside] = chebyshev(self._multiples[:, None], places[outside]).T * self._amplitudes
+        return rows
+
+    def _on_circle(self, y: Floats) -> Floats:
+        return np.arccos(np.clip(y, -1.0, 1.0)) * self._nodes_an_angle
 
 
 class HarmonicRows(Dense):

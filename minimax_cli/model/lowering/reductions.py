@@ -134,6 +134,11 @@ def add_rolled(terms: Sequence[Term], negated: Sequence[bool], place: Place) -> 
     """A long addition, with its like terms gathered into sums, so that they are compiled together."""
     if len(terms) < FEWEST_ALIKE or terms[0].graph.exact:
         return algebra.add(terms, negated)
+    return rolled(terms, negated, place)
+
+
+def rolled(terms: Sequence[Term], negated: Sequence[bool], place: Place) -> Term:
+    """As `add_rolled`, on either graph."""
     templates = Templates(ordered(terms, within=_can_roll))
     groups: dict[Hashable, list[Term]] = defaultdict(list)
     for term, minus in zip(terms, negated, strict=True):
@@ -154,7 +159,8 @@ def add_rolled(terms: Sequence[Term], negated: Sequence[bool], place: Place) -> 
 
 
 def _can_roll(term: Term) -> bool:
-    return term.value is None and term.operation not in ("input", "form") and not term.over
+    is_open = term.value is None or (term in getattr(term.graph, "rounded", ()) and not term.axes)
+    return is_open and term.operation not in ("input", "form") and not term.over
 
 
 def _along(graph: Graph, axis: Axis, values: np.ndarray) -> Term:

@@ -31,6 +31,11 @@ def error_signs(functions: Functions, rows: Rows, variable: int, n: int) -> Floa
     return np.sign(functions.select(rows).values(x))
 
 
+def by_point(rows: Rows) -> Rows:
+    """In the order that makes the two sides of an abs neighbours."""
+    return rows[np.lexsort((rows.numbers, *rows.points.T))]
+
+
 def opposite_pairs(functions: Functions, rows: Rows, n: int) -> Integers:
     """The positions of the rows whose gradient is minus that of the next, as the two sides of an abs are."""
     values = functions.select(rows).values(_HUGE * np.cos(np.arange(n) ** 2.0))

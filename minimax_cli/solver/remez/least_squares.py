@@ -10,7 +10,7 @@ import numpy as np
 
 from minimax_cli.problem import Floats, Functions, Rows
 from minimax_cli.solver.iterate.rounding import EPSILON
-from minimax_cli.solver.remez.alternation import opposite_pairs
+from minimax_cli.solver.remez.alternation import by_point, opposite_pairs
 from minimax_cli.solver.remez.reference import rows_at_once
 from minimax_cli.system.late_import import import_late
 
@@ -18,24 +18,28 @@ from minimax_cli.system.late_import import import_late
 _POINTS_A_VARIABLE = 2
 # A narrow band has more ripples than its share by length.
 _MORE_POINTS_A_BAND = 24
+# The sample is this much finer than the fit's points. Near the ends all of it is taken, as the ripples of a
+# polynomial are as close as 1/n^2 there.
+_FINER, _VARIABLES_AN_END_POINT = 4, 40
 _MOST_ROWS_AT_ONCE = 1024
 _PANEL = 32  # LAPACK's block size
 
 
 def fitting_rows(functions: Functions, n: int, bands: int) -> Rows:
     """A sample in which each band has points by its length, ordered by those points."""
-    rows = functions.search.sample(bands * (_POINTS_A_VARIABLE * n + _MORE_POINTS_A_BAND) * 4)
+    rows = functions.search.sample(bands * (_POINTS_A_VARIABLE * n + _MORE_POINTS_A_BAND) * _FINER)
     rows = rows[rows.first_copies()]
     _, starts, sizes = np.unique(rows.numbers, return_index=True, return_counts=True)
     ends = np.column_stack((rows.points[starts, 0], rows.points[starts + sizes - 1, 0]))
     total = np.diff(np.unique(ends, axis=0)).sum() or 1.0
     counts = _POINTS_A_VARIABLE * n * (ends[:, 1] - ends[:, 0]) / total + _MORE_POINTS_A_BAND
-    chosen = [
-        start + np.unique(np.linspace(0, size - 1, int(count)).round().astype(np.int64))
-        for start, size, count in zip(starts, sizes, counts, strict=True)
-    ]
-    rows = rows[np.concatenate(chosen)]
-    return rows[np.argsort(rows.points[:, 0], kind="stable")]
+    chosen, edge = [], np.arange(n // _VARIABLES_AN_END_POINT + 1)
+    for start, size, count in zip(starts, sizes, counts, strict=True):
+        places = np.concatenate((np.linspace(0, size - 1, int(count)).round(), edge, size - 1 - edge))
+        chosen.append(start + np.clip(places, 0, size - 1).astype(np.int64))
+    beside_ends = functions.search.surround(rows[np.append(starts, starts + sizes - 1)], rows)
+    rows = Rows.join(rows[np.concatenate(chosen)], beside_ends)
+    return by_point(rows[rows.first_copies()])
 
 
 def least_squares_step(

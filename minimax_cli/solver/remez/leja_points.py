@@ -6,7 +6,7 @@ is one of a pair with opposite gradients, so it can take the side on which its m
 
 import numpy as np
 
-from minimax_cli.problem import Floats, Rows
+from minimax_cli.problem import Floats
 from minimax_cli.solver.remez.alternation import opposite_pairs
 from minimax_cli.solver.remez.reference import LinearRows
 from minimax_cli.system.late_import import import_late
@@ -39,8 +39,3 @@ def leja_reference(rows: LinearRows, x: Floats) -> LinearRows | None:
         factors[:n], factors[last], trans="T", lower=True, unit_diagonal=True, check_finite=False
     )
     return rows[np.sort(np.append(pairs[order[:n]] + (weights > 0), pairs[order[last]]))]
-
-
-def by_point(rows: Rows) -> Rows:
-    """In the order that makes the two sides of an abs neighbours."""
-    return rows[np.lexsort((rows.numbers, *rows.points.T))]

@@ -11,10 +11,10 @@ import numpy as np
 
 from minimax_cli.problem import Floats, Peaks, Rows
 from minimax_cli.solver.iterate.full_scan import full_scan
-from minimax_cli.solver.remez.alternation import alternating, error_signs, steadiest_variable
+from minimax_cli.solver.remez.alternation import alternating, by_point, error_signs, steadiest_variable
 from minimax_cli.solver.remez.conclusion import check_rows, ending_of, tolerated_excess
 from minimax_cli.solver.remez.least_squares import fitting_rows, least_squares_step
-from minimax_cli.solver.remez.leja_points import by_point, leja_reference
+from minimax_cli.solver.remez.leja_points import leja_reference
 from minimax_cli.solver.remez.reference import Levelled, LinearRows
 from minimax_cli.solver.run import Ending, Run
 
@@ -69,7 +69,7 @@ class _Remez:
         self._limits = Peaks(LinearRows(run.problem, probe).constraints, np.zeros(0))
         self._bounds = _bound_rows(variables.lower, variables.upper)
         self._bounds = self._bounds[np.isfinite(self._bounds[:, 2])]
-        self._alternates = True
+        self._alternates = True  # until a reference shows that the model is no Haar system
         self._earlier = LinearRows(run.problem, probe[:0])  # candidates besides the peaks
 
     def solve(self) -> Ending:
@@ -119,10 +119,8 @@ class _Remez:
     def _next_reference(self, last: Levelled | None, noisy: bool) -> Levelled:
         """Once the level has failed to rise, the rows count as `noisy`, and their rounding is measured."""
         unconstrained = last is None or (not last.rows.kinds.any() and self._is_feasible())
-        if self._alternates and unconstrained:
-            if reference := self._by_alternation(last, noisy):
-                return reference
-            self._alternates = False
+        if self._alternates and unconstrained and (reference := self._by_alternation(last, noisy)):
+            return reference
         candidates = LinearRows(self._problem, self._peaks.rows, self._limits.rows, self._bounds)
         if last is None:
             sample = self._problem.constraints.search.sample(_CONSTRAINTS_A_VARIABLE * self._n)
@@ -144,6 +142,7 @@ class _Remez:
         if (chosen := self._alternating(peaks, last.values.min() if last else self._middle)) is None:
             return None
         reference = Levelled(LinearRows(self._problem, chosen.rows), self._x, self._run.check_time, noisy)
+        self._alternates = reference.is_bound or last is None  # A poor fit alone may be to blame.
         return reference if reference.is_bound else None
 
     def _is_feasible(self) -> bool:

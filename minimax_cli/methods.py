@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 __all__ = ["METHOD_NAMES", "find_method", "missing_extra", "refusal"]
 
 _HOMES = {"auto": "solver.auto.outer_loop", "slsqp": "rivals.slsqp", "ipopt": "rivals.ipopt"}
+# With no more variables than this, a working set always fits in memory.
+_FEW_VARIABLES = 500
 _EPIGRAPH_METHODS = ("slsqp", "ipopt")
 
 
@@ -30,6 +32,10 @@ def find_method(name: str, problem: Problem) -> Method:
         from minimax_cli.rivals.footprint import require_memory
 
         require_memory(name, problem)
+    elif len(problem.variables.start) > _FEW_VARIABLES:
+        from minimax_cli.rivals.footprint import require_memory_for_auto
+
+        require_memory_for_auto(problem)
     return getattr(import_module(f"minimax_cli.{_HOMES.get(name, 'solver.paper.variants')}"), name)
 
 

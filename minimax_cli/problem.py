@@ -13,6 +13,7 @@ If a problem has `Kinks`, its rows are only piecewise smooth, and their derivati
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Mapping
 from typing import Any, Protocol
 
@@ -23,6 +24,14 @@ from minimax_cli.quick_dataclass import dataclass
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+SparseMatrix = Any  # SciPy's csr_array, which is imported only for a sparse problem
+
+# A row is wide if it touches more than this share of the variables. Dense products are then the faster.
+WIDE_SHARE = 1 / 16
+# With fewer variables, dense algebra takes less time than the import of the sparse kind.
+_FEWEST_SPARSE_VARIABLES = 250
+# Each wide row borders a sparse factorisation with a dense column, so there may be only so many.
+MOST_WIDE_ROWS = 200
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,6 +101,14 @@ class Evaluations:
     hessians: int = 0
 
 
+@dataclass(frozen=True)
+class Sparsity:
+    """Upper bounds on how many variables the rows touch, as far as the formulas show."""
+
+    wide_rows: float  # infinite if they lie on an interval, or if a Hessian is dense
+    mean_entries: float  # in a row of the Jacobian
+
+
 class Batch(Protocol):
     """Rows made ready to be evaluated many times. `which` holds ascending positions in the batch."""
 
@@ -113,6 +130,14 @@ class MovingPeaks(Protocol):
 
     def climb(self, x: Floats, rows: Rows, drop: float) -> Tops:
         """Their tops at x, climbing from `rows`, their last places. The flanks lie about `drop` lower."""
+
+
+class SparseBatch(Batch, Protocol):
+    """What `select` gives if the functions have a `sparsity`."""
+
+    def sparse_jacobian(self, x: Floats, which: Integers | None = None) -> SparseMatrix: ...
+
+    def sparse_hessian(self, x: Floats, which: Integers, weights: Floats) -> SparseMatrix: ...
 
 
 class Search(Protocol):
@@ -149,7 +174,7 @@ class Search(Protocol):
 
 
 class Functions(Protocol):
-    """All components, or all constraints."""
+    """All components, or all constraints. Those that can give sparse derivatives also have a `sparsity`."""
 
     @property
     def count(self) -> int:
@@ -317,3 +342,24 @@ class Problem(Protocol):
 
 def kinks_of(problem: Problem) -> Kinks | None:
     return getattr(problem, "kinks", None)
+
+
+def _sparsities(problem: Problem) -> list[Sparsity]:
+    dense = Sparsity(math.inf, len(problem.variables.lower))
+    return [getattr(each, "sparsity", dense) for each in (problem.components, problem.constraints)]
+
+
+def is_sparse(problem: Problem) -> bool:
+    """Whether the problem's derivatives are to be held as sparse matrices."""
+    n = len(problem.variables.lower)
+    if n < _FEWEST_SPARSE_VARIABLES:
+        return False
+    return sum(each.wide_rows for each in _sparsities(problem)) <= min(WIDE_SHARE * n, MOST_WIDE_ROWS)
+
+
+def row_entries(problem: Problem) -> float:
+    """About how many numbers are held for a row of the Jacobian."""
+    if not is_sparse(problem):
+        return len(problem.variables.lower)
+    counts = problem.components.count, problem.constraints.count
+    return max(float(np.average([each.mean_entries for each in _sparsities(problem)], weights=counts)), 1.0)

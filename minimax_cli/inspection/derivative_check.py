@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,9 +14,10 @@ from minimax_cli.model.exact.enclosure import Unbounded
 from minimax_cli.model.exact.exact_family import ExactFamily, Places
 from minimax_cli.model.exact.symbolic import SymbolicGradient
 from minimax_cli.model.graph.terms import CURVED, evaluate
-from minimax_cli.problem import Floats, Integers, Label
+from minimax_cli.problem import Floats, Integers, Label, SparseBatch, is_sparse
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.diagnostics.messages import row_name
+from minimax_cli.solver.linalg.matrices import finite_rows
 from minimax_cli.spec.errors import SpecError
 
 NUDGE = 1e-3  # how far from the start to look again, relative to the variables
@@ -60,6 +61,9 @@ class DerivativeCheck:
         rows = functions.search.sample(int(np.clip(EFFORT / cost, FEWEST_ROWS, MOST_ROWS)))
         self._rows = rows[functions.select(rows).values(x) != -np.inf]  # -inf is never the maximum
         self._batch = functions.select(self._rows)
+        self._hessian = (
+            cast(SparseBatch, self._batch).sparse_hessian if is_sparse(model) else self._batch.hessian
+        )
         self._compared: list[tuple[SymbolicGradient, Places, Integers]] = []
         self.skipped: list[int] = []  # the numbers of the statements that sympy does not see
         for family in model.exact.families(side.kind):
@@ -150,13 +154,13 @@ class DerivativeCheck:
 
         def holds(which: Integers) -> bool:
             weights = 1 + np.sin(which) / 2  # unequal, or the two pieces of an abs would cancel
-            hessian = self._batch.hessian(x, which, weights)[np.ix_(self._free, self._free)]
+            hessian = self._hessian(x, which, weights)[self._free][:, self._free]
             if true is None:
-                return bool(np.isfinite(hessian).all())
+                return bool(finite_rows(hessian).all())
             move = direction[self._free]
             error = np.abs(hessian @ move - weights @ true.values[which][:, self._free])
             allowed = weights @ true.allowance[which][:, self._free]
-            return bool((error <= allowed + AGREEMENT * np.abs(hessian) @ np.abs(move)).all())
+            return bool((error <= allowed + AGREEMENT * abs(hessian) @ np.abs(move)).all())
 
         if not len(suspects) or holds(suspects):
             return None

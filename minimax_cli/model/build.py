@@ -9,7 +9,7 @@ import numpy as np
 
 from minimax_cli.model.cells.grid_pruning import unpruned_members
 from minimax_cli.model.exact.exact_model import ExactModel
-from minimax_cli.model.families.function_set import CompiledFunctions
+from minimax_cli.model.families.function_set import CompiledFunctions, sparsity_of
 from minimax_cli.model.graph.curvature import Curvature
 from minimax_cli.model.lowering.declarations import declare_variables
 from minimax_cli.model.lowering.scope import Scope
@@ -17,8 +17,9 @@ from minimax_cli.model.lowering.statements import LoweredStatement, lower_statem
 from minimax_cli.model.lowering.unused import check_unused, unused_variables
 from minimax_cli.model.singular.suspects import find_suspects
 from minimax_cli.model.variables import VariableSet
-from minimax_cli.problem import Evaluations, Kinks
+from minimax_cli.problem import MOST_WIDE_ROWS, WIDE_SHARE, Evaluations, Kinks, is_sparse
 from minimax_cli.quick_dataclass import dataclass
+from minimax_cli.spec import limits
 from minimax_cli.spec.document import RandomData, Spec
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.stopwatch import off_the_clock
@@ -94,7 +95,7 @@ def _build(spec: Spec) -> Model:
     }
     for role, each in functions.items():
         each.search.prune = partial(unpruned_members, exact, role)
-    return Model(
+    model = Model(
         spec,
         scope,
         variables,
@@ -105,6 +106,21 @@ def _build(spec: Spec) -> Model:
         warnings,
         exact,
         no_maximum,
+    )
+    if n > limits.DENSE_VARIABLES and not is_sparse(model):
+        raise _too_dense(n, functions)
+    return model
+
+
+def _too_dense(n: int, functions: dict[str, CompiledFunctions]) -> SpecError:
+    families = (family for each in functions.values() for family in each.families)
+    widest = max(families, key=lambda family: sparsity_of(family).wide_rows)
+    return SpecError(
+        f"This ties too many of the {n:,} variables together. "
+        f"A problem that is not sparse may have {limits.DENSE_VARIABLES:,} at most.",
+        widest.statement.expression.place,
+        f"In a sparse problem, all but {MOST_WIDE_ROWS} rows hold at most 1/{1 / WIDE_SHARE:.0f} of them, "
+        "and no row has a nonlinear function of a longer sum.",
     )
 
 

@@ -1,12 +1,31 @@
-"""Refuse a problem that a method would have to hold whole, when it cannot fit in memory."""
+"""Refuse a problem that cannot fit in the memory that a method needs for it."""
 
-from minimax_cli.problem import Problem
+from minimax_cli.problem import Problem, is_sparse, row_entries
+from minimax_cli.solver.iterate.working_set import sample_sizes
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.system.memory import total_memory
 
 # Roughly, the doubles held for each row, each entry of the Jacobian and each entry of the Hessian.
 _DOUBLES = {"slsqp": (15, 9, 12), "ipopt": (70, 24, 10)}
 _SMOOTHING_DOUBLES = (10, 0, 5)
+# The same for `auto` and the rows of its first working set. A sparse entry has its indices too.
+_DENSE_DOUBLES, _SPARSE_DOUBLES = (50, 4, 8), (50, 12, 0)
+
+
+def require_memory_for_auto(problem: Problem) -> None:
+    n, (count, whole) = len(problem.variables.start), sample_sizes(problem)
+    rows = sum(
+        each.count if each.count <= whole and not each.dimensions else count * max(each.dimensions, 1) ** 2
+        for each in (problem.components, problem.constraints)
+    )
+    per_row, per_jacobian_entry, per_hessian_entry = _SPARSE_DOUBLES if is_sparse(problem) else _DENSE_DOUBLES
+    needed = 8 * (rows * (per_row + per_jacobian_entry * row_entries(problem)) + per_hessian_entry * n**2)
+    if needed > (allowed := total_memory()):
+        raise SpecError(
+            f"The derivatives of {rows:,} rows by {n:,} variables take about "
+            f"{needed / 1e9:,.1f} GB of memory, and {allowed / 1e9:,.1f} GB is the most to be had here.",
+            hint="Use fewer variables, or formulas that hold fewer of them each.",
+        )
 
 
 def require_memory(method: str, problem: Problem) -> None:

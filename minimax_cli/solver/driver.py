@@ -4,6 +4,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
+from minimax_cli.deadline import watched_by
 from minimax_cli.problem import Floats, Problem, kinks_of
 from minimax_cli.solver.diagnostics import messages, solution_warnings
 from minimax_cli.solver.diagnostics.certificate import certificate, worst_component, worst_rows
@@ -61,9 +62,10 @@ def _solve(run: Run, method: Method) -> Result:
 
 def _ending(run: Run, method: Method) -> Ending:
     try:
-        if (kinks := kinks_of(run.problem)) is not None:
-            return import_late("minimax_cli.solver.kinks.wrapper").across_kinks(run, method, kinks)
-        return method(run)
+        with watched_by(run.check_time):
+            if (kinks := kinks_of(run.problem)) is not None:
+                return import_late("minimax_cli.solver.kinks.wrapper").across_kinks(run, method, kinks)
+            return method(run)
     except Stop as stop:
         return Ending(run.latest, stop.status, stop.message)
     except np.linalg.LinAlgError:

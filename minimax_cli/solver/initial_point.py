@@ -5,6 +5,7 @@ import numpy as np
 from minimax_cli.problem import Floats, Label, Problem
 from minimax_cli.solver.diagnostics import messages
 from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
+from minimax_cli.solver.linalg.matrices import finite_rows
 
 # The start moves by the first of these shares that helps. The longer move gets clear of a steep slope.
 _MOVES = (1e-4, -1e-4, 1e-8, -1e-8)
@@ -26,12 +27,12 @@ def usable_start(problem: Problem, x: Floats) -> tuple[Floats, list[str]]:
     """Return x. If only a derivative is undefined there, return a point close by and a warning."""
     working = WorkingSet.first(problem, small=True)
     refuse_undefined(working, working.evaluate(x))
-    smooth = np.isfinite(working.jacobian(x, exact=True)).all(axis=1)
+    smooth = finite_rows(working.jacobian(x, exact=True))
     if smooth.all():
         return x, []
     role, label = working.describe(int(smooth.argmin()))
     for distance in _MOVES:
         point = working.evaluate(x + distance * working.inward(x))
-        if point.defined and np.isfinite(working.jacobian(point.x, exact=True)).all():
+        if point.defined and finite_rows(working.jacobian(point.x, exact=True)).all():
             return point.x, [messages.moved_start(role, label)]
     raise UndefinedStart(role, label, derivative=True)

@@ -13,7 +13,8 @@ INTERVALS = 2  # in one `for`
 
 
 # These bound what a spec may ask of the model.
-VARIABLES = 5_000  # the solver's matrices are dense
+VARIABLES = 200_000
+DENSE_VARIABLES = 5_000  # unless the derivatives are sparse, as time then grows with the cube
 ROWS = 10**12  # components, or constraints, before any filter
 SUM_TERMS = 20_000_000  # terms of nested sums, for one member
 SUM_DERIVATIVES = 200_000_000  # derivatives of inner sums by the variables, for one member

@@ -14,6 +14,7 @@ import inputs
 import kernels
 import long_filters
 import numpy as np
+import peers_many_variables
 import published
 import rivals
 import scipy
@@ -34,12 +35,17 @@ USUAL = {
     "quadratics": variables.quadratics,
     "sparse": variables.sparse,
     "growth": inputs.growth,
+    "piqp-dense": peers_many_variables.dense_linear,
+    "piqp-sparse": peers_many_variables.sparse_linear,
+    "clarabel": peers_many_variables.complex_filter,
+    "ipopt-sparse": peers_many_variables.sparse_nonlinear,
     "kernels": kernels.formats,
     "proof": kernels.proof,
 }
 LONG = {
     "smoothing": rivals.smoothing,
     "quadratics-large": variables.quadratics_large,
+    "sparse-memory": peers_many_variables.sparse_memory,
     "billion": grids.billion,
     "streamed": inputs.streamed,
     "cluster": grids.cluster,

@@ -69,8 +69,8 @@ def test_a_fault_in_an_expression(expression, loop, words, at):
 @pytest.mark.parametrize(
     ("entries", "words"),
     [
-        ("variables.z = { for = 'i in 1..5000', start = 0 }", "5,001 variables, past the limit of 5,000"),
-        ("variables.z = { for = 'i in 1..1e9, k in 1..1e9', start = 0 }", "limit of 5,000"),
+        ("variables.z = { for = 'i in 1..2e5', start = 0 }", "200,001 variables, past the limit of 200,000"),
+        ("variables.z = { for = 'i in 1..1e9, k in 1..1e9', start = 0 }", "limit of 200,000"),
         ("variables.z = { for = 'i in 1..0', start = 0 }", "no entries"),
         ("variables.z = { for = 'i in 1..2, k in 1..i', start = 0 }", "fixed ends"),
         ("variables.z = { for = 'i in 1..3', start = [1, 2] }", "has 2 entries, but the variable has 3"),

@@ -79,7 +79,7 @@ def test_convexifying_keeps_the_curvature_along_the_active_rows():
     hessian = np.array([[-5.0, 3], [3, 2]])
     curvature = convexify(hessian, lambda: np.array([[1.0, 0]]), np.ones(2))
     assert np.linalg.eigvalsh(curvature.matrix).min() >= 0
-    assert curvature.along(np.array([0.0, 1])) == pytest.approx(2)
+    assert curvature.matrix[1, 1] == pytest.approx(2)
     assert curvature.negative_directions == ()
 
 

@@ -13,8 +13,9 @@ from minimax_cli.model.codegen.program import Program, compile_terms
 from minimax_cli.model.graph.convexity import is_semidefinite
 from minimax_cli.model.graph.divisors import divisors
 from minimax_cli.model.graph.terms import BY_PIECE, CURVED, KINKED, MEMBER, VARYING, Term, ordered, width
-from minimax_cli.model.numeric.jacobians import add_gradients, add_outer
-from minimax_cli.problem import Floats, Integers
+from minimax_cli.model.numeric.jacobians import Total, add_gradients, add_outer, add_sparse_gradients
+from minimax_cli.model.numeric.triplets import Triplets
+from minimax_cli.problem import WIDE_SHARE, Floats, Integers
 
 
 def _is_fixed_entry(gradient: Term) -> bool:
@@ -40,6 +41,7 @@ class Kernel:
         self._branched = as_branches(roots)
         self._derivatives = Derivatives(self._branched, self._members)
         self._assembled: dict[Term, int] = {}
+        self._narrow: set[Term] = set()  # the assembled gradients that touch few variables in each row
         self._compile_gradients()
         self._compile_hessian()
 
@@ -62,6 +64,7 @@ class Kernel:
         self._known_weights = np.array([weight for _, weight in known])
         self._gradient_columns = cells
         self._gradient_cells = np.array(cells, dtype=np.int64)
+        self._gradient_terms = others[1::2]
         self._measure(others)
         self._gradients = compile_terms([self._members, *self._inputs], fixed + others)
 
@@ -83,14 +86,20 @@ class Kernel:
         self._careful = False
         self._measure(self._hessian_terms)
         self.hessian_cost = float(len(ordered(self._hessian_terms, set(self._inputs))))
+        self.hessian_entries = 0  # the most in any one outer product, for one member
         for _, left, right in others:
-            self.hessian_cost += width(left.axes | right.axes) * self._columns(left) * self._columns(right)
+            entries = width(left.axes | right.axes) * self._columns(left) * self._columns(right)
+            self.hessian_cost += entries
+            self.hessian_entries = max(self.hessian_entries, entries)
         self.hessian_cost /= len(self.roots)
 
     def _columns(self, gradient: Term) -> int:
         """The most variables that a gradient touches for one member."""
         if gradient.operation == "running_product":
-            return self._columns(gradient.arguments[-1])
+            factors = gradient.arguments[-1]
+            return min(
+                self.n, self._columns(factors) * (width(factors.axes) if factors in self._narrow else 1)
+            )
         if gradient.operation == "assemble":
             return self._assembled[gradient]
         return gradient.over.length if gradient.over else 1
@@ -99,8 +108,23 @@ class Kernel:
         """Note the size of each matrix that is assembled on the way to these terms."""
         for term in ordered(terms):
             if term.operation == "assemble":
-                touched = (width(each.axes) * self._columns(each) for each in term.arguments[5::2])
-                self._assembled[term] = min(self.n, sum(touched))
+                parts = term.arguments[5::2]
+                own = sum(width(each.axes - term.axes) * self._columns(each) for each in parts)
+                if own <= WIDE_SHARE * self.n:
+                    self._narrow.add(term)
+                    self._assembled[term] = own
+                else:
+                    touched = sum(width(each.axes) * self._columns(each) for each in parts)
+                    self._assembled[term] = min(self.n, touched)
+
+    @cached_property
+    def jacobian_entries(self) -> Integers:
+        """For each root, the most variables that it touches for one member."""
+        fixed = np.concatenate((self._known_cells, self._gradient_cells)) // self.n
+        counts = np.bincount(fixed, minlength=len(self.roots))
+        for row, gradient in zip(self._gradient_rows, self._gradient_terms, strict=True):
+            counts[row] += self._columns(gradient)
+        return np.minimum(counts, self.n)
 
     @property
     def largest_matrix(self) -> int:
@@ -118,8 +142,13 @@ class Kernel:
 
     @cached_property
     def derivative_width(self) -> int:
-        """As `largest_matrix`, but in a block of members, which together may touch every variable."""
-        return max((width(term.axes) * self.n for term in self._assembled if term.axes), default=1)
+        """As `largest_matrix`, but in a block, whose wide rows together may touch every variable."""
+        widths = (
+            width(term.axes) * (2 * columns if term in self._narrow else self.n)
+            for term, columns in self._assembled.items()
+            if term.axes
+        )
+        return max(widths, default=1)
 
     def _hessian_program(self, careful: bool) -> Program:
         inputs = [self._members, *self._seeds, *self._inputs]
@@ -153,8 +182,29 @@ class Kernel:
                     add_gradients(total[row], results[at], results[at + 1])
         return total.take(which, axis=0)
 
+    def sparse_gradients_of_members(
+        self, total: Triplets, rows: Integers, x: Floats, arguments: Sequence[Any]
+    ) -> None:
+        """Add the gradient of the only root to `total`, in which each member has one of the `rows`."""
+        results = self._gradients(len(rows), x, *arguments)
+        total.add(rows[:, None], self._known_cells, self._known_weights)
+        for column, weight in zip(self._gradient_columns, results, strict=False):
+            total.add(rows, column, weight)
+        for at in range(len(self._gradient_columns), len(results), 2):
+            add_sparse_gradients(total, rows, results[at], results[at + 1])
+
+    def sparse_gradients_of_roots(self, x: Floats) -> Triplets:
+        """The Jacobian of all roots, for statements without a `for`."""
+        results = self._gradients(1, x)
+        total, count = Triplets(len(self.roots), self.n), len(self._gradient_cells)
+        total.add(*np.divmod(self._known_cells, self.n), self._known_weights)
+        total.add(*np.divmod(self._gradient_cells, self.n), np.array(results[:count]))
+        for row, at in zip(self._gradient_rows, range(count, len(results), 2), strict=True):
+            add_sparse_gradients(total, row, results[at], results[at + 1])
+        return total
+
     def add_hessian(
-        self, total: Floats, x: Floats, arguments: Sequence[Any], seeds: Any, members: int
+        self, total: Total, x: Floats, arguments: Sequence[Any], seeds: Any, members: int
     ) -> None:
         """Add the Hessians of the roots to `total`, each times its weight in `seeds`."""
         results = self._hessian(members, *seeds, x, *arguments)
@@ -166,7 +216,11 @@ class Kernel:
             # The undefined part may have no weight. The slower program takes zero times NaN as zero.
             self._hessian, self._careful = self._hessian_program(careful=True), True
             return self.add_hessian(total, x, arguments, seeds, members)
-        if count:
+        if isinstance(total, Triplets):
+            rows, columns = np.divmod(self._cells, self.n)
+            total.add(rows, columns, fixed)
+            total.add(columns, rows, np.where(rows == columns, 0.0, fixed))
+        elif count:
             cells = total.reshape(-1)
             cells[self._mirrors] = cells[self._cells] + fixed
             cells[self._cells] = cells[self._mirrors]

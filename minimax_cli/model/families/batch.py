@@ -9,8 +9,9 @@ from minimax_cli.model.families.indexed import IndexedFamily, spread, stack_divi
 from minimax_cli.model.families.scalar import ScalarFamily
 from minimax_cli.model.graph.terms import MEMBER, width
 from minimax_cli.model.numeric.grids import as_run
-from minimax_cli.model.numeric.jacobians import Matrix
-from minimax_cli.problem import Evaluations, Floats, Integers
+from minimax_cli.model.numeric.jacobians import Matrix, Total
+from minimax_cli.model.numeric.triplets import Triplets
+from minimax_cli.problem import Evaluations, Floats, Integers, SparseMatrix
 
 _KEPT_NUMBERS = 1 << 24  # the most values of invariant terms that one batch caches
 _DERIVATIVE_NUMBERS = 1 << 21  # the most numbers in one intermediate array of the derivatives
@@ -32,7 +33,11 @@ class ScalarPart:
     def jacobian(self, x: Floats, which: Integers | None) -> Floats:
         return self._kernel.gradients_of_roots(x, self._numbers if which is None else self._numbers[which])
 
-    def add_hessian(self, total: Floats, x: Floats, which: Integers, weights: Floats) -> None:
+    def add_jacobian(self, total: Triplets, rows: Integers, x: Floats, which: Integers) -> None:
+        entries = self._kernel.sparse_gradients_of_roots(x).matrix()[self._numbers[which]].tocoo()
+        total.add(rows[entries.row], entries.col, entries.data)
+
+    def add_hessian(self, total: Total, x: Floats, which: Integers, weights: Floats) -> None:
         seeds = np.bincount(self._numbers[which], weights, len(self._kernel.roots))
         self._kernel.add_hessian(total, x, (), seeds, 1)
 
@@ -132,7 +137,12 @@ class IndexedPart:
             self._kernel.gradients_of_members(total[part], x, arguments)
         return total
 
-    def add_hessian(self, total: Floats, x: Floats, which: Integers, weights: Floats) -> None:
+    def add_jacobian(self, total: Triplets, rows: Integers, x: Floats, which: Integers) -> None:
+        """Put the gradients of the rows `which` into those `rows` of the total."""
+        for part, arguments in self._arguments(which):
+            self._kernel.sparse_gradients_of_members(total, rows[part], x, arguments)
+
+    def add_hessian(self, total: Total, x: Floats, which: Integers, weights: Floats) -> None:
         if not weights.all():
             which, weights = which[weights != 0], weights[weights != 0]
         for part, arguments in self._arguments(which):
@@ -164,7 +174,7 @@ Part = ScalarPart | IndexedPart
 
 
 class CompiledBatch:
-    """Satisfies `problem.Batch`. Each part comes with the ascending positions of its rows in the batch."""
+    """Satisfies `problem.SparseBatch`. Each part comes with the ascending positions of its rows in it."""
 
     def __init__(self, parts: list[tuple[Part, Integers]], count: int, evaluations: Evaluations) -> None:
         self._parts = parts
@@ -206,14 +216,32 @@ class CompiledBatch:
         return gradients
 
     @np.errstate(all="ignore")
+    def sparse_jacobian(self, x: Floats, which: Integers | None = None) -> SparseMatrix:
+        which = np.arange(self._count) if which is None else which
+        self._evaluations.gradients += len(which)
+        total = Triplets(len(which), len(x))
+        shares: Any = [(self._only, np.arange(len(which)), which)] if self._only else self._shares(which)
+        for part, chosen, places in shares:
+            part.add_jacobian(total, chosen, x, places)
+        return total.matrix()
+
     def hessian(self, x: Floats, which: Integers, weights: Floats) -> Floats:
-        self._evaluations.hessians += len(which)
         total = np.zeros((len(x), len(x)))
+        self._add_hessians(total, x, which, weights)
+        return total
+
+    def sparse_hessian(self, x: Floats, which: Integers, weights: Floats) -> SparseMatrix:
+        total = Triplets(len(x), len(x))
+        self._add_hessians(total, x, which, weights)
+        return total.matrix()
+
+    @np.errstate(all="ignore")
+    def _add_hessians(self, total: Total, x: Floats, which: Integers, weights: Floats) -> None:
+        self._evaluations.hessians += len(which)
         shares: Any = [(self._only, slice(None), which)] if self._only else self._shares(which)
         for part, chosen, places in shares:
             if not part.linear and len(places):
                 part.add_hessian(total, x, places, weights[chosen])
-        return total
 
     @np.errstate(all="ignore")
     def denominators(self, x: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """All the components, or all the constraints, of a model."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import groupby
@@ -13,12 +14,15 @@ from minimax_cli.model.families.stacked import StackedFamily, alike
 from minimax_cli.model.graph.curvature import Curvature, is_quadratic
 from minimax_cli.model.lowering.domain import too_many_rows
 from minimax_cli.model.lowering.statements import LoweredStatement
-from minimax_cli.problem import Evaluations, Integers, Label, Rows
+from minimax_cli.problem import WIDE_SHARE, Evaluations, Integers, Label, Rows, Sparsity
 from minimax_cli.search.family_search import FamilySearch
 from minimax_cli.spec import limits
 from minimax_cli.spec.errors import SpecError
 
 Group = IndexedFamily | ScalarFamily
+
+# The Hessian of one row is sparse if it has no more than this many terms for each variable.
+_HESSIAN_BAND = 64
 
 # Quadratic forms are tested by their eigenvalues, if that takes no more than about this much arithmetic.
 _MOST_EIGENVALUE_WORK = 1e8
@@ -29,6 +33,14 @@ _EIGENVALUE_ROUNDING = 1e-13
 
 def _is_scalar(lowered: LoweredStatement) -> bool:
     return lowered.statement.loop is None and lowered.split.count <= MOST_PIECES
+
+
+def sparsity_of(group: Group) -> Sparsity:
+    kernel = group.kernel
+    widest, counts = WIDE_SHARE * kernel.n, kernel.jacobian_entries
+    wide = float(np.mean(counts > widest)) * group.count * group.pieces
+    is_dense = kernel.hessian_entries > max(widest**2, _HESSIAN_BAND * kernel.n) or (wide and group.intervals)
+    return Sparsity(math.inf if is_dense else wide, float(counts.mean()))
 
 
 class CompiledFunctions:
@@ -104,6 +116,12 @@ class CompiledFunctions:
         units = np.sqrt(hessian.diagonal()[curved])
         scaled = hessian[np.ix_(curved, curved)] / units / units[:, None]
         return bool(np.linalg.eigvalsh(scaled).min(initial=0.0) >= -_EIGENVALUE_ROUNDING)
+
+    @cached_property
+    def sparsity(self) -> Sparsity:
+        parts = [(sparsity_of(group), group.count * group.pieces) for group in self.groups]
+        entries = sum(part.mean_entries * rows for part, rows in parts)
+        return Sparsity(sum(part.wide_rows for part, _ in parts), entries / max(self.count, 1))
 
     def _add(self, group: Group, first: LoweredStatement) -> None:
         if (size := group.kernel.largest_matrix) > limits.SUM_DERIVATIVES:

@@ -23,7 +23,7 @@ def declare_variables(scope: Scope) -> VariableSet:
         n += layout.size
         if n > limits.VARIABLES:
             message = f"This makes {n:,} variables, past the limit of {limits.VARIABLES:,}."
-            raise SpecError(message, entry.place, "The solver's matrices are dense.")
+            raise SpecError(message, entry.place)
     formats = tuple(
         entry.format for name, entry in scope.spec.variables.items() for _ in range(layouts[name].size)
     )

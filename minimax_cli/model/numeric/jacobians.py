@@ -2,6 +2,9 @@
 
 The gradient of an entry of x is a unit vector, and is held as its position. Any other is a matrix, with a
 row for each member and each term of the enclosing sums, and a column for each variable that it touches.
+Where each row touches a few variables of its own, the rows carry their columns with them.
+
+Sums go into a dense array, or into the `Triplets` of a sparse matrix.
 """
 
 from __future__ import annotations
@@ -14,7 +17,8 @@ from typing import Any
 import numpy as np
 
 from minimax_cli.model.numeric.grids import as_array, as_key, as_run
-from minimax_cli.problem import Floats, Integers
+from minimax_cli.model.numeric.triplets import Triplets
+from minimax_cli.problem import WIDE_SHARE, Floats, Integers
 
 _GATHERED = 1 << 17  # numbers copied at once for a product with a vector, few enough to stay in cache
 _SCALED = 2048  # rows copied at once for a product of matrices, which is efficient only with many
@@ -135,6 +139,45 @@ class DataRows:
 
 
 Matrix = Dense | DataRows
+Total = Floats | Triplets
+
+
+class Scattered:
+    """A Jacobian whose rows each have their own `columns`, which may repeat. Both arrays have one shape."""
+
+    __slots__ = ("columns", "rows", "shape")
+
+    def __init__(self, rows: Any, columns: Any) -> None:
+        self.rows, self.columns = np.broadcast_arrays(rows, columns)
+        self.shape = self.rows.shape[:-1]
+
+    @staticmethod
+    def of(gradient: Any, n: int) -> Scattered:
+        if isinstance(gradient, Scattered):
+            return gradient
+        if isinstance(gradient, Matrix):
+            matrix = gradient.dense() if isinstance(gradient, DataRows) else gradient
+            return Scattered(matrix.rows, np.arange(n)[matrix.columns])
+        return Scattered(1.0, np.asarray(gradient)[..., None])
+
+    def weighted(self, weights: Any, shape: tuple[int, ...]) -> Scattered:
+        """The rows times their weights, with one row for each place in `shape`.
+
+        Any further axes are those of a sum, whose terms are laid side by side.
+        """
+        rows = np.asarray(weights)[..., None] * self.rows
+        if not math.isfinite(rows.sum()):
+            rows = np.asarray(weights)[..., None] * _where_weighted(self.rows, weights)
+        full = np.broadcast_shapes(rows.shape, (*shape, 1))
+        summed = range(len(full) - len(shape) - 1)
+        return Scattered(
+            *(
+                np.moveaxis(np.broadcast_to(each, full), summed, [-2 - axis for axis in summed]).reshape(
+                    *shape, -1
+                )
+                for each in (rows, self.columns)
+            )
+        )
 
 
 def _as_columns(positions: Integers) -> Any:
@@ -162,6 +205,10 @@ def add_gradients(total: Floats, weights: Any, gradient: Any, level: int = 0) ->
             target = total if which is _ALL else total[..., which, :]
             rows = part.weighted(_of_members(weights, which), summed)
             target[..., part.columns] += rows.reshape(rows.shape[-target.ndim :])
+    elif isinstance(gradient, Scattered):
+        scattered = gradient.weighted(weights, total.shape[:-1])
+        starts = np.arange(0, total.size, total.shape[-1]).reshape(*total.shape[:-1], 1)
+        _scatter(total, starts + scattered.columns, scattered.rows)
     elif isinstance(gradient, np.ndarray):
         cells = np.arange(0, total.size, total.shape[-1]).reshape(total.shape[:-1]) + gradient
         _scatter(total, cells, weights)
@@ -169,32 +216,68 @@ def add_gradients(total: Floats, weights: Any, gradient: Any, level: int = 0) ->
         total[..., gradient] += weights
 
 
-def _scatter(total: Floats, cells: Any, values: Any) -> None:
+def add_sparse_gradients(total: Triplets, rows: Any, weights: Any, gradient: Any) -> None:
+    """Add weights times a gradient to the given `rows` of the total."""
+    scattered = Scattered.of(gradient, total.shape[1]).weighted(weights, np.shape(rows))
+    total.add(np.asarray(rows)[..., None], scattered.columns, scattered.rows)
+
+
+def _scatter(total: Total, cells: Any, values: Any) -> None:
+    if isinstance(total, Triplets):
+        total.add(cells // total.shape[1], cells % total.shape[1], values)
+        return
     if np.shape(values) != cells.shape:
         cells, values = np.broadcast_arrays(cells, values)
     np.add.at(total.reshape(-1), cells.ravel(), values.ravel())
 
 
-def assemble(x: Floats, members: int, shape: tuple[int, ...], level: int, *entries: Any) -> Dense:
+def assemble(x: Floats, members: int, shape: tuple[int, ...], level: int, *entries: Any) -> Dense | Scattered:
     """The Jacobian of a value of the given shape. `entries` alternates weights and gradients."""
     shape = (*shape[:-1], members) if shape else ()
     gradients, columns, count = entries[1::2], _ALL, len(x)
     if math.prod(shape) * len(x) > _GATHERED:
         gradients, columns, count = _compacted(gradients, len(x))
+        own = sum(_entries_in_a_row(each, len(x), level) for each in gradients)
+        if 2 * own < count and own <= WIDE_SHARE * len(x):
+            return _side_by_side(shape, len(x), level, entries)
     total = np.zeros((*shape, count))
     for weights, gradient in zip(entries[::2], gradients, strict=True):
         add_gradients(total, weights, gradient, level)
     return Dense(total, columns)
 
 
+def _entries_in_a_row(gradient: Any, n: int, level: int) -> int:
+    """How many entries a gradient gives to one row of a sum along `level`."""
+    if isinstance(gradient, Matrix):
+        return np.arange(n)[gradient.columns].size
+    shape = gradient.rows.shape if isinstance(gradient, Scattered) else (*np.shape(gradient), 1)
+    return shape[-1] * (shape[0] if level and len(shape) > level + 1 else 1)
+
+
+def _side_by_side(shape: tuple[int, ...], n: int, level: int, entries: tuple[Any, ...]) -> Scattered:
+    parts = []
+    for weights, gradient in zip(entries[::2], entries[1::2], strict=True):
+        if isinstance(gradient, Matrix):
+            matrix = gradient.dense() if isinstance(gradient, DataRows) else gradient
+            rows = matrix.weighted(weights, summed=level > 0 and len(matrix.shape) > level)
+            weights, gradient = 1.0, Dense(rows, matrix.columns)
+        parts.append(Scattered.of(gradient, n).weighted(weights, shape))
+    return Scattered(
+        np.concatenate([part.rows for part in parts], axis=-1),
+        np.concatenate([part.columns for part in parts], axis=-1),
+    )
+
+
 def _compacted(gradients: tuple[Any, ...], n: int) -> tuple[tuple[Any, ...], Any, int]:
     """The gradients renumbered over the columns that they touch, with those columns and their count."""
     touched = np.zeros(n, dtype=bool)
     for gradient in gradients:
-        touched[gradient.columns if isinstance(gradient, Matrix) else gradient] = True
+        touched[gradient.columns if isinstance(gradient, Matrix | Scattered) else gradient] = True
     renumbered = np.cumsum(touched) - 1
 
     def moved(gradient: Any) -> Any:
+        if isinstance(gradient, Scattered):
+            return Scattered(gradient.rows, renumbered[gradient.columns])
         if not isinstance(gradient, Matrix):
             return renumbered[gradient]
         matrix = copy(gradient)
@@ -204,8 +287,16 @@ def _compacted(gradients: tuple[Any, ...], n: int) -> tuple[tuple[Any, ...], Any
     return tuple(map(moved, gradients)), _as_columns(np.flatnonzero(touched)), int(touched.sum())
 
 
-def running_product(factors: Floats, before: Floats, gradients: Dense) -> Dense:
+def running_product(factors: Floats, before: Floats, gradients: Dense | Scattered) -> Dense | Scattered:
     """For each factor, the gradient of the product of those before it. A factor may be zero."""
+    if isinstance(gradients, Scattered):
+        # The factors' columns are laid side by side, so that all the factors share them.
+        count = len(gradients.rows)
+        units = np.eye(count).reshape(count, count, *[1] * (len(gradients.shape) - 1))
+        apart = Scattered(gradients.rows[:, None], gradients.columns[:, None]).weighted(
+            units, gradients.shape
+        )
+        return Scattered(running_product(factors, before, Dense(apart.rows, _ALL)).rows, apart.columns)
     rows = np.zeros_like(gradients.rows)
     for k in range(len(rows) - 1):
         rows[k + 1] = rows[k] * factors[k][..., None] + before[k][..., None] * gradients.rows[k]
@@ -221,14 +312,22 @@ def _fold(values: Any, shape: tuple[int, ...]) -> Any:
     return values.sum(axis=tuple(axis for axis, size in enumerate(padded) if size == 1)).reshape(shape)
 
 
-def _add_block(hessian: Floats, rows: Any, columns: Any, block: Floats) -> None:
+def _add_block(hessian: Total, rows: Any, columns: Any, block: Floats) -> None:
+    if isinstance(hessian, Triplets):
+        positions = np.arange(len(hessian))
+        hessian.add(positions[rows][:, None], positions[columns], block)
+        return
     if isinstance(rows, np.ndarray) and isinstance(columns, np.ndarray):
         rows = rows[:, None]
     hessian[rows, columns] += block
 
 
-def add_outer(hessian: Floats, weights: Any, left: Any, right: Any, mirrored: bool) -> None:
+def add_outer(hessian: Total, weights: Any, left: Any, right: Any, mirrored: bool) -> None:
     """Add the weighted sum of left times right transposed, and its transpose too if `mirrored`."""
+    if isinstance(left, Scattered) or isinstance(right, Scattered):
+        n = len(hessian)
+        _add_scattered(hessian, weights, Scattered.of(left, n), Scattered.of(right, n), mirrored)
+        return
     if isinstance(left, Matrix) and not isinstance(right, Matrix):
         left, right = right, left
     if not isinstance(right, Matrix):
@@ -250,7 +349,18 @@ def add_outer(hessian: Floats, weights: Any, left: Any, right: Any, mirrored: bo
                     _add_block(hessian, other.columns, part.columns, block.T)
 
 
-def _add_mixed(hessian: Floats, weights: Any, positions: Any, matrix: Matrix) -> None:
+def _add_scattered(hessian: Total, weights: Any, left: Scattered, right: Scattered, mirrored: bool) -> None:
+    shape, n = np.broadcast_shapes(left.shape, right.shape), len(hessian)
+    weights = _fold(weights, shape)
+    left, others = left.weighted(weights, shape), _where_weighted(right.rows, weights)
+    for place in range(left.rows.shape[-1]):
+        rows, values = left.columns[..., place, None], left.rows[..., place, None] * others
+        _scatter(hessian, rows * n + right.columns, values)
+        if mirrored:
+            _scatter(hessian, right.columns * n + rows, values)
+
+
+def _add_mixed(hessian: Total, weights: Any, positions: Any, matrix: Matrix) -> None:
     """Add the outer products of unit vectors with the rows of a matrix, and their transposes."""
     n = len(hessian)
     columns = np.arange(n)[matrix.columns]

@@ -215,7 +215,9 @@ def _nearest_as_good(state: OuterState, optimum: KktReport, multipliers: Floats)
         point = working.evaluate(model.damped_step(shift, optimum.penalty).x)
         if point.objective <= optimum.point.objective + _AS_GOOD * optimum.allowance:
             there = LocalModel(working, state.scales, point, multipliers)
-            step = replace(optimum.step, multipliers=multipliers)
+            # Interior multipliers belong to the working set that they were found on.
+            interior = optimum.step.interior if optimum.model.working is working else None
+            step = replace(optimum.step, multipliers=multipliers, interior=interior)
             kkt = check_optimality(there, step, optimum.penalty, optimum.tol, improve=False)
             return SqpOutcome("converged", kkt) if kkt.passed else None
     return None

@@ -24,6 +24,8 @@ _ENOUGH_PROGRESS = 0.1
 _MOST_RAISES = 8
 # An infeasible minimum of the merit function shows that ν is far too small.
 _STEEP_RAISE = 1e3
+# This multiple of the size of the values exceeds the multipliers of most linear problems.
+_AMPLE_PENALTY = 1e4
 # Once the penalty term is this many times the size of the values, the objective has next to no say.
 _DOMINANT = 1e5
 # The same holds for this ν, even if the violation is at rounding level.
@@ -43,6 +45,8 @@ class PenaltyParameter:
             return model.damped_step(shift, 0.0)
         self.dominated = self.dominated + 1 if self._dominates(model) else 0
         self._follow_multipliers(model, multipliers)
+        if model.working.linear and model.working.large:
+            return self._steer_to_feasibility(model, shift)
         violation = model.violation(model.point.values)
         step = model.damped_step(shift, self.value)
         for _ in range(_MOST_RAISES):
@@ -51,6 +55,19 @@ class PenaltyParameter:
             self.value *= _RAISE
             step = model.damped_step(shift, self.value)
             if step.violation <= violation:
+                break
+        return step
+
+    def _steer_to_feasibility(self, model: LocalModel, shift: float) -> SqpStep:
+        """Linear constraints make no step creep, so a ν that is far too large saves costly subproblems."""
+        self.value = max(self.value, _AMPLE_PENALTY * model.value_size)
+        step = model.damped_step(shift, self.value)
+        for _ in range(_MOST_RAISES):
+            if step.violation == 0 or self.value * step.violation >= _DOMINANT * model.value_size:
+                break
+            self.value *= _STEEP_RAISE
+            last, step = step, model.damped_step(shift, self.value)
+            if step.violation > 0.5 * last.violation:
                 break
         return step
 

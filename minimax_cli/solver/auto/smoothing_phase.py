@@ -22,11 +22,11 @@ from minimax_cli.solver.iterate.smoothing import (
     best_level,
     c_of_power,
     choose_power,
-    newton_matrix,
     smoothed_value,
 )
 from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
-from minimax_cli.solver.subproblem.convexify import is_positive_definite
+from minimax_cli.solver.linalg.matrices import AnyMatrix
+from minimax_cli.solver.subproblem.smoothed_system import SmoothedSystem, smoothed_system
 
 # The phase only has to find the basin and the active set, so its stages and their steps are few.
 _MOST_STAGES = 6
@@ -45,8 +45,6 @@ _FIRST_SHIFT = 0.1
 _FIRST_CONVEX_SHIFT = 1e-3
 # V squares the condition number of the Jacobian, so it can be trusted no further than this.
 _SMALLEST_SHIFT = 1e-14
-# The scaled V has a diagonal of about 1, so a negative eigenvalue smaller than this is rounding.
-_EIGENVALUE_ROUNDING = 1e-12
 # A smaller relative decrease cannot be told from rounding.
 _LEAST_DECREASE = 16 * EPSILON
 # A step far poorer than predicted may have left the start's basin by chance, so it is rejected.
@@ -78,6 +76,8 @@ class SmoothingPhase:
         self._damping = Damping(_FIRST_CONVEX_SHIFT if working.convex else _FIRST_SHIFT)
         self._guard = PoleGuard(working, point.x)
         self._bands = BandGuard(working, monitor.run.start)
+        # The interior-point method needs no guess of the active set, so one step, for the scales, will do.
+        self._is_linear_program = working.linear and working.large
         self._power = 0  # c = ω_c^power
         self._size = scales.value_size(point, working.n_components)
         components = point.values[: working.n_components]
@@ -88,12 +88,12 @@ class SmoothingPhase:
         self._penalty = _FIRST_PENALTY * self._size
         self._constraint_scales = np.empty(0)
         if working.constrained:
-            jacobian = working.jacobian(point.x)
+            jacobian = working.linearised(point.x).matrix
             self._constraint_scales = scales.constraint_scales(
                 working, point, jacobian[working.n_components :]
             )
             # The multipliers of the scaled constraints are about this large.
-            slope = float(np.abs(jacobian[components.argmax()]) @ scales.sizes(point.x))
+            slope = float((abs(jacobian[[components.argmax()]]) @ scales.sizes(point.x))[0])
             self._penalty = _FIRST_PENALTY * max(self._size, slope)
         self._here = self._smooth(point)
         self._worst_violation = self._here.violation + _VIOLATION_SLACK
@@ -103,7 +103,7 @@ class SmoothingPhase:
         if not math.isfinite(self._here.value):  # The values are near the largest float.
             return self._here.point, self._working.unit_multipliers(self._here.point)
         few = max(len(self._here.point.x) + 1, _FEW_ACTIVE * self._working.n_components)
-        for stage in range(_MOST_STAGES):
+        for stage in range(1 if self._is_linear_program else _MOST_STAGES):
             before = self._here
             self._run_stage(stage)
             if (
@@ -122,7 +122,7 @@ class SmoothingPhase:
 
     def _run_stage(self, stage: int) -> None:
         # Convex rows need the stages only to guess the active set, and for that one step each will do.
-        for steps in range(1 if self._working.costly_and_convex else _MOST_STEPS):
+        for steps in range(1 if self._working.costly_and_convex or self._is_linear_program else _MOST_STEPS):
             if not self._newton_step(first=steps == 0):
                 return
             # Once no more rows are active than can tie at a vertex, SQP takes the better steps.
@@ -162,13 +162,9 @@ class SmoothingPhase:
         if self._working.constrained and not self._working.problem.constraints.linear:
             self._shrink_constraint_scales()
         here = self._here
-        matrix, gradient, units = self._scaled_system(first)
-        if not math.isfinite(matrix.sum() + gradient.sum()):
+        system, gradient, units = self._scaled_system(first)
+        if not (system.finite and math.isfinite(gradient.sum())):
             return False
-        if not is_positive_definite(matrix, _EIGENVALUE_ROUNDING):
-            # Mirroring the negative eigenvalues gives a descent direction.
-            eigenvalues, eigenvectors = np.linalg.eigh(matrix)
-            matrix = (eigenvectors * np.abs(eigenvalues)) @ eigenvectors.T
         shares, values = (
             here.weights[: here.n_active_components],
             here.point.values[here.active[: here.n_active_components]],
@@ -178,9 +174,10 @@ class SmoothingPhase:
             - float(shares @ values)
             + _LEAST_ERROR * self._t / self._working.n_components
         )
-        for _ in range(_MOST_REJECTIONS):
-            shift = max(self._damping.shift, _SMALLEST_SHIFT)
-            step = np.linalg.solve(matrix + shift * np.eye(len(matrix)), -gradient)
+        for _ in range(1 if self._is_linear_program else _MOST_REJECTIONS):
+            step, shift = system.solve(-gradient, max(self._damping.shift, _SMALLEST_SHIFT))
+            if shift > _SMALLEST_SHIFT:
+                self._damping.shift = shift
             squared_length = float(step @ step)
             predicted = 0.5 * (shift * squared_length - float(gradient @ step))
             if not predicted > _LEAST_DECREASE * abs(here.value):
@@ -228,23 +225,17 @@ class SmoothingPhase:
         usable = trial.violation <= self._worst_violation and math.isfinite(trial.value)
         return trial, self._here.value - trial.value if usable else -math.inf
 
-    def _scaled_system(self, choose_c: bool) -> tuple[Floats, Floats, Floats]:
+    def _scaled_system(self, choose_c: bool) -> tuple[SmoothedSystem, Floats, Floats]:
         """V (38) and the gradient (21) in variables free of units, and the unit of each x (0 if held)."""
         working, here, t = self._working, self._here, self._t
         x, count = here.point.x, here.n_active_components
-        jacobian = working.jacobian(x, here.active)
-        gradient = here.weights @ jacobian
-        h1 = jacobian[:count].T @ jacobian[:count] / t
-        if count < len(jacobian):
-            scaled = (
-                jacobian[count:] / self._constraint_scales[here.active[count:] - working.n_components, None]
-            )
-            h1 += self._penalty * (scaled.T @ scaled)
-        influence = h1.diagonal().copy()
-        if (hessian := self._hessian()) is not None:
-            h1 += hessian
-            influence += np.abs(hessian.diagonal())
-        units = 1.0 / np.sqrt(self._scales.damping_weights(influence, x, self._size))
+        stiffness = np.full(len(here.active), 1 / t)
+        stiffness[count:] = (
+            self._penalty / self._constraint_scales[here.active[count:] - working.n_components] ** 2
+        )
+        system = smoothed_system(working, x, here.active, here.weights, stiffness, self._hessian())
+        gradient = system.gradient
+        units = 1.0 / np.sqrt(self._scales.damping_weights(system.influence, x, self._size))
         if working.bounded:
             units[((x <= working.lower) & (gradient >= 0)) | ((x >= working.upper) & (gradient <= 0))] = 0.0
         alpha_unit = math.sqrt(t / working.n_components)
@@ -253,10 +244,10 @@ class SmoothingPhase:
             share = count / working.n_components
             self._power = choose_power(self._power, lambda c: abs(math.log(c * c * share)), self._options)
         c = c_of_power(self._power, self._options) * alpha_unit
-        matrix = newton_matrix(h1 * units * units[:, None], jacobian[:count].sum(axis=0) * units, count, t, c)
-        return matrix, np.concatenate((gradient * units, (0.0,))), units
+        system.scale(units, t, c)
+        return system, np.concatenate((gradient * units, (0.0,))), units
 
-    def _hessian(self) -> Floats | None:
+    def _hessian(self) -> AnyMatrix | None:
         working, here = self._working, self._here
         sample = sample_hessians(working, here.point.x, here.active, here.weights, FIRST_SAMPLE)
         return sample.estimate if sample else working.hessian(here.point.x, here.active, here.weights)

@@ -72,6 +72,8 @@ _MOST_SHARPENING_STEPS = 8
 _SETTLED_MULTIPLIERS = 0.1
 # After this many iterations in which only the violation counted, restoration is the better tool.
 _MOST_DOMINATED = 60
+# Convergence is quadratic, so a step that gains less than this share of the objective may be the last.
+_LAST_STEP_GAIN = 1e-4
 # Sampled Hessians converge linearly. If they do so more slowly than at this rate, the sample doubles.
 _SAMPLED_RATE = 0.25
 
@@ -105,6 +107,7 @@ class SqpState:
     bands: BandGuard
     last_iteration: float  # the run's iteration count at which this solve must end
     constraint_scales: Floats | None = None  # kept, so that the merit function stays the same
+    taken: SqpStep | None = None  # the step that led to `point`, if it has not been used for a check
     predicted: float = math.inf  # the decrease that the last proposed step promised
     rounding: float = 0.0  # the rounding error of the objective at `point`
     allowance: float = 0.0  # a decrease that is within the tolerance at `point`
@@ -114,6 +117,10 @@ class SqpState:
     @property
     def stuck(self) -> bool:
         return self.idle >= _MOST_IDLE
+
+
+def _is_sharp(kkt: KktReport) -> bool:
+    return kkt.decrease <= kkt.rounding + NEGLIGIBLE_SHARE * kkt.allowance
 
 
 class SqpPhase:
@@ -133,6 +140,10 @@ class SqpPhase:
         state = self._initial_state(working, point, multipliers, accuracy)
         while True:
             model = self._build_model(state)
+            if (kkt := self._check_last_step(state, model)) is not None:
+                if accuracy is Accuracy.FULL and self._escape(state, kkt, kkt.step):
+                    continue
+                return SqpOutcome("converged", kkt)
             step = self._propose_step(state, model)
             if step.predicted > state.allowance and not state.stuck:
                 state.passes = 0
@@ -151,6 +162,8 @@ class SqpPhase:
     ) -> SqpState:
         run = self._monitor.run
         self._damping.shift = min(max(self._damping.shift, _LEAST_FIRST_SHIFT), _FIRST_SHIFT)
+        if working.linear and working.large:
+            self._damping.shift = _LEAST_FIRST_SHIFT  # One subproblem then solves the problem.
         tol = max(run.options.tol, _ROUGH_TOLERANCE) if accuracy is Accuracy.ROUGH else run.options.tol
         guards = PoleGuard(working, point.x), BandGuard(working, run.start)
         return SqpState(working, point, multipliers, tol, *guards, run.iterations + self._most_steps)
@@ -167,6 +180,17 @@ class SqpPhase:
         )
         state.constraint_scales = model.constraint_scales
         return model
+
+    def _check_last_step(self, state: SqpState, model: LocalModel) -> KktReport | None:
+        """The report, if the last step's interior multipliers pass the check. That spares a costly solve."""
+        step, state.taken = state.taken, None
+        if step is None or step.interior is None:
+            return None
+        linear = state.working.linear
+        if not linear and step.predicted > _LAST_STEP_GAIN * abs(state.point.objective):
+            return None
+        kkt = check_optimality(model, step, self._penalty.value, state.tol, improve=False)
+        return kkt if kkt.passed and (linear or _is_sharp(kkt)) else None
 
     def _propose_step(self, state: SqpState, model: LocalModel) -> SqpStep:
         """Solve the damped subproblem, and note how small a decrease would be negligible here."""
@@ -205,8 +229,7 @@ class SqpPhase:
         )
         if kkt.passed and kkt.first_order and kkt.decrease <= kkt.rounding and hessian_is_current:
             return True
-        is_sharp = kkt.decrease <= kkt.rounding + NEGLIGIBLE_SHARE * kkt.allowance
-        return state.stuck or state.passes > (1 if is_sharp else _MOST_SHARPENING_STEPS)
+        return state.stuck or state.passes > (1 if _is_sharp(kkt) else _MOST_SHARPENING_STEPS)
 
     def _escape(self, state: SqpState, kkt: KktReport, step: SqpStep) -> bool:
         """Move off a saddle or an inflection. Returns whether a lower point was found."""
@@ -259,7 +282,7 @@ class SqpPhase:
                     self._damping.accept(ratio)
                 gained = trial.decrease > rounding + _IDLE_GAIN * state.tol * abs(trials.merit)
                 state.idle = 0 if gained else state.idle + 1
-                state.multipliers = trial.step.multipliers
+                state.multipliers, state.taken = trial.step.multipliers, trial.step
                 self._move(state, model, trial.point, trial.step, "sqp")
                 return
             if not measurable and trial.decrease > -_NOISY_RISE * rounding:

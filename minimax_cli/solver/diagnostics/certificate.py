@@ -21,12 +21,12 @@ def certificate(kkt: KktReport) -> tuple[Entries, Entries]:
     problem, n_components = working.problem, working.n_components
     active = multipliers.nonzero()[0]
     negligible = _NEGLIGIBLE * np.sqrt(model.damping_weights * model.value_size)
-    contributions = multipliers[active, None] * np.abs(model.jacobian[active])
+    contributions = multipliers[active] * (abs(model.jacobian[active]) @ (1 / negligible))
     shares = (
         multipliers[active]
         * np.concatenate((np.ones(n_components), model.constraint_scales / model.value_size))[active]
     )
-    matters = (contributions > negligible).any(axis=1) | (shares > _NEGLIGIBLE)
+    matters = (contributions > 1) | (shares > _NEGLIGIBLE)
     components, constraints = (
         active[matters & (active < n_components)],
         active[matters & (active >= n_components)],

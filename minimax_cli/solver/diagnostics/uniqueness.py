@@ -7,6 +7,7 @@ import numpy as np
 from minimax_cli.problem import Floats
 from minimax_cli.solver.iterate.rounding import expected_rounding
 from minimax_cli.solver.iterate.working_set import Iterate, is_whole
+from minimax_cli.solver.linalg.matrices import as_dense, scale_columns, scale_rows
 from minimax_cli.solver.optimality.kkt import KktReport, allowed_violation
 from minimax_cli.solver.subproblem.active_set_qp import QuadraticProgram
 from minimax_cli.solver.subproblem.convexify import Metric, is_positive_definite, split_directions
@@ -56,7 +57,7 @@ def free_variables(kkt: KktReport, start: Floats) -> list[int]:
         trial = model.working.evaluate(model.point.x + 0.5 * move)
         trial = _level_again(kkt, trial) if trial.defined else trial
         shares = np.abs(trial.x - model.point.x) / sizes
-        rounding = _EQUAL_ROUNDINGS * expected_rounding(trial.values, model.jacobian, trial.x)
+        rounding = _EQUAL_ROUNDINGS * expected_rounding(trial.values, model.slopes, trial.x)
         feasible = (trial.values - rounding)[n_components:] <= _VIOLATION_SLACK * allowed_violation(
             model, kkt.tol
         )
@@ -86,7 +87,7 @@ def _is_blur(kkt: KktReport, move: Floats, trial: Iterate) -> bool:
     margin[: model.working.n_components] += _level_within(kkt)
     if (change > _DISTINCT_CHANGE * margin).any():
         return False
-    terms = np.abs(model.jacobian) @ np.abs(move)
+    terms = model.slopes.magnitudes @ np.abs(move)
     return bool(np.abs(model.jacobian @ move).max() > _RANK_TOLERANCE * terms.max())
 
 
@@ -137,7 +138,7 @@ def _level_again(kkt: KktReport, trial: Iterate) -> Iterate:
     if len(active) < 2 or working.linear:
         return trial
     units = 1.0 / np.sqrt(model.damping_weights)
-    normals = model.normals(kkt.step.multipliers) * units
+    normals = as_dense(model.normals(kkt.step.multipliers)) * units
     lengths = np.maximum(np.abs(normals).max(axis=1), 1e-300)
     inverse = np.linalg.pinv(normals / lengths[:, None], rcond=_CHORD_RANK_TOLERANCE) / lengths
     for _ in range(_CHORD_STEPS):
@@ -163,7 +164,7 @@ def _flat_directions(kkt: KktReport, sizes: Floats) -> Floats:
     """Moves that keep the active rows level to first order, and the objective to second order."""
     model, multipliers = kkt.model, kkt.step.multipliers
     if model.hessian is not None and is_positive_definite(
-        model.hessian * sizes * sizes[:, None],
+        scale_rows(scale_columns(model.hessian, sizes), sizes),
         -_FLAT_CURVATURE * _level_within(kkt) / _REACH**2
         - _DIAGONAL_ROUNDING * np.abs(model.hessian.diagonal()) * sizes**2,
     ):
@@ -173,7 +174,13 @@ def _flat_directions(kkt: KktReport, sizes: Floats) -> Floats:
     )
     normals = model.normals(significant if significant[: model.working.n_components].any() else multipliers)
     units = 1.0 / np.sqrt(model.damping_weights)
-    frame, fixed = split_directions(normals * units, _RANK_TOLERANCE)
+    normals = scale_columns(normals, units)
+    if normals.shape[0] >= len(sizes) and model.working.large:
+        # A vertex is far cheaper to recognise by a Cholesky factorisation than by singular values.
+        product = normals.T @ normals
+        if is_positive_definite(as_dense(product), -_DIAGONAL_ROUNDING * product.diagonal()):
+            return np.empty((0, len(sizes)))
+    frame, fixed = split_directions(as_dense(normals), _RANK_TOLERANCE)
     if fixed == len(sizes):
         return frame[:0]
     free = np.linalg.qr((frame[fixed:] * (units / sizes)).T)[0].T * sizes
@@ -195,7 +202,7 @@ def _farthest_move(kkt: KktReport, flat: Floats, wanted: Floats) -> Floats:
     working, point = model.working, model.point
     room = np.where(np.arange(working.size) < working.n_components, point.objective, 0.0) - point.values
     slopes = model.jacobian @ flat.T
-    slopes[np.abs(slopes) <= _SLOPE_ROUNDING * (np.abs(model.jacobian) @ np.abs(flat.T))] = 0.0
+    slopes[np.abs(slopes) <= _SLOPE_ROUNDING * (model.slopes.magnitudes @ np.abs(flat.T))] = 0.0
     slopes = np.concatenate((slopes, flat.T, -flat.T))
     room = np.concatenate(
         (np.maximum(room, 0.0) + model.rounding, working.upper - point.x, point.x - working.lower)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from minimax_cli.problem import Floats, Functions, Rows
+from minimax_cli.solver.linalg.jacobian import Jacobian
 
 EPSILON = sys.float_info.epsilon
 TINY = 1e-100  # This stands for the rounding error of an exact zero.
@@ -25,9 +26,9 @@ _DEVIATIONS = 4
 _POINT_MOVE = -0.618
 
 
-def expected_rounding(values: Floats, jacobian: Floats, x: Floats) -> Floats:
+def expected_rounding(values: Floats, jacobian: Jacobian, x: Floats) -> Floats:
     """For each row, the error that the last bits of its value and of x cause."""
-    return 2 * EPSILON * (np.abs(values) + np.abs(jacobian) @ np.abs(x))
+    return 2 * EPSILON * (np.abs(values) + jacobian.magnitudes @ np.abs(x))
 
 
 def measured_rounding(evaluate: Callable[[Floats], Floats], x: Floats, inward: Floats) -> Floats:

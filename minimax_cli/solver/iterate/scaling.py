@@ -4,6 +4,7 @@ import numpy as np
 
 from minimax_cli.problem import Floats
 from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
+from minimax_cli.solver.linalg.matrices import AnyMatrix
 
 # A damping weight keeps this share of its last value, so that a variable that loses its influence stays put.
 _MEMORY = 0.25
@@ -52,9 +53,13 @@ class Scales:
         size = max(point.objective - float(point.values[:n_components].min()), abs(point.objective))
         return size or self.first_value or 1.0
 
-    def constraint_scales(self, working: WorkingSet, point: Iterate, jacobian: Floats) -> Floats:
+    def constraint_scales(self, working: WorkingSet, point: Iterate, jacobian: AnyMatrix) -> Floats:
         """For each constraint row, how much it changes when the variables change by their own sizes."""
-        sizes = np.abs(point.values[working.n_components :]) + np.abs(jacobian) @ self.sizes(point.x)
+        sizes = self.sizes(point.x)
+        if working.large:
+            # Interior points leave noise where pivoting leaves zeros, which is no guide to a size.
+            sizes = np.where(self.start.x == 0, np.maximum(sizes, min(sizes.max(), 1.0)), sizes)
+        sizes = np.abs(point.values[working.n_components :]) + abs(jacobian) @ sizes
         return np.where(sizes > 0, sizes, 1.0)
 
     def damping_weights(self, influence: Floats, x: Floats, value_size: float) -> Floats:

@@ -4,11 +4,35 @@ from __future__ import annotations
 
 import math
 from copy import copy
+from typing import cast
 
 import numpy as np
 
-from minimax_cli.problem import Batch, Floats, Functions, Integers, Label, Problem, Rows
+from minimax_cli.deadline import checkpoint
+from minimax_cli.problem import (
+    Batch,
+    Floats,
+    Functions,
+    Integers,
+    Label,
+    Problem,
+    Rows,
+    SparseBatch,
+    SparseMatrix,
+    is_sparse,
+    row_entries,
+)
 from minimax_cli.quick_dataclass import dataclass
+from minimax_cli.solver.linalg.jacobian import Jacobian
+from minimax_cli.solver.linalg.matrices import (
+    AnyMatrix,
+    finite_rows,
+    patched,
+    scipy_sparse,
+    stack,
+    without_columns,
+    without_rows,
+)
 
 # The first sample has this many rows for each variable, which usually bounds the problem and shows its shape.
 _SAMPLE_PER_VARIABLE = 8
@@ -17,6 +41,12 @@ _COSTLY_SAMPLE_PER_VARIABLE = 3
 _SMALLEST_SAMPLE = 200
 # A problem of at most this many times the sample's size is taken whole, which saves all searches.
 _WHOLE_UP_TO = 3
+# From this many variables on, the interior-point method can be faster than pivoting.
+_MANY_VARIABLES = 80
+# It starts afresh in every round, so with many variables a larger problem is taken whole, if its Jacobian
+# has no more entries than this.
+_WHOLE_UP_TO_WITH_MANY = 10
+_WHOLE_ENTRIES = 2e7
 # A row is costly if its Hessian takes more operations than this, and than this many for each of its entries.
 _COSTLY_OPERATIONS = 1e5
 _COSTLY_OPERATIONS_PER_ENTRY = 20
@@ -41,7 +71,10 @@ class Iterate:
 
 
 class WorkingSet:
-    """The first `n_components` rows are components. It is `complete` if it holds every row there is."""
+    """The first `n_components` rows are components. It is `complete` if it holds every row there is.
+
+    If it is `sparse`, so are its derivatives. If it is `large`, the interior-point method may be used.
+    """
 
     def __init__(self, problem: Problem, components: Rows, constraints: Rows) -> None:
         self.problem, self.components, self.constraints = problem, components, constraints
@@ -55,6 +88,9 @@ class WorkingSet:
             problem.constraints, constraints
         )
         self.costly = is_costly(problem.components, len(self.lower))
+        self.sparse = is_sparse(problem)
+        self.large = len(self.lower) >= _MANY_VARIABLES
+        self._constant: Jacobian | None = None  # the Jacobian of a large linear problem
         self._fixed = (self.lower == self.upper).nonzero()[0]
         self._gap = 0.0  # how far below the other components a stand-in for -inf lies, once one was needed
         self._parts: list[tuple[Functions, Batch, int, int]] = [
@@ -67,12 +103,10 @@ class WorkingSet:
     @staticmethod
     def first(problem: Problem, *, small: bool = False) -> WorkingSet:
         """All rows of a small problem, or a sample of a large one. A `small` one does not grow with n."""
-        n = len(problem.variables.start)
-        per_variable = (
-            _COSTLY_SAMPLE_PER_VARIABLE if is_costly(problem.components, n) else _SAMPLE_PER_VARIABLE
+        count, whole = sample_sizes(problem, small=small)
+        return WorkingSet(
+            problem, *(_sample(each, count, whole) for each in (problem.components, problem.constraints))
         )
-        count = _SMALLEST_SAMPLE if small else max(_SMALLEST_SAMPLE, per_variable * n)
-        return WorkingSet(problem, _sample(problem.components, count), _sample(problem.constraints, count))
 
     @property
     def convex(self) -> bool:
@@ -96,7 +130,7 @@ class WorkingSet:
             (self.problem.components, _Zeros(self.n_components), 0, self.n_components),
             *self._parts[1:],
         ]
-        copied.complete = False
+        copied.complete, copied._constant = False, None
         return copied
 
     def violation(self, point: Iterate) -> float:
@@ -113,6 +147,8 @@ class WorkingSet:
         return np.minimum(np.maximum(x, self.lower), self.upper) if self.bounded else x
 
     def values(self, x: Floats) -> Floats:
+        if self.large:
+            checkpoint()
         if not self.constrained:
             return self._parts[0][1].values(x)
         return np.concatenate([batch.values(x) for _, batch, _, _ in self._parts])
@@ -157,37 +193,44 @@ class WorkingSet:
                 return size
         return math.inf
 
-    def raw_jacobian(self, x: Floats, which: Integers | None) -> Floats:
-        if not self.constrained:
-            return self._parts[0][1].jacobian(x, which)
-        if which is None:
-            return np.concatenate([batch.jacobian(x) for _, batch, _, _ in self._parts])
+    def raw_jacobian(self, x: Floats, which: Integers | None) -> AnyMatrix:
+        def of_batch(batch: Batch, own: Integers | None) -> AnyMatrix:
+            return cast(SparseBatch, batch).sparse_jacobian(x, own) if self.sparse else batch.jacobian(x, own)
+
+        if which is None or not self.constrained:
+            return stack([of_batch(batch, which) for _, batch, _, _ in self._parts])
         pieces = [
             (batch, which[(which >= low) & (which < high)] - low) for _, batch, low, high in self._parts
         ]
-        return np.concatenate([batch.jacobian(x, own) for batch, own in pieces if len(own)])
+        return stack([of_batch(batch, own) for batch, own in pieces if len(own)])
 
-    def jacobian(self, x: Floats, which: Integers | None = None, *, exact: bool = False) -> Floats:
+    def linearised(self, x: Floats) -> Jacobian:
+        """The Jacobian of all rows. Its matrix may be shared, and must not be changed."""
+        jacobian = self._constant or Jacobian(self.jacobian(x))
+        if self.linear and self.large and not self._gap:
+            self._constant = jacobian
+        return jacobian
+
+    def jacobian(self, x: Floats, which: Integers | None = None, *, exact: bool = False) -> AnyMatrix:
         """The Jacobian, zero for fixed variables. Unless `exact`, an undefined entry is taken close by.
 
         That gives the gradient on one side of a cone's tip, or the steep slope beside a root of zero.
         """
         jacobian = self.raw_jacobian(x, which)
         if len(self._fixed):
-            jacobian = jacobian.copy()
-            jacobian[:, self._fixed] = 0.0
+            jacobian = without_columns(jacobian, self._fixed)
         if self._gap:
-            jacobian = np.where(self._present(x, which)[:, None], jacobian, 0.0)
+            jacobian = without_rows(jacobian, ~self._present(x, which))
         if exact or math.isfinite(jacobian.sum()):
             return jacobian
         for distance in _NEARBY:
             nearby = self.jacobian(self.clip(x + distance * self.inward(x)), which, exact=True)
-            jacobian = np.where(np.isfinite(jacobian), jacobian, nearby)
-            if np.isfinite(jacobian).all():
+            jacobian = patched(jacobian, nearby)
+            if finite_rows(jacobian).all():
                 break
         return jacobian
 
-    def hessian(self, x: Floats, which: Integers, weights: Floats) -> Floats | None:
+    def hessian(self, x: Floats, which: Integers, weights: Floats) -> AnyMatrix | None:
         """The weighted sum of Hessians, or None if it must vanish. Undefined entries are taken close by."""
         if self._gap:
             present = self._present(x, which)
@@ -196,18 +239,18 @@ class WorkingSet:
         if total is None or math.isfinite(total.sum()):
             return total
         nearby = self._raw_hessian(self.clip(x + _NEARBY[0] * self.inward(x)), which, weights)
-        total = np.where(np.isfinite(total), total, 0.0 if nearby is None else nearby)
-        return np.where(np.isfinite(total), total, 0.0)
+        return patched(patched(total, nearby), None)
 
-    def _raw_hessian(self, x: Floats, which: Integers, weights: Floats) -> Floats | None:
+    def _raw_hessian(self, x: Floats, which: Integers, weights: Floats) -> AnyMatrix | None:
         total = None
         for functions, batch, low, high in self._parts:
             own = (which >= low) & (which < high) if self.constrained else slice(None)
             if not functions.linear and len(rows := which[own]):
-                part = batch.hessian(x, rows - low, weights[own])
+                hessian = cast(SparseBatch, batch).sparse_hessian if self.sparse else batch.hessian
+                part = hessian(x, rows - low, weights[own])
                 total = part if total is None else total + part
         if total is not None and len(self._fixed):
-            total[self._fixed] = total[:, self._fixed] = 0.0
+            total = without_rows(without_columns(total, self._fixed), self.lower == self.upper)
         return total
 
     def denominators(self, x: Floats) -> Floats:
@@ -246,6 +289,12 @@ class _Zeros:
     def hessian(self, x: Floats, which: Integers, weights: Floats) -> Floats:
         return np.zeros((len(x), len(x)))
 
+    def sparse_jacobian(self, x: Floats, which: Integers | None = None) -> SparseMatrix:
+        return scipy_sparse().csr_array((self.count if which is None else len(which), len(x)))
+
+    def sparse_hessian(self, x: Floats, which: Integers, weights: Floats) -> SparseMatrix:
+        return scipy_sparse().csr_array((len(x), len(x)))
+
     def denominators(self, x: Floats) -> Floats:
         return np.zeros(0)
 
@@ -257,12 +306,24 @@ def is_costly(functions: Functions, n: int) -> bool:
     )
 
 
+def sample_sizes(problem: Problem, *, small: bool = False) -> tuple[int, int]:
+    """How many members the first sample has of each role, and up to how many rows it takes them all."""
+    n = len(problem.variables.lower)
+    costly = is_costly(problem.components, n)
+    per_variable = 0 if small else _COSTLY_SAMPLE_PER_VARIABLE if costly else _SAMPLE_PER_VARIABLE
+    count = max(_SMALLEST_SAMPLE, per_variable * n)
+    whole = _WHOLE_UP_TO * count
+    if n >= _MANY_VARIABLES and not (small or costly):
+        whole = max(whole, int(min(_WHOLE_UP_TO_WITH_MANY * count, _WHOLE_ENTRIES / row_entries(problem))))
+    return count, whole
+
+
 def is_whole(functions: Functions, rows: Rows) -> bool:
     return functions.dimensions == 0 and len(rows) == functions.count
 
 
-def _sample(functions: Functions, count: int) -> Rows:
-    if functions.dimensions == 0 and functions.count <= _WHOLE_UP_TO * count:
+def _sample(functions: Functions, count: int, whole: int) -> Rows:
+    if functions.dimensions == 0 and functions.count <= whole:
         return functions.rows()
     rows = functions.search.sample(count * max(functions.dimensions, 1) ** 2)
     return rows[rows.first_copies()]

@@ -11,6 +11,7 @@ import numpy as np
 from minimax_cli.solver.iterate.rounding import EPSILON
 from minimax_cli.solver.iterate.scaling import Scales
 from minimax_cli.solver.iterate.working_set import WorkingSet
+from minimax_cli.solver.linalg.jacobian import Jacobian
 from minimax_cli.solver.optimality.kkt import NEGLIGIBLE_SHARE, KktReport, check_optimality
 from minimax_cli.solver.subproblem.convexify import ConvexHessian
 from minimax_cli.solver.subproblem.local_model import LocalModel
@@ -33,7 +34,7 @@ def check_at_kink(kkt: KktReport, scales: Scales) -> KktReport:
     active = (model.point.values[: working.n_components] >= model.point.objective - kkt.allowance).nonzero()[
         0
     ]
-    if working.linear or len(active) * len(x) * _SAMPLES > _MOST_ENTRIES:
+    if working.linear or working.sparse or len(active) * len(x) * _SAMPLES > _MOST_ENTRIES:
         return kkt
     sizes = scales.sizes(x)
     slope = float((np.abs(model.jacobian[active]) @ sizes).max())
@@ -49,7 +50,9 @@ def check_at_kink(kkt: KktReport, scales: Scales) -> KktReport:
     copies = WorkingSet(working.problem, working.components[active.repeat(_SAMPLES)], working.constraints)
     point = copies.evaluate(x)
     bundle = LocalModel(copies, scales, point, copies.unit_multipliers(point), model.constraint_scales)
-    bundle.jacobian = np.concatenate((sampled.reshape(-1, len(x)), model.jacobian[working.n_components :]))
+    bundle.slopes = Jacobian(
+        np.concatenate((sampled.reshape(-1, len(x)), model.jacobian[working.n_components :]))
+    )
     bundle.curvature, bundle.hessian = ConvexHessian(np.zeros(len(x))), None
     bundle.damping_weights = slope / sizes**2
     sampled_check = check_optimality(bundle, bundle.damped_step(1.0, penalty), penalty, kkt.tol, kkt.rounding)
@@ -62,5 +65,8 @@ def check_at_kink(kkt: KktReport, scales: Scales) -> KktReport:
     )
     multipliers[working.n_components :] = sampled_check.step.multipliers[copies.n_components :]
     return replace(
-        kkt, step=replace(sampled_check.step, multipliers=multipliers), decrease=decrease, at_kink=True
+        kkt,
+        step=replace(sampled_check.step, multipliers=multipliers, interior=None),
+        decrease=decrease,
+        at_kink=True,
     )

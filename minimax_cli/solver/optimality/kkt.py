@@ -6,6 +6,7 @@ itself. That bound can be compared with the objective, whatever the units of the
 """
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -116,12 +117,12 @@ def rounding_when_stuck(model: LocalModel, multipliers: Floats, scales: Scales) 
 def zero_level(model: LocalModel, multipliers: Floats, scales: Scales) -> float:
     """The effect on F of the last digits of variables of typical size, for where F and x vanish together."""
     last_bits = _LAST_DIGITS * scales.sizes(model.point.x)
-    return float(multipliers @ np.abs(model.jacobian) @ last_bits) + _second_order(model, last_bits)
+    return float(multipliers @ model.slopes.magnitudes @ last_bits) + _second_order(model, last_bits)
 
 
 def allowed_violation(model: LocalModel, tol: float) -> Floats:
     n_components = model.working.n_components
-    terms = np.abs(model.jacobian[n_components:]) @ np.abs(model.point.x)
+    terms = model.slopes.magnitudes[n_components:] @ np.abs(model.point.x)
     return (
         _CONSTRAINT_SHARE * tol * terms
         + _ROUNDINGS_IN_A_SUM * model.rounding[n_components:]
@@ -143,38 +144,69 @@ def check_optimality(
 
     def weight_of_violation(candidate: SqpStep) -> float:
         # At a feasible point the multipliers say what a violation is worth. The penalty may be far more.
-        return float(candidate.multipliers[n_components:] @ model.constraint_scales) if feasible else penalty
+        return (
+            float(_all_multipliers(candidate)[n_components:] @ model.constraint_scales)
+            if feasible
+            else penalty
+        )
 
-    rounding += weight_of_violation(step) * min(model.violation(point.values), _VIOLATION_ROUNDING)
+    worth = float(step.multipliers[n_components:] @ model.constraint_scales) if feasible else penalty
+    rounding += worth * min(model.violation(point.values), _VIOLATION_ROUNDING)
     if point.objective == 0:
         rounding = max(rounding, TINY)
     allowance = max(tol * abs(point.objective) + rounding, _LEAST_ALLOWANCE)
     if not math.isfinite(allowance):
         raise np.linalg.LinAlgError("the multipliers overflowed")
-    damping = _region_damping(model, step.multipliers, allowance)
+    damping = _region_damping(model, step, allowance)
     curvature = model.curvature
     metric = Metric(curvature.matrix if curvature.lower_bound is None else curvature.lower_bound, damping)
 
     def check_with(candidate: SqpStep) -> KktReport:
+        if candidate.interior is not None:
+            with suppress(np.linalg.LinAlgError):
+                candidate = model.balanced(candidate, metric, penalty)
         gap, residual = _duality_gap(model, candidate, weight_of_violation(candidate))
-        decrease = gap + 0.5 * float(np.square(metric.forward(residual)).sum())
+        decrease = gap + 0.5 * metric.inverse_form(residual)
         first_order = bool(np.square(residual / np.sqrt(damping)).sum() <= allowance)
         return KktReport(model, candidate, penalty, tol, decrease, rounding, first_order, allowed)
 
     # Any multipliers give a bound. Those of the barely damped subproblem give the best, but where the
     # solutions form a flat set, rounding can spoil them.
     kkt = check_with(step)
-    if not improve or kkt.decrease <= rounding + NEGLIGIBLE_SHARE * allowance:
+    if (
+        not improve
+        or kkt.decrease <= rounding + NEGLIGIBLE_SHARE * allowance
+        or (step.interior and kkt.passed)
+    ):
         return kkt
     model.prepare(metric, penalty)
     other = check_with(model.step())
     return kkt if kkt.decrease <= other.decrease else other
 
 
-def _region_damping(model: LocalModel, multipliers: Floats, allowance: float) -> Floats:
-    """A diagonal so small that moving a variable by its own size costs less than the allowance."""
+def _all_multipliers(step: SqpStep) -> Floats:
+    return step.multipliers if step.interior is None else step.interior.rows
+
+
+def _weighted_slopes(model: LocalModel, multipliers: Floats) -> tuple[Floats, Floats]:
+    """The weighted sums of the gradients, and of their magnitudes."""
     active = multipliers.nonzero()[0]
-    slopes = multipliers[active] @ np.abs(model.jacobian[active])
+    if 4 * len(active) > len(multipliers):  # Picking out so many rows would take longer than using all.
+        return multipliers @ model.jacobian, multipliers @ model.slopes.magnitudes
+    jacobian = model.jacobian[active]
+    return multipliers[active] @ jacobian, multipliers[active] @ abs(jacobian)
+
+
+def _region_damping(model: LocalModel, step: SqpStep, allowance: float) -> Floats:
+    """A diagonal so small that moving a variable by its own size costs less than the allowance."""
+    multipliers = step.multipliers
+    if step.interior is not None:
+        # Every row has some weight there, so rounding is judged as if they all shared it evenly.
+        shares = np.concatenate(
+            (np.ones(model.working.n_components), model.value_size / model.constraint_scales)
+        )
+        multipliers = multipliers + shares / len(shares)
+    slopes = _weighted_slopes(model, multipliers)[1]
     # Where x is small, the region reaches as far as gradients that cancel to rounding would allow.
     reach = np.maximum(np.abs(model.point.x), allowance / np.maximum(_LAST_DIGITS * slopes, _LEAST_SLOPE))
     floor = _LEAST_DAMPING * min(allowance / model.value_size, _FLOOR_TOLERANCE) * model.damping_weights
@@ -183,16 +215,21 @@ def _region_damping(model: LocalModel, multipliers: Floats, allowance: float) ->
 
 def _duality_gap(model: LocalModel, step: SqpStep, penalty: float) -> tuple[float, Floats]:
     """How far the weighted rows lie below their levels, and the gradient of the Lagrangian above rounding."""
-    working, point, active = model.working, model.point, step.multipliers.nonzero()[0]
-    multipliers, jacobian = step.multipliers[active], model.jacobian[active]
+    working, point, multipliers = model.working, model.point, _all_multipliers(step)
+    active = multipliers.nonzero()[0]
     levels = np.where(active < working.n_components, point.objective, 0.0)
-    gap = float(multipliers @ (levels - point.values[active])) + penalty * model.violation(point.values)
-    residual = multipliers @ jacobian
-    if working.bounded:
+    gap = float(multipliers[active] @ (levels - point.values[active])) + penalty * model.violation(
+        point.values
+    )
+    residual, terms = _weighted_slopes(model, multipliers)
+    if step.interior is not None:
+        distances, pull = model.bound_terms(step.interior.bounds)
+        gap, residual = gap + distances, residual + pull
+    elif working.bounded:
         held = step.bound_multipliers.nonzero()[0]
         gap += float(step.bound_multipliers[held] @ (step.x - point.x)[held])
         residual += step.bound_multipliers
-    rounding = _ROUNDINGS_IN_A_SUM * EPSILON * (multipliers @ np.abs(jacobian))
+    rounding = _ROUNDINGS_IN_A_SUM * EPSILON * terms
     return max(gap, 0.0), np.where(np.abs(residual) <= rounding, 0.0, residual)
 
 

@@ -108,7 +108,7 @@ def _inert_moves(kkt: KktReport, sizes: Floats) -> Iterator[Iterate]:
     model, working, x = kkt.model, kkt.model.working, kkt.point.x
     if working.linear:
         return
-    inert = (model.curvature.diagonal == 0) & (kkt.step.multipliers @ np.abs(model.jacobian) == 0)
+    inert = (model.curvature.diagonal == 0) & (kkt.step.multipliers @ model.slopes.magnitudes == 0)
     if inert.any():
         direction = np.where(inert, working.inward(x, sizes), 0.0)
         for length in _INERT_LENGTHS:

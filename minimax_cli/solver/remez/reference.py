@@ -9,6 +9,7 @@ import numpy as np
 
 from minimax_cli.problem import Batch, Floats, Integers, Problem, Rows
 from minimax_cli.solver.iterate.rounding import EPSILON, expected_rounding, measured_rounding
+from minimax_cli.solver.linalg.jacobian import Jacobian
 from minimax_cli.solver.remez.dual_simplex import exchanged
 from minimax_cli.system.late_import import import_late
 
@@ -113,7 +114,9 @@ class Levelled:
         self.x[np.abs(self.x) < _ZERO * np.abs(self.x).max()] = 0.0
         self.x[rows.bounded_variables] = rows.bounds[:, 2]
         self.values = rows.values(self.x)
-        self._roundings = np.maximum(expected_rounding(self.values, matrix[:, :-1], self.x), 2 * scatter)
+        self._roundings = np.maximum(
+            expected_rounding(self.values, Jacobian(matrix[:, :-1]), self.x), 2 * scatter
+        )
         self.rounding = float(self.multipliers @ self._roundings)
         self.is_bound &= bool(np.isfinite(self.values).all())
 
@@ -141,7 +144,7 @@ class Levelled:
             # The solve leaves an error even in a row whose terms vanish, as those of x[k] == 0 do.
             least = EPSILON * np.abs(x).max() * np.abs(slopes[:, :-1]).max(axis=1)
             margins[part] = np.maximum(
-                expected_rounding(self.level * slopes[:, -1], slopes[:, :-1], x), least
+                expected_rounding(self.level * slopes[:, -1], Jacobian(slopes[:, :-1]), x), least
             )
             tableau[part] = self._combination(slopes)
         own, sizes = (np.where(each > 0, each, 1.0) for each in (self._sizes, sizes))

@@ -1,7 +1,5 @@
 """The SQP subproblem, by a dual active-set method for convex quadratic programs.
 
-    minimise  ½ dᵀBd + Σ_g z_g   subject to   b_i + a_iᵀd <= z_g(i)
-
 It differs from the usual method in that the levels z_g have no curvature. The multipliers of each group g
 therefore lie on a simplex. Rows of no group (bounds) have the level 0.
 
@@ -13,10 +11,11 @@ import math
 
 import numpy as np
 
+from minimax_cli.deadline import checkpoint
 from minimax_cli.problem import Floats, Integers
-from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.iterate.rounding import EPSILON
 from minimax_cli.solver.subproblem.convexify import Metric
+from minimax_cli.solver.subproblem.formulation import QpSolution
 from minimax_cli.solver.subproblem.qr_update import UpdatedQr
 
 # A level's unit σ is at least this share of the root of the values' size, unless all rows are flatter.
@@ -40,17 +39,8 @@ _DEPENDENT = 1e-28
 _LEAST_PIVOT = 1e-13
 
 
-@dataclass(frozen=True, slots=True)
-class QpSolution:
-    """The multipliers are always dual feasible, even if rounding ended the search early."""
-
-    step: Floats
-    active: Integers
-    multipliers: Floats
-
-
 class QuadraticProgram:
-    """The rows of `jacobian` are in `groups`, numbered from 0 with -1 for none. Solves are warm-started."""
+    """Satisfies `Subproblem`, with warm starts. The rows' `groups` are numbered from 0, with -1 for none."""
 
     def __init__(
         self, jacobian: Floats, groups: Integers, metric: Metric, guess: Integers, size: float
@@ -81,9 +71,9 @@ class QuadraticProgram:
         widest = np.abs(self._metric.forward(np.abs(self._jacobian[self._groups == group]).max(axis=0))).max()
         return (max(guessed, min(natural, widest)) if guessed else widest) or natural
 
-    def solve(self, values: Floats) -> QpSolution:
+    def solve(self, values: Floats, most_pivots: float = math.inf) -> QpSolution:
         try:
-            solution = self._pivot_to_optimum(values)
+            solution = self._pivot_to_optimum(values, most_pivots)
             totals = np.bincount(self._groups[solution.active] + 1, solution.multipliers, self._levels + 1)
             if np.abs(totals[1:] - 1).max() < _SIMPLEX_TOLERANCE and math.isfinite(solution.step.sum()):
                 return solution
@@ -99,27 +89,28 @@ class QuadraticProgram:
         transformed = self._metric.forward(self._jacobian[rows])
         self._sigma = np.maximum(self._sigma, np.abs(transformed).max(axis=1))
         self._active = rows[self._qr.reset(np.hstack((np.diag(self._sigma), transformed)))].tolist()
-        return QpSolution(-self._metric.backward(transformed.sum(axis=0)), rows, np.ones(len(rows)))
+        return QpSolution(
+            -self._metric.backward(transformed.sum(axis=0)), rows, np.ones(len(rows)), accurate=False
+        )
 
-    def _pivot_to_optimum(self, values: Floats) -> QpSolution:
+    def _pivot_to_optimum(self, values: Floats, most_pivots: float) -> QpSolution:
         point, multipliers = self._make_dual_feasible(values)
         visited: set[int] = set()
+        most_pivots = min(most_pivots, _LEAST_PIVOT_LIMIT + _PIVOTS_PER_VARIABLE * len(point))
         while True:
+            checkpoint()
             step, entering, excess = self._most_violated(values, point)
             state = hash(frozenset(self._active))
             # The dual objective rises with every pivot, so a repeat can only come from rounding.
-            if (
-                entering < 0
-                or state in visited
-                or len(visited) > _LEAST_PIVOT_LIMIT + _PIVOTS_PER_VARIABLE * len(point)
-            ):
+            if entering < 0 or state in visited or len(visited) > most_pivots:
                 break
             visited.add(state)
             started = self._enter(entering, excess, multipliers)
             if started is None:
                 break
             point, multipliers = self._descend(values, started)
-        return QpSolution(step, np.array(self._active), self._refined(point, multipliers))
+        multipliers = self._refined(point, multipliers)
+        return QpSolution(step, np.array(self._active), multipliers, accurate=len(visited) <= most_pivots)
 
     def _on_active_rows(self, values: Floats) -> tuple[Floats, Floats]:
         """The minimiser (-z/σ, w) with the active rows as equalities, and their multipliers."""

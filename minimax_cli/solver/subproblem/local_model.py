@@ -5,17 +5,31 @@ subproblem has a solution, even if the linearised constraints conflict. Bounds a
 """
 
 import math
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from minimax_cli.problem import Floats, Integers
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.iterate.hessian_sampling import sample_hessians
-from minimax_cli.solver.iterate.rounding import expected_rounding
+from minimax_cli.solver.iterate.rounding import EPSILON, expected_rounding
 from minimax_cli.solver.iterate.scaling import Scales
 from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
+from minimax_cli.solver.linalg.matrices import (
+    AnyMatrix,
+    column_squares,
+    differences,
+    scale_rows,
+    stack,
+    times,
+    unit_rows,
+)
 from minimax_cli.solver.subproblem.active_set_qp import QuadraticProgram
-from minimax_cli.solver.subproblem.convexify import ConvexHessian, Metric, convexify
+from minimax_cli.solver.subproblem.convexify import ConvexHessian, Metric, convexify, is_convex
+from minimax_cli.solver.subproblem.dense_program import DenseProgram
+from minimax_cli.solver.subproblem.formulation import InteriorMultipliers, Subproblem, SubproblemRows
+from minimax_cli.solver.subproblem.interior_point import Goal, InteriorPointProgram
 
 # The scales s_i are renewed only when one is off by this many decades, as that changes the merit function.
 _STALE_DECADES = 2
@@ -29,7 +43,10 @@ _SUBPROBLEM_ROUNDING = 1e-13
 
 @dataclass(frozen=True, slots=True)
 class SqpStep:
-    """A solution of the subproblem. `multipliers` has one entry for each row of the working set."""
+    """A solution of the subproblem. `multipliers` has one entry for each row of the working set.
+
+    Only the active rows have one there. The interior-point method also gives the tiny ones of the others.
+    """
 
     x: Floats
     move: Floats
@@ -37,6 +54,7 @@ class SqpStep:
     bound_multipliers: Floats  # positive at an upper bound, negative at a lower one
     predicted: float  # the decrease of the merit function, according to the model
     violation: float  # the scaled violation of the linearised constraints, less rounding
+    interior: InteriorMultipliers | None = None
 
 
 class UndefinedGradient(Exception):
@@ -64,11 +82,12 @@ class LocalModel:
         `row_sizes` are the s_i so far. They are kept unless they are far out of date.
         """
         self.working, self.point, n_components = working, point, working.n_components
-        self.jacobian = jacobian = working.jacobian(point.x)
+        self.slopes = working.linearised(point.x)
+        jacobian = self.slopes.matrix
         if not math.isfinite(jacobian.sum()):
-            raise UndefinedGradient(*working.describe(int(np.abs(jacobian).sum(axis=1).argmax())))
+            raise UndefinedGradient(*working.describe(int(abs(jacobian).sum(axis=1).argmax())))
         self.value_size = size = scales.value_size(point, n_components)
-        influence = np.einsum("ij,ij->j", jacobian[:n_components], jacobian[:n_components]) / (
+        influence = column_squares(jacobian[:n_components] if working.constrained else jacobian) / (
             n_components * size
         )
         self.constraint_scales = np.empty(0)
@@ -79,8 +98,10 @@ class LocalModel:
                 and np.abs(np.log10(fresh / constraint_scales)).max() < _STALE_DECADES
             )
             self.constraint_scales = constraint_scales if current and constraint_scales is not None else fresh
-            influence += size * np.square(jacobian[n_components:] / self.constraint_scales[:, None]).mean(
-                axis=0
+            influence += (
+                size
+                / len(fresh)
+                * column_squares(scale_rows(jacobian[n_components:], 1 / self.constraint_scales))
             )
         self.multipliers = multipliers
         self.active = active = multipliers.nonzero()[0]
@@ -97,19 +118,40 @@ class LocalModel:
         self.damping_weights = scales.damping_weights(influence, point.x, size)
         if sample:
             self.curvature = ConvexHessian(sample.estimate, lower_bound=sample.part)
-        else:
-            self.curvature = convexify(self.hessian, lambda: self.normals(multipliers), self.damping_weights)
-        self.rounding = expected_rounding(point.values, jacobian, point.x)
+        self.rounding = expected_rounding(point.values, self.slopes, point.x)
+        # The interior-point method solves a linear problem outright, so for one penalty it has one answer.
+        self._optimum: tuple[float, SqpStep] | None = None
         self._find_bounds()
         self._guess = self._first_guess(multipliers)
 
-    def normals(self, multipliers: Floats) -> Floats:
+    @property
+    def jacobian(self) -> AnyMatrix:
+        return self.slopes.matrix
+
+    @cached_property
+    def curvature(self) -> ConvexHessian:
+        return convexify(self.hessian, lambda: self.normals(self.multipliers), self.damping_weights)
+
+    @cached_property
+    def _convexifier(self) -> Floats | None:
+        """For a sparse Hessian that is not convex, a diagonal that makes it so, by Gershgorin's theorem."""
+        if (
+            not self.working.sparse
+            or self.hessian is None
+            or self.working.convex
+            or is_convex(self.hessian, self.damping_weights)
+        ):
+            return None
+        roots = np.sqrt(self.damping_weights)
+        return roots * (abs(self.hessian) @ (1 / roots))
+
+    def normals(self, multipliers: Floats) -> AnyMatrix:
         """The directions in which x cannot move if the rows with multipliers are to stay level."""
         working, x = self.working, self.point.x
         active = multipliers.nonzero()[0]
         count = int(np.searchsorted(active, working.n_components))
         jacobian = self.jacobian[active]
-        parts = [jacobian[1:count] - jacobian[0], jacobian[count:]]
+        parts = [differences(jacobian[:count]), jacobian[count:]]
         if working.bounded:
             slope = multipliers[active] @ jacobian
             slope[
@@ -117,8 +159,8 @@ class LocalModel:
             ] = 0.0
             room = np.where(slope > 0, x - working.lower, working.upper - x)
             pressed = (slope != 0) & (room * np.abs(slope) <= _AT_BOUND * self.value_size)
-            parts.append(np.eye(len(x))[pressed | (working.lower == working.upper)])
-        return np.concatenate(parts)
+            parts.append(unit_rows((pressed | (working.lower == working.upper)).nonzero()[0], jacobian))
+        return stack(parts)
 
     def natural_sizes(self, sizes: Floats) -> Floats:
         """`sizes`, raised for variables near zero to the change that would alter the values markedly."""
@@ -141,31 +183,69 @@ class LocalModel:
 
     def damped_step(self, shift: float, penalty: float) -> SqpStep:
         """Prepare and solve the subproblem with `shift` times D added to the curvature."""
-        self.prepare(Metric(self.curvature.matrix, shift * self.damping_weights), penalty)
+        damping = shift * self.damping_weights
+        if (convexifier := self._convexifier) is None:
+            self.prepare(Metric(self.curvature.matrix, damping), penalty)
+            return self.step()
+        # The interior-point method can take the Hessian itself, but may then end at a poor local minimum.
+        self.prepare(Metric(self.hessian, damping), penalty, convexifier)
+        if (step := self.step()).predicted > -self._goal().rounding:
+            return step
+        self.prepare(Metric(self.hessian, damping + convexifier), penalty)
         return self.step()
 
-    def prepare(self, metric: Metric, penalty: float) -> None:
-        """Set up the subproblem whose quadratic term `metric` has factored."""
-        working, n = self.working, len(self.damping_weights)
-        self._penalty = penalty
-        slopes, groups = self.jacobian, np.zeros(working.size, dtype=np.int64)
+    def prepare(self, metric: Metric, penalty: float, convexifier: Floats | None = None) -> None:
+        """Set up the subproblem whose quadratic term is `metric`."""
+        working, rows, self._penalty = self.working, self._rows(penalty), penalty
         if working.constrained:
             self._row_factors = np.concatenate(
                 (np.ones(working.n_components), penalty / self.constraint_scales)
             )
-            # The last row is the 0 of max(0, ...).
-            slopes = np.concatenate((slopes * self._row_factors[:, None], np.zeros((1, n))))
-            groups = np.concatenate((groups, (1,)))
-            groups[working.n_components :] = 1
-        if len(self._bound_variables):
-            rows = np.zeros((len(self._bound_variables), n))
-            rows[np.arange(len(rows)), self._bound_variables] = self._bound_slopes
-            slopes, groups = np.concatenate((slopes, rows)), np.concatenate((groups, np.full(len(rows), -1)))
-        self._program = QuadraticProgram(slopes, groups, metric, self._guess, self.value_size)
+        self._step_curvature = metric.curvature
+        self._program: Subproblem
+        if working.sparse:
+            self._program = InteriorPointProgram(rows, metric, self._goal(), convexifier)
+        elif working.large:
+            self._program = DenseProgram(rows, metric, self._goal(), self._guess, self._warm)
+        else:
+            self._program = QuadraticProgram(*rows.as_array(), metric, self._guess, self.value_size)
+
+    def _rows(self, penalty: float) -> SubproblemRows:
+        return SubproblemRows(
+            self.slopes,
+            self.working.n_components,
+            self.constraint_scales,
+            penalty,
+            self._bound_variables,
+            self._bound_slopes,
+            self.value_size,
+        )
+
+    def _goal(self) -> Goal:
+        highest = self.point.values[: self.working.n_components].argmax()
+        rounding = max(0.25 * float(self.rounding[highest]), EPSILON**2 * self.value_size)
+        sizes = np.maximum(
+            np.sqrt(self.value_size / self.damping_weights), np.maximum(np.abs(self.point.x), 1.0)
+        )
+        return Goal(self.point.objective, rounding, self.working.linear, sizes)
+
+    def balanced(self, step: SqpStep, metric: Metric, penalty: float) -> SqpStep:
+        """The step, with its interior multipliers refined for the optimality check at this point."""
+        assert step.interior is not None
+        program = InteriorPointProgram(self._rows(penalty), metric, self._goal())
+        return replace(step, interior=program.balanced(step.interior))
+
+    def bound_terms(self, multipliers: Floats) -> tuple[float, Floats]:
+        """The distances to the finite bounds, and their gradients, each summed with these multipliers."""
+        signed, x = multipliers * np.sign(self._bound_slopes), self.point.x
+        gap = float(signed @ (self._bounds - x[self._bound_variables]))
+        return gap, np.bincount(self._bound_variables, signed, len(x)).astype(float)
 
     def step(self, values: Floats | None = None) -> SqpStep:
         """Solve the prepared subproblem, with other `values` for a second-order correction."""
         working, point = self.working, self.point
+        if self._optimum is not None and self._optimum[0] == self._penalty:
+            return self._optimum[1]
         offsets = (point.values if values is None else values).copy()
         offsets[: working.n_components] -= point.objective
         if working.constrained:
@@ -176,7 +256,7 @@ class LocalModel:
                 (offsets, (point.x[self._bound_variables] - self._bounds) * self._bound_slopes)
             )
         solution = self._program.solve(offsets)
-        self._guess = solution.active
+        self._guess, self._warm = solution.active, len(solution.active) <= len(point.x) + 2
         every = np.zeros(len(offsets))
         every[solution.active] = solution.multipliers
         multipliers, move = every[: working.size], solution.step
@@ -193,18 +273,25 @@ class LocalModel:
         reached = float(
             (point.values[: working.n_components] - point.objective + change[: working.n_components]).max()
         )
-        predicted, violation = -reached - 0.5 * self.curvature.along(move), 0.0
+        predicted, violation = -reached - 0.5 * float(times(self._step_curvature, move) @ move), 0.0
         if working.constrained:
             predicted += self._penalty * (
                 self.violation(point.values) - self.violation(point.values + change)
             )
-            rounding = _SUBPROBLEM_ROUNDING * np.abs(self.jacobian) @ (np.abs(move) + np.abs(point.x))
-            violation = max(self.violation(point.values + change - rounding) - _SUBPROBLEM_ROUNDING, 0.0)
-        return SqpStep(x, move, multipliers, bound_multipliers, predicted, violation)
+            rounding = _SUBPROBLEM_ROUNDING * (self.slopes.magnitudes @ (np.abs(move) + np.abs(point.x)))
+            # An interior point keeps the penalty term up to the duality gap above its least.
+            unsettled = solution.interior.mu * len(offsets) / self._penalty if solution.interior else 0.0
+            violation = self.violation(point.values + change - rounding)
+            violation = max(violation - _SUBPROBLEM_ROUNDING - unsettled, 0.0)
+        step = SqpStep(x, move, multipliers, bound_multipliers, predicted, violation, solution.interior)
+        if working.linear and step.interior is not None:
+            self._optimum = self._penalty, step
+        return step
 
     def _find_bounds(self) -> None:
         working = self.working
         self._bound_variables: Integers = np.empty(0, dtype=np.int64)
+        self._bounds = self._bound_slopes = np.empty(0)
         if working.bounded:
             free = working.lower < working.upper
             lower, upper = (
@@ -220,7 +307,8 @@ class LocalModel:
     def _first_guess(self, multipliers: Floats) -> Integers:
         """The rows likely to be active. More multipliers than can be independent are no guide to them."""
         working, active = self.working, self.active
-        if len(active) > len(self.damping_weights) + 1:
+        self._warm = len(active) <= len(self.damping_weights) + 1
+        if not self._warm:
             active = np.array([self.point.values[: working.n_components].argmax()])
         else:
             active = active[np.argsort(-multipliers[active], kind="stable")]

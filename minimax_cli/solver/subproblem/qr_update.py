@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from minimax_cli.deadline import interruptible
 from minimax_cli.problem import Floats
 
 # Removing a vector from a nearly dependent set loses accuracy. Past this factor, the rest is factored anew.
@@ -24,6 +25,14 @@ def _add_outer(matrix: Floats, column: Floats, row: Floats) -> None:
     height = max(1, _CACHED // len(row))
     for top in range(0, len(matrix), height):
         matrix[top : top + height] += column[top : top + height, None] * row
+
+
+def _complete_qr(vectors: Floats) -> tuple[Floats, Floats]:
+    return interruptible(8 * vectors.size * vectors.shape[1], np.linalg.qr, vectors.T, "complete")
+
+
+def _inverse(triangle: Floats) -> Floats:
+    return interruptible(3 * len(triangle) ** 3, np.linalg.inv, triangle)
 
 
 class UpdatedQr:
@@ -60,7 +69,7 @@ class UpdatedQr:
         kept = np.arange(min(len(vectors), len(self._frame)))
         while True:
             chosen = vectors[kept]
-            frame, triangle = np.linalg.qr(chosen.T, mode="complete")
+            frame, triangle = _complete_qr(chosen)
             independent = np.abs(triangle.diagonal()) > _DEPENDENT * np.abs(chosen).max(axis=1)
             if independent.all():
                 break
@@ -68,7 +77,7 @@ class UpdatedQr:
         self.count = count = len(kept)
         self._vectors[:count] = chosen
         self._frame[:] = frame.T
-        self._inverse[:count, :count] = np.linalg.inv(triangle[:count])
+        self._inverse[:count, :count] = _inverse(triangle[:count])
         return kept.tolist()
 
     def project(self, vector: Floats) -> tuple[Floats, Floats]:
@@ -108,6 +117,6 @@ class UpdatedQr:
         self._vectors[position] = self._vectors[last]
         self.count = last
         if growth > _WORST_UPDATE and last:
-            frame, triangle = np.linalg.qr(self.vectors.T, mode="complete")
+            frame, triangle = _complete_qr(self.vectors)
             self._frame[:] = frame.T
-            self._inverse[:last, :last] = np.linalg.inv(triangle[:last])
+            self._inverse[:last, :last] = _inverse(triangle[:last])

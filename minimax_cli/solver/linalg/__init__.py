@@ -1,0 +1,1 @@
+"""Linear algebra that works alike on dense and on sparse matrices."""

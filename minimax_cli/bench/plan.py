@@ -10,8 +10,7 @@ from minimax_cli.settings import choose_options
 from minimax_cli.spec.document import FileData, Reference, Spec
 from minimax_cli.spec.errors import SpecError, suggestion
 from minimax_cli.spec.reader import SpecInput, read_spec
-
-_MOST_SWEPT = 10_000  # combinations of values
+from minimax_cli.spec.swept_values import MOST_SWEPT, swept_values
 
 
 @dataclass(frozen=True)
@@ -32,8 +31,8 @@ class Case:
 def plan(paths: Sequence[str], parameters: Mapping[str, str], data: Mapping[str, str]) -> list[Case]:
     """The cases in order. An override applies to the specs that have its name, and some spec must."""
     sweeps = {name: swept_values(name, text) for name, text in parameters.items()}
-    if math.prod(map(len, sweeps.values())) > _MOST_SWEPT:
-        raise SpecError(f"--set gives more than {_MOST_SWEPT:,} combinations of values.")
+    if math.prod(map(len, sweeps.values())) > MOST_SWEPT:
+        raise SpecError(f"--set gives more than {MOST_SWEPT:,} combinations of values.")
     cases: list[Case] = []
     specs: list[Spec] = []
     for path in paths:
@@ -50,27 +49,6 @@ def plan(paths: Sequence[str], parameters: Mapping[str, str], data: Mapping[str,
         _require_known("--set", "parameter", parameters, {name for spec in specs for name in spec.parameters})
         _require_known("--data", "data entry", data, {name for spec in specs for name in spec.data})
     return cases
-
-
-def swept_values(name: str, text: str) -> list[str]:
-    """The values between the commas, leaving alone a comma inside brackets."""
-    values, depth = [""], 0
-    for character in text:
-        depth += (character in "([") - (character in ")]")
-        if character == "," and depth == 0:
-            values.append("")
-        else:
-            values[-1] += character
-    values = [value.strip() for value in values]
-    if not all(values):
-        raise SpecError(f"--set {name}={text} has an empty value.", hint="Write it as q=1e5,1e6.")
-    # 100,000 would be read as the two values 100 and 0.
-    if any(value.isdecimal() and len(value) == 3 and value.startswith("0") for value in values[1:]):
-        raise SpecError(
-            f"--set {name}={text} looks like one number, but commas separate the values of a sweep.",
-            hint="Write numbers without commas, as in q=1e5,1e6.",
-        )
-    return list(dict.fromkeys(values))
 
 
 def _choices(spec: Spec, sweeps: Mapping[str, list[str]]) -> Iterator[dict[str, str]]:

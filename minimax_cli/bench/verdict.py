@@ -24,6 +24,11 @@ class Verdict:
     skipped: bool  # the method is not made for this problem, and was not asked for by name
     error: float | None  # how much worse than the reference, or else than the best feasible result
     tolerance: float | None  # the error that counts as solved; None if the case has no trusted optimum
+    alone: bool = False  # with no reference and no other result, so that it is measured from itself
+
+    @property
+    def shown_error(self) -> float | None:
+        return None if self.alone else self.error
 
     def solved(self, slack: float = 0.0) -> bool:
         if self.error is None or self.tolerance is None:
@@ -44,7 +49,7 @@ class Verdict:
         comparison = {
             "parameters": self.case.parameters,
             "reference": None if reference is None else reference.objective,
-            "objective_error": self.error,
+            "objective_error": self.shown_error,
             "met": self.met,
             "skipped": self.skipped,
         }
@@ -61,6 +66,9 @@ def is_feasible(result: Result) -> bool:
 def judge(case: Case, outcomes: Mapping[str, BenchOutcome], named: bool) -> list[Verdict]:
     """The verdict on each method. `named` says that the user asked for the methods one by one."""
     optimum, tolerance = _standard(case, [outcome.result for outcome in outcomes.values()])
+    alone = (
+        case.reference is None and sum(each.result.objective is not None for each in outcomes.values()) < 2
+    )
     verdicts = []
     for method, outcome in outcomes.items():
         result = replace(outcome.result, name=case.name, method=method)
@@ -68,7 +76,7 @@ def judge(case: Case, outcomes: Mapping[str, BenchOutcome], named: bool) -> list
         if optimum is not None and result.objective is not None:
             error = case.sign * (result.objective - optimum) + 0.0
         skipped = outcome.fault == "unsupported" and not named
-        verdicts.append(Verdict(case, result, outcome.fault, skipped, error, tolerance))
+        verdicts.append(Verdict(case, result, outcome.fault, skipped, error, tolerance, alone))
     return verdicts
 
 

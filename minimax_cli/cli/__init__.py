@@ -7,6 +7,7 @@ from minimax_cli.cli.group import Commands
 
 EPILOG = """\b
 To begin:
+  minimax approx 'log(x)' 1 2 --error 1e-9
   minimax init > problem.toml
   minimax solve problem.toml
 """
@@ -16,7 +17,7 @@ To begin:
     "minimax",
     cls=Commands,
     epilog=EPILOG,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 80},
 )
 @click.version_option(__version__, "--version", message="minimax %(version)s")
 def main() -> None:

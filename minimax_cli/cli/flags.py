@@ -1,12 +1,16 @@
 """The arguments and options that several commands share."""
 
 import math
+import re
 from typing import Any
 
 import click
 
 # Files are opened by those who read them, whose errors say more. The type is for shell completion.
 FILE = click.Path(readable=False, allow_dash=True)
+
+# Written out, as the solver's own list would cost the help its quick start.
+METHODS = "auto, assf, ssf, spf, taf, asaf, af, slsqp or ipopt"
 
 
 class Count(click.ParamType):
@@ -25,6 +29,22 @@ class Count(click.ParamType):
         if not (number >= self.least and number % 1 == 0):
             self.fail(f"'{value}' is not a whole number of at least {self.least}.", param, ctx)
         return int(number)
+
+
+class Finite(click.ParamType):
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        if power := re.fullmatch(r"2\^(-?[0-9]{1,3})", str(value)):
+            return 2.0 ** int(power[1])
+        number: float = click.FLOAT.convert(value, param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"'{value}' is not a finite number.", param, ctx)
+        return number
+
+
+def error_option(text: str) -> Any:
+    return click.option("--error", type=Finite(), metavar="NUMBER", help=text)
 
 
 def assignments(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
@@ -64,6 +84,9 @@ time_limit_option = click.option(
 )
 starts_option = click.option("--starts", type=Count(1), metavar="N", help="Try N starts and report the best.")
 seed_option = click.option("--seed", type=Count(0), metavar="N", help="Seed of the starts.  [default: 0]")
+precision_option = click.option(
+    "--precision", type=Count(0), metavar="BITS", help="Give the variables this many bits, 53 to 2048."
+)
 prove_option = click.option(
     "--prove/--no-prove",
     default=None,

@@ -12,7 +12,7 @@ from minimax_cli.cli.session import BAD_INPUT, SUCCESS, Session
 from minimax_cli.report.terminal import silence
 
 # Each is the `command` of the module of that name, in the order of the help.
-COMMANDS = ("init", "validate", "solve", "eval", "export", "bench")
+COMMANDS = ("approx", "init", "validate", "solve", "eval", "export", "bench")
 COMPLETION = "_MINIMAX_COMPLETE"
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from minimax_cli.spec.errors import SpecError
+from minimax_cli.spec.swept_values import refuse_sweep
 
 if TYPE_CHECKING:
     from minimax_cli.api import Loaded
@@ -69,6 +70,8 @@ def gather_inputs(
     """The same, with the spec not yet compiled."""
     named = [("the spec", spec), ("--start", start), *((f"--data {name}", data[name]) for name in data)]
     check_one_standard_input(named)
+    for name, text in parameters.items():
+        refuse_sweep(name, text)
     import_solver()  # before anything is read, so that the commands of a pipeline start up side by side
     from minimax_cli.spec.reader import SpecInput, read_spec
 

@@ -8,12 +8,11 @@ from statistics import geometric_mean
 
 from minimax_cli.bench.verdict import Verdict
 from minimax_cli.report.formatting import duration, figure, paragraph, table
+from minimax_cli.report.summary import ALL_DIGITS, TRUE_DIGITS, meaningful_digits
 from minimax_cli.report.terminal import Line, Span, printable
 
-_HEADINGS = (
-    *("spec", "set", "method", "status", "objective", "error", "reference"),
-    *("time", "passes", "iterations", "active"),
-)
+_HEADINGS = ("spec", "method", "status", "objective", "error", "reference", "time")
+_WORK_HEADINGS = ("spec", "method", "objective", "passes", "iterations", "active")
 _CSV_COLUMNS = (
     *("spec", "name", "parameters", "method", "status", "objective", "reference", "objective_error", "met"),
     *("constraint_violation", "n", "q", "seconds_load", "seconds_solve", "values", "gradients", "hessians"),
@@ -23,27 +22,41 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def comparison_lines(verdicts: Sequence[Verdict], width: int, verbose: bool) -> list[Line]:
-    """The table, the reasons for its failures, and a total for each method."""
+    """The results, the work where there are methods to compare, the reasons for failures, and the totals."""
     titles = _titles(verdicts)
-    rows = [_cells(verdict, titles[verdict.case.path], 17 if verbose else 10) for verdict in verdicts]
-    reasons = _reasons(verdicts, titles, width, verbose)
-    sections = [table(_HEADINGS, rows, "<<<<>><>>>>"), reasons, _totals(verdicts)]
+    labels = [f"{titles[verdict.case.path]} {_assignments(verdict)}".rstrip() for verdict in verdicts]
+    compared = len({verdict.result.method for verdict in verdicts}) > 1
+    results: list[list[Span]] = []
+    work: list[list[Span]] = []
+    for label, verdict in zip(labels, verdicts, strict=True):
+        start = [label, str(verdict.result.method) if compared else ""]
+        results.append([*start, *_result_cells(verdict)])
+        if (compared or verbose) and verdict.result.status != "error":
+            work.append([*start, *_work_cells(verdict, verbose)])
+    sections = [
+        table(_HEADINGS, results, "<<<>><>", width),
+        table(_WORK_HEADINGS, work, "<<>>>>", width) if work else [],
+        _reasons(verdicts, titles, width, verbose),
+        _totals(verdicts),
+    ]
     return [line for section in sections if section for line in ([], *section)][1:]
 
 
-def _cells(verdict: Verdict, title: str, digits: int) -> list[Span]:
+def _result_cells(verdict: Verdict) -> list[Span]:
     result = verdict.result
     status = ("skipped", "dim") if verdict.skipped else (result.status, "green" if verdict.passed else "red")
     met: Span = "" if verdict.met is None else ("met", "green") if verdict.met else ("missed", "red")
-    start: list[Span] = [title, _assignments(verdict), str(result.method), status]
     if result.status == "error":
-        return [*start, "-", "-", met, "-", "-", "-", "-"]
+        return [status, "-", "", met, "-"]
+    objective = figure(result.objective, min(meaningful_digits(result), TRUE_DIGITS))
+    error = "" if verdict.shown_error is None else f"{verdict.shown_error:.1e}"
+    return [status, objective, error, met, duration(result.seconds["solve"])]
+
+
+def _work_cells(verdict: Verdict, verbose: bool) -> list[Span]:
+    result = verdict.result
     return [
-        *start,
-        figure(result.objective, digits),
-        "-" if verdict.error is None else f"{verdict.error:.1e}",
-        met,
-        duration(result.seconds["solve"]),
+        figure(result.objective, ALL_DIGITS) if verbose else "",
         f"{result.evaluations['values'] / result.q:,.1f}" if result.q else "-",
         f"{result.iterations:,}",
         figure(result.mean_active_fraction, 3),
@@ -71,7 +84,7 @@ def _reasons(verdicts: Sequence[Verdict], titles: dict[str, str], width: int, ve
             error.get("hint"),
             *(result.warnings if verbose else ()),
         ]
-        lines.append(["  ", (" ".join(filter(None, label)), "bold")])
+        lines += paragraph("  ", " ".join(filter(None, label)), width, "bold")
         lines += paragraph("    ", " ".join(filter(None, words)), width)
     return lines
 

@@ -8,8 +8,7 @@ ELLIPSIS = "..."
 
 
 def print_error(terminal: Terminal, error: SpecError) -> None:
-    # The message stays on one line, so that logs can be searched for it.
-    lines: list[Line] = [[("error: ", "bold red"), (error.message, "bold")]]
+    lines = paragraph(("error: ", "bold red"), error.message, terminal.width, "bold")
     where = ":".join(str(part) for part in (error.file, error.line, error.column) if part is not None)
     gutter = " " * len(str(error.line or 1))
     if where:
@@ -19,7 +18,7 @@ def print_error(terminal: Terminal, error: SpecError) -> None:
         lines.append([(f"{error.line} | ", "blue"), before + rest])
         lines.append([(f"{gutter} | ", "blue"), " " * cells(before), ("^", "bold red")])
     if error.hint:
-        lines.append([("hint: ", "bold cyan"), error.hint])
+        lines += paragraph(("hint: ", "bold cyan"), error.hint, terminal.width)
     terminal.print_lines(lines)
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from minimax_cli.report.error_display import warning_lines
 from minimax_cli.report.formatting import counted, figure, paragraph, table
 from minimax_cli.report.listings import MOST_ROWS, facts, left_out, row_lines, section, variable_lines
-from minimax_cli.report.summary import objective_lines, size
+from minimax_cli.report.summary import TRUE_DIGITS, objective_lines, size
 from minimax_cli.report.terminal import Line, printable
 
 if TYPE_CHECKING:
@@ -21,11 +21,14 @@ def evaluation_lines(found: "Evaluation", model: "Model", width: int, verbose: b
     values = found.precise_variables or found.variables
     return [
         *warning_lines(found.warnings, width),
-        *objective_lines(found, model.sign, width, verbose),
-        *facts({"violation": violation, "problem": f"{found.name}: {size(found.n, found.q)}"}),
+        *objective_lines(found, model.sign, width, verbose, TRUE_DIGITS),
+        *facts({"violation": violation, "problem": f"{found.name}: {size(found.n, found.q)}"}, width),
         *section("Variables", variable_lines(values, found.first_subscripts, width, verbose)),
-        *section("Worst components", row_lines(found.worst, "component", verbose)),
-        *section("Violated constraints", row_lines(found.worst_constraints, "constraint", verbose)),
+        *section("Worst components", row_lines(found.worst, "component", width, verbose, TRUE_DIGITS)),
+        *section(
+            "Violated constraints",
+            row_lines(found.worst_constraints, "constraint", width, verbose, TRUE_DIGITS),
+        ),
     ]
 
 
@@ -33,8 +36,8 @@ def validation_lines(spec: str, found: "Validation", width: int, verbose: bool) 
     start = found.start
     shown = found.families if verbose else found.families[:MOST_ROWS]
     return [
-        [("valid: ", "bold green"), (spec, "bold"), f"  {size(start.n, start.q)}"],
-        *table(None, [_family_row(family, verbose) for family in shown], "<<<"),
+        *paragraph(("valid: ", "bold green"), f"{spec}  {size(start.n, start.q)}", width),
+        *table(None, [_family_row(family, verbose) for family in shown], "<<<", width),
         *left_out(len(found.families) - len(shown)),
         *(line for family in shown if "gradient" in family for line in _gradient_lines(family, width)),
         *warning_lines(found.warnings, width),

@@ -1,7 +1,7 @@
 """Numbers, paragraphs and tables as lines of spans. Nothing here is ever cut short."""
 
 import math
-import textwrap
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -42,27 +42,54 @@ def duration(seconds: float) -> str:
     return f"{seconds:.2g} s" if 1e-3 <= seconds < 10 else f"{seconds:,.{0 if seconds >= 10 else 4}f} s"
 
 
-def paragraph(label: Span, text: str, width: int) -> list[Line]:
+def paragraph(label: Span, text: str, width: int, style: str = "") -> list[Line]:
     """Text wrapped at spaces, hanging from its label."""
     indent = cells(printable(text_of(label)))
-    tied = printable(text).replace(" = ", "\0=\0")  # keeps "y = 0.5" on one line
-    wrapped = textwrap.wrap(tied, max(width - indent, 20), break_long_words=False, break_on_hyphens=False)
-    rows = [row.replace("\0", " ") for row in wrapped]
-    return [[" " * indent if number else label, row] for number, row in enumerate(rows or [""])]
+    room = max(width - indent, 20)
+    rows = [""]
+    # "y = 0.5" stays on one line if it can.
+    for gap, phrase in re.findall(r"( *)([^ ]+(?: = [^ ]+)*)", printable(text)):
+        for word in [phrase] if cells(phrase) <= room else phrase.split(" "):
+            if rows[-1] and cells(rows[-1] + gap + word) > room:
+                rows.append(word)
+            else:
+                rows[-1] += gap + word
+            gap = " "
+    return [[" " * indent if number else label, (row, style)] for number, row in enumerate(rows)]
 
 
-def table(headings: Sequence[str] | None, rows: Sequence[Sequence[Span]], align: str) -> list[Line]:
-    """Indented columns. `align` has `<` or `>` for each, and a column with no entries is left out."""
+def table(
+    headings: Sequence[str] | None, rows: Sequence[Sequence[Span]], align: str, width: int | None = None
+) -> list[Line]:
+    """Indented columns. `align` has `<` or `>` for each, and a column with no entries is left out.
+
+    To fit `width`, the longest texts go on lines of their own: above their row if they are its first cell,
+    where they head all the rows that repeat them, and otherwise below it.
+    """
     used = [column for column in range(len(align)) if any(text_of(row[column]) for row in rows)]
     if headings is not None:
         rows = [[(heading, "dim") for heading in headings], *rows]
     sizes = [[cells(printable(text_of(cell))) for cell in row] for row in rows]
     widths = {column: max(size[column] for size in sizes) for column in used}
+    while width is not None and sum(widths.values()) + 2 * len(used) > width:
+        least = sizes[0] if headings else [0] * len(align)
+        loose = [column for column in used if align[column] == "<" and widths[column] > least[column]]
+        if not loose:
+            break
+        widest = max(loose, key=widths.__getitem__)
+        widths[widest] = max((size[widest] for size in sizes if size[widest] < widths[widest]), default=0)
     lines: list[Line] = []
-    for row, size in zip(rows, sizes, strict=True):
+    for number, (row, size) in enumerate(zip(rows, sizes, strict=True)):
         line: list[Span] = []
+        below: list[Line] = []
         for column in used:
-            padding = " " * (widths[column] - size[column])
-            line += ["  ", padding, row[column]] if align[column] == ">" else ["  ", row[column], padding]
-        lines.append(line)
+            cell, padding = row[column], " " * (widths[column] - size[column])
+            if size[column] > widths[column]:
+                if column != used[0]:
+                    below += paragraph("      ", text_of(cell), width or 0)
+                elif not number or rows[number - 1][column] != cell:
+                    lines += paragraph("  ", text_of(cell), width or 0)
+                cell, padding = "", " " * widths[column]
+            line += ["  ", padding, cell] if align[column] == ">" else ["  ", cell, padding]
+        lines += [line, *below]
     return lines

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from minimax_cli.report.formatting import figure, table
+from minimax_cli.report.formatting import figure, paragraph, table
 from minimax_cli.report.terminal import Line, Span, cells, printable, text_of
 
 MOST_VARIABLES = 40
@@ -15,18 +15,27 @@ def section(title: str, lines: list[Line]) -> list[Line]:
     return [[], [(title, "bold")], *lines] if lines else []
 
 
-def facts(entries: Mapping[str, Span | None]) -> list[Line]:
-    """Labelled values, one a line. Those that are None are left out."""
-    return [[(f"{label:<14}", "dim"), value] for label, value in entries.items() if value is not None]
+def facts(entries: Mapping[str, str | None], width: int) -> list[Line]:
+    """Labelled values, each on a new line. Those that are None are left out."""
+    return [
+        line
+        for label, text in entries.items()
+        if text is not None
+        for line in paragraph(label_of(label), text, width)
+    ]
 
 
-def precise(value: float | str | None, verbose: bool) -> str:
-    """Twelve digits, or all that are needed to give back the same number. Decimals in text stay whole."""
+def label_of(fact: str) -> Span:
+    return f"{fact:<14}", "dim"
+
+
+def precise(value: float | str | None, verbose: bool, digits: int = 12) -> str:
+    """So many digits, or all that are needed to give back the same number. Decimals in text stay whole."""
     if value is None:
         return "unknown"
     if isinstance(value, str):
         return value
-    return repr(float(value)) if verbose else figure(value)
+    return repr(float(value)) if verbose else figure(value, digits)
 
 
 def left_out(count: int) -> list[Line]:
@@ -89,7 +98,9 @@ def _in_two_columns(lines: list[Line], width: int) -> list[Line]:
     return [[*lines[row], "  ", *right[row]] for row in range(half)]
 
 
-def row_lines(entries: Sequence[Mapping[str, Any]], kind: str, verbose: bool) -> list[Line]:
+def row_lines(
+    entries: Sequence[Mapping[str, Any]], kind: str, width: int, verbose: bool, digits: int
+) -> list[Line]:
     """A table of entries shaped like the result's `active`. `kind` is "component" or "constraint"."""
     if not entries:
         return []
@@ -102,12 +113,12 @@ def row_lines(entries: Sequence[Mapping[str, Any]], kind: str, verbose: bool) ->
             _identity(entry, kind),
             entry.get("branch") or "",
             indices(entry.get("at") or {}) + _row_label(entry),
-            precise(entry.get("value"), verbose),
+            precise(entry.get("value"), verbose, digits),
             figure(entry["multiplier"], 4) if "multiplier" in entry else "",
         ]
         for entry in shown
     ]
-    lines = table((kind, "branch", "at", "value", "multiplier"), rows, "<<<>>")
+    lines = table((kind, "branch", "at", "value", "multiplier"), rows, "<<<>>", width)
     return lines + left_out(len(entries) - len(shown))
 
 

@@ -1,6 +1,7 @@
 """The readable form of a result."""
 
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from minimax_cli.report.error_display import warning_lines
@@ -8,6 +9,7 @@ from minimax_cli.report.formatting import counted, duration, figure, outward_fig
 from minimax_cli.report.listings import (
     MOST_ROWS,
     facts,
+    label_of,
     left_out,
     precise,
     row_lines,
@@ -21,6 +23,9 @@ if TYPE_CHECKING:
     from minimax_cli.inspection.evaluation import Evaluation
 
 BOUND_DIGITS, ALL_DIGITS = 8, 17
+# An objective is true to seven digits whatever its rounding, and the eighth is the bound's last.
+# The default tolerance of 1e-9 leaves no meaning in any after the tenth.
+TRUE_DIGITS, MOST_DIGITS = 8, 10
 COLOURS = {"converged": "green", "unbounded": "red", "infeasible": "red", "error": "red"}
 
 
@@ -30,33 +35,57 @@ def headline(result: Result, width: int) -> list[Line]:
     return paragraph(status, result.message, width) + warning_lines(result.warnings, width)
 
 
-def summary(result: Result, width: int, verbose: bool = False, sign: float = 1.0) -> list[Line]:
-    """`sign` is -1 under maximin."""
+def summary(
+    result: Result,
+    width: int,
+    verbose: bool = False,
+    sign: float = 1.0,
+    more: Mapping[str, str] | None = None,
+) -> list[Line]:
+    """`sign` is -1 under maximin. `more` holds the facts that a command adds."""
     values = result.precise_variables or result.variables
     # Values that were chosen for their format would lose their point if they were rounded again.
     variables = variable_lines(
         values, result.first_subscripts, width, verbose, result.unrounded_objective is not None
     )
+    digits = meaningful_digits(result)
     return [
         *headline(result, width),
         [],
-        *objective_lines(result, sign, width, verbose),
-        *_figures(result, verbose),
+        *facts(more or {}, width),
+        *objective_lines(result, sign, width, verbose, digits),
+        *_figures(result, width, verbose),
         *section("Variables", variables),
-        *section("Worst-case components", row_lines(result.active, "component", verbose)),
-        *section("Active constraints", row_lines(result.active_constraints, "constraint", verbose)),
-        *section("Distinct optima", _minima(result.minima or [], verbose)),
+        *section("Worst-case components", row_lines(result.active, "component", width, verbose, digits)),
+        *section(
+            "Active constraints",
+            row_lines(result.active_constraints, "constraint", width, verbose, TRUE_DIGITS),
+        ),
+        *section("Distinct optima", _minima(result.minima or [], verbose, digits)),
     ]
+
+
+def meaningful_digits(result: Result) -> int:
+    """Those of the objective that rounding leaves, or more if its proven bound confirms them."""
+    objective, bound = abs(result.objective or 0.0), result.proven_bound
+    if not 0 < objective < math.inf or not result._rounding > 0 or result.unrounded_objective is not None:
+        return TRUE_DIGITS
+    digits = math.log10(objective) - math.log10(result._rounding)
+    if bound is not None and math.isclose(abs(bound), objective, rel_tol=10.0 ** (2 - TRUE_DIGITS)):
+        digits = max(digits, TRUE_DIGITS)
+    return int(min(max(digits, 1), MOST_DIGITS))
 
 
 def size(n: int | None, q: int | None) -> str:
     return f"n = {n or 0:,}, " + ("q continuous" if q is None else f"q = {q:,}")
 
 
-def objective_lines(found: "Result | Evaluation", sign: float, width: int, verbose: bool) -> list[Line]:
+def objective_lines(
+    found: "Result | Evaluation", sign: float, width: int, verbose: bool, digits: int
+) -> list[Line]:
     """The objective, and its proven bound or the reason why it has none."""
     bound, note = found.proven_bound, found.proof_note
-    (line,) = facts({"objective": (precise(found.objective, verbose), "bold")})
+    line = [label_of("objective"), (precise(found.objective, verbose, digits), "bold")]
     unproven = found.maximum == "searched" and bound is None and math.isfinite(found.objective or 0.0)
     lines: list[Line] = [[*line, ("  (the worst peak that a search found)" * unproven, "dim")]]
     if bound is not None:
@@ -66,11 +95,10 @@ def objective_lines(found: "Result | Evaluation", sign: float, width: int, verbo
         text = f"none, as {note}."
     else:
         return lines
-    ((label, _),) = facts({"proven bound": ""})
-    return lines + paragraph(label, text, width)
+    return lines + facts({"proven bound": text}, width)
 
 
-def _figures(result: Result, verbose: bool) -> list[Line]:
+def _figures(result: Result, width: int, verbose: bool) -> list[Line]:
     constrained = result.constraint_violation or result.active_constraints
     work = f"{counted(result.iterations, 'iteration')} of {result.method}"
     times = f"{duration(result.seconds['solve'])}, after {duration(result.seconds['load'])} to load"
@@ -78,7 +106,7 @@ def _figures(result: Result, verbose: bool) -> list[Line]:
     # The two differ by nothing that shows where doubles hold the optimum well.
     rounded = unrounded is not None and figure(unrounded, 7) != figure(result.objective, 7)
     entries = {
-        "unrounded": f"{precise(unrounded, verbose)}  (with real numbers)" if rounded else None,
+        "unrounded": f"{precise(unrounded, verbose, TRUE_DIGITS)}  (with real numbers)" if rounded else None,
         "optimum": _optimum(result),
         "violation": figure(result.constraint_violation, 3) if constrained else None,
         "problem": f"{result.name}: {size(result.n, result.q)}",
@@ -88,7 +116,7 @@ def _figures(result: Result, verbose: bool) -> list[Line]:
         entries["evaluations"] = ", ".join(f"{count:,} {kind}" for kind, count in result.evaluations.items())
         entries["stationarity"] = figure(result.stationarity, 3)
         entries["mean active"] = figure(result.mean_active_fraction, 3)
-    return facts(entries)
+    return facts(entries, width)
 
 
 def _optimum(result: Result) -> str | None:
@@ -97,9 +125,12 @@ def _optimum(result: Result) -> str | None:
     return f"local; {'--starts 20' if result.minima is None else 'more --starts'} may find a better one"
 
 
-def _minima(minima: list[dict[str, Any]], verbose: bool) -> list[Line]:
+def _minima(minima: list[dict[str, Any]], verbose: bool, digits: int) -> list[Line]:
     shown = minima if verbose else minima[:MOST_ROWS]
-    rows = [[precise(entry["objective"], verbose), str(entry["count"]), entry["status"]] for entry in shown]
+    rows = [
+        [precise(entry["objective"], verbose, digits), str(entry["count"]), entry["status"]]
+        for entry in shown
+    ]
     return (
         table(("objective", "starts", "status"), rows, ">><") + left_out(len(minima) - len(shown))
         if rows

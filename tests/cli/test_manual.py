@@ -60,7 +60,7 @@ def test_the_man_page_formats_without_warnings():
     assert (process.returncode, process.stderr) == (0, "")
 
 
-@pytest.mark.parametrize("name", ["solve", "validate", "eval", "export"])
+@pytest.mark.parametrize("name", ["approx", "solve", "validate", "eval", "export"])
 def test_the_docs_give_the_options_of_each_command(name):
     text = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
     section = text.partition(f"\n## {name}\n")[2].partition("\n## ")[0]

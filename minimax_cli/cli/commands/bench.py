@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from minimax_cli.cli import flags
+from minimax_cli.cli.grouped_help import GroupedCommand
 from minimax_cli.cli.session import BAD_INPUT, INTERRUPTED, NOT_SOLVED, SUCCESS, Session
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.errors import SpecError
@@ -41,7 +42,7 @@ class BenchArguments:
     verbose: bool
 
 
-@click.command("bench")
+@click.command("bench", cls=GroupedCommand)
 @click.argument("paths", metavar="PATH...", nargs=-1, required=True, type=flags.FILE)
 @click.option(
     "--method",
@@ -49,7 +50,7 @@ class BenchArguments:
     metavar="NAMES",
     multiple=True,
     shell_complete=flags.complete_method,
-    help="The methods to compare, as a,b or all.  [default: auto]",
+    help=f"Any of {flags.METHODS}, as a,b, or all.  [default: auto]",
 )
 @click.option(
     "--set",
@@ -57,7 +58,7 @@ class BenchArguments:
     metavar="NAME=VALUES",
     multiple=True,
     callback=flags.assignments,
-    help="Sweep a parameter, as q=1e5,1e6, in the specs that have it.",
+    help="Sweep a parameter, as q=1e5,1e6 or degree=2..8, in the specs that have it.",
 )
 @flags.data_option
 @flags.constants_option
@@ -90,13 +91,13 @@ def _run(session: Session, arguments: BenchArguments) -> int:
     from minimax_cli.bench.plan import plan
     from minimax_cli.cli.inputs import find_specs
     from minimax_cli.methods import missing_extra
-    from minimax_cli.report.error_display import print_error
+    from minimax_cli.report.error_display import print_error, warning_lines
 
     comparison = _comparison(arguments)
     cases = plan(find_specs(arguments.paths), arguments.parameters, arguments.data)
     _check_outputs(arguments, cases)
     if not comparison.named and not arguments.quiet and (missing := missing_extra("ipopt")):
-        session.err.print(("warning: ", "bold yellow"), str(missing))
+        session.err.print_lines(warning_lines([str(missing)], session.err.width))
 
     verdicts: list[Verdict] = []
     ending = SUCCESS

@@ -3,12 +3,13 @@
 import click
 
 from minimax_cli.cli import flags
+from minimax_cli.cli.grouped_help import GroupedCommand
 from minimax_cli.cli.inputs import import_solver, input_files, load_inputs
 from minimax_cli.cli.output.files import check_outputs, is_standard_output, write_json
 from minimax_cli.cli.session import SUCCESS, Session
 
 
-@click.command("eval")
+@click.command("eval", cls=GroupedCommand)
 @flags.spec_argument
 @flags.set_option
 @flags.data_option

@@ -2,20 +2,34 @@
 
 from __future__ import annotations
 
-from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from minimax_cli.cli import flags
+from minimax_cli.cli.grouped_help import GroupedCommand
 from minimax_cli.cli.session import Session
 from minimax_cli.quick_dataclass import dataclass
+from minimax_cli.spec.errors import SpecError
 
 if TYPE_CHECKING:
     from minimax_cli.api import Loaded
-    from minimax_cli.cli.output.recorders import PlotRecorder, TraceRecorder
-    from minimax_cli.solver.result import Iteration, Result
-    from minimax_cli.solver.run import Callback
+    from minimax_cli.cli.output.delivery import Outcome
+    from minimax_cli.cli.solving import Solving
+
+# The options that go to `api.solve` under their own names.
+SETTINGS = (
+    "method",
+    "tol",
+    "max_iter",
+    "time_limit",
+    "starts",
+    "seed",
+    "precision",
+    "prove",
+    "threads",
+    "cluster",
+)
 
 
 @dataclass(frozen=True)
@@ -24,6 +38,8 @@ class SolveArguments:
     parameters: dict[str, str]
     data: dict[str, str]
     start: str | None
+    least: str | None
+    error: float | None
     method: str | None
     constants: dict[str, str]
     tol: float | None
@@ -43,13 +59,18 @@ class SolveArguments:
     verbose: bool
 
 
-@click.command("solve")
+@click.command("solve", cls=GroupedCommand)
 @flags.spec_argument
 @flags.set_option
 @flags.data_option
 @flags.start_option
+@click.option("--least", metavar="NAME=A..B", help="Find the least value of a parameter that meets --error.")
+@flags.error_option("The most that the objective may be.")
 @click.option(
-    "--method", metavar="NAME", shell_complete=flags.complete_method, help="How to solve.  [default: auto]"
+    "--method",
+    metavar="NAME",
+    shell_complete=flags.complete_method,
+    help=f"One of {flags.METHODS}.  [default: auto]",
 )
 @flags.constants_option
 @flags.tol_option
@@ -57,9 +78,7 @@ class SolveArguments:
 @flags.time_limit_option
 @flags.starts_option
 @flags.seed_option
-@click.option(
-    "--precision", type=flags.Count(0), metavar="BITS", help="Give the variables this many bits, 53 to 2048."
-)
+@flags.precision_option
 @flags.prove_option
 @flags.threads_option
 @flags.cluster_option
@@ -81,13 +100,11 @@ def command(session: Session, **given: Any) -> int:
 
 def _run(session: Session, arguments: SolveArguments) -> int:
     """Check the outputs, load the spec, solve it, and deliver the result."""
-    from minimax_cli.cli.failures import explained
     from minimax_cli.cli.inputs import input_files, load_inputs
-    from minimax_cli.cli.interruption import interruption_announced
-    from minimax_cli.cli.output.delivery import Delivery
+    from minimax_cli.cli.output.delivery import Delivery, Outcome
     from minimax_cli.cli.output.files import check_outputs, is_standard_output
-    from minimax_cli.cli.output.recorders import PlotRecorder, TraceRecorder
-    from minimax_cli.error_results import error_result
+    from minimax_cli.cli.output.recorders import PlotRecorder
+    from minimax_cli.cli.solving import Solving
 
     session.wants_json = arguments.as_json or is_standard_output(arguments.output)
     outputs = {"--output": arguments.output, "--trace": arguments.trace, "--plot": arguments.plot}
@@ -96,63 +113,53 @@ def _run(session: Session, arguments: SolveArguments) -> int:
     check_outputs({"--trace": arguments.trace, "--plot": arguments.plot}, [arguments.start])
     plot = PlotRecorder(session, arguments.plot) if arguments.plot is not None else None
     delivery = Delivery(session, arguments.output, arguments.trace, arguments.quiet, arguments.verbose)
-    trace = TraceRecorder(session, arguments.trace) if arguments.trace is not None else None
-    try:
-        with session.progress_bars(arguments.quiet):
-            loaded, start = load_inputs(arguments.spec, arguments.parameters, arguments.data, arguments.start)
-            check_outputs(outputs, input_files(arguments.spec, loaded))
-            with nullcontext() if arguments.quiet else interruption_announced(session.err):
-                result = _solve(session, arguments, loaded, start, trace, plot)
-    except Exception as failure:
-        failed = error_result(explained(failure))
-        delivery.attempt(lambda: delivery.save(failed))
-        raise
-    delivery.deliver(result, loaded.model.spec.origin, loaded.model.sign)
-    if result.status == "error":
-        return delivery.code
-    if trace is not None:
-        delivery.attempt(trace.finish)
-    if plot is not None:
-        delivery.attempt(lambda: plot.draw(loaded.model, result, arguments.quiet))
-    return delivery.code
+    settings = {name: getattr(arguments, name) for name in SETTINGS} | {"options": arguments.constants}
+    solving = Solving(session, delivery, plot, settings)
+
+    def find() -> Outcome:
+        searched = _searched(arguments)
+        lowest = {searched[0]: str(searched[1][0])} if searched else {}
+        try:
+            loaded, start = load_inputs(
+                arguments.spec, arguments.parameters | lowest, arguments.data, arguments.start
+            )
+        except SpecError as error:
+            if searched and error.message.startswith(f"--set: '{searched[0]}'"):
+                error.message = error.message.replace("--set", "--least", 1)
+            raise
+        check_outputs(outputs, input_files(arguments.spec, loaded))
+        if searched is None:
+            return Outcome(loaded, solving.once(loaded, start))
+        assert arguments.error is not None
+        return _least(solving, loaded, start, *searched, arguments.error)
+
+    return solving.run(find)
 
 
-def _solve(
-    session: Session,
-    arguments: SolveArguments,
-    loaded: Loaded,
-    start: dict[str, Any] | None,
-    trace: TraceRecorder | None,
-    plot: PlotRecorder | None,
-) -> Result:
-    from minimax_cli.api import solve
-    from minimax_cli.report.log import Log
+def _searched(arguments: SolveArguments) -> tuple[str, range] | None:
+    """The parameter of `--least` and its values."""
+    if (arguments.least is None) != (arguments.error is None):
+        raise SpecError("--least and --error go together.", hint="For example --least m=5..200 --error 1e-4.")
+    if arguments.least is None:
+        return None
+    from minimax_cli.spec.swept_values import whole_range
 
-    log = None if arguments.quiet else Log(session.err)
-    watchers: list[Callback] = [watcher for watcher in (log, trace, plot) if watcher is not None]
+    name, _, text = (part.strip() for part in arguments.least.partition("="))
+    if not name or (values := whole_range(text)) is None:
+        hint = "Give a parameter and a range of whole numbers, as in --least m=5..200."
+        raise SpecError(f"--least {arguments.least} does not have the form NAME=FIRST..LAST.", hint=hint)
+    if name in arguments.parameters:
+        raise SpecError(f"Both --set and --least give '{name}'.", hint="Leave it out of --set.")
+    return name, values
 
-    def watch(row: Iteration) -> None:
-        for watcher in watchers:
-            watcher(row)
 
-    try:
-        return solve(
-            loaded,
-            method=arguments.method,
-            tol=arguments.tol,
-            max_iter=arguments.max_iter,
-            time_limit=arguments.time_limit,
-            start=start,
-            starts=arguments.starts,
-            seed=arguments.seed,
-            precision=arguments.precision,
-            prove=arguments.prove,
-            threads=arguments.threads,
-            cluster=arguments.cluster,
-            options=arguments.constants,
-            callback=watch if watchers else None,
-        )
-    finally:
-        for writer in (log, trace):
-            if writer is not None:
-                writer.close()
+def _least(
+    solving: Solving, lowest: Loaded, start: dict[str, Any] | None, name: str, values: range, error: float
+) -> Outcome:
+    from minimax_cli.cli.output.delivery import Outcome
+    from minimax_cli.shortcuts.least_value import warm_attempts
+
+    attempt = warm_attempts(lowest, name, start, solving.trial)
+    least = solving.least(name, values, error, attempt)
+    facts = {"least" if least.met else "parameter": f"{name} = {least.value}"}
+    return Outcome(least.trial.loaded, least.trial.result, facts, {"parameters": {name: least.value}})

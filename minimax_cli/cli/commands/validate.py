@@ -3,11 +3,12 @@
 import click
 
 from minimax_cli.cli import flags
+from minimax_cli.cli.grouped_help import GroupedCommand
 from minimax_cli.cli.inputs import check_one_standard_input, find_specs, import_solver, load_inputs
 from minimax_cli.cli.session import BAD_INPUT, SUCCESS, Session
 
 
-@click.command("validate")
+@click.command("validate", cls=GroupedCommand)
 @click.argument("paths", nargs=-1, required=True, type=flags.FILE, metavar="SPEC...")
 @flags.set_option
 @flags.data_option

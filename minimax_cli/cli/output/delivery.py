@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import field
+from typing import TYPE_CHECKING, Any
 
 from minimax_cli.cli.failures import explained
 from minimax_cli.cli.interruption import interruption_deferred
@@ -9,12 +11,24 @@ from minimax_cli.cli.output.files import is_standard_output, write_json
 from minimax_cli.cli.session import BAD_INPUT, INTERRUPTED, NOT_SOLVED, SUCCESS, Session, json_line
 from minimax_cli.error_results import error_of
 from minimax_cli.quick_dataclass import dataclass
-from minimax_cli.report.error_display import print_error
+from minimax_cli.report.error_display import print_error, warning_lines
 from minimax_cli.report.summary import headline, summary
 from minimax_cli.solver.result import Result
-from minimax_cli.spec.errors import Source
+
+if TYPE_CHECKING:
+    from minimax_cli.api import Loaded
 
 EXIT_CODES = {"converged": SUCCESS, "approximate": SUCCESS, "error": BAD_INPUT, "interrupted": INTERRUPTED}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A result, with whatever its command adds to the summary and to the JSON."""
+
+    loaded: "Loaded"
+    result: Result
+    facts: dict[str, str] = field(default_factory=dict)
+    keys: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass
@@ -25,18 +39,22 @@ class Delivery:
     quiet: bool
     verbose: bool
     code: int = SUCCESS
+    product: Callable[[Outcome], str] | None = None  # what a success prints in place of its summary
 
-    def deliver(self, result: Result, source: Source, sign: float) -> None:
+    def deliver(self, outcome: Outcome) -> None:
         """Save the result and print it. If neither copy of the JSON arrives, standard error gets it."""
-        self.code = EXIT_CODES.get(result.status, NOT_SOLVED)
+        self.code = EXIT_CODES.get(outcome.result.status, NOT_SOLVED)
+        document = outcome.result.to_dict() | outcome.keys
         to_file = self.output is not None and not is_standard_output(self.output)
         with interruption_deferred():
-            saved = to_file and self.attempt(lambda: self.save(result))
-            self._print(result, source, sign)
+            saved = to_file and self.attempt(lambda: self.save(document))
+            self._print(outcome)
+            if self.session.wants_json:
+                self.session.print_json(document)
             printed = self.session.wants_json and self.session.out.failure is None
             if not (saved or printed) and (to_file or self.session.out.failed):
                 self.session.err.print("So that it is not lost, here is the result:")
-                self.session.err.write(json_line(result.to_dict()))
+                self.session.err.write(json_line(document))
 
     def attempt(self, step: Callable[[], None]) -> bool:
         """Run one step of the output. Its failure is reported, and leaves the other steps to run."""
@@ -48,23 +66,29 @@ class Delivery:
             return False
         return True
 
-    def save(self, result: Result) -> None:
+    def save(self, document: dict[str, Any]) -> None:
         """Write `--output`. A result with no point in it never takes the place of an earlier one."""
         if self.output is None or is_standard_output(self.output):
             return
-        if result.status == "error" and os.path.isfile(self.output):
+        if document["status"] == "error" and os.path.isfile(self.output):
             return
-        write_json(self.session, self.output, result.to_dict())
+        write_json(self.session, self.output, document)
 
-    def _print(self, result: Result, source: Source, sign: float) -> None:
+    def _print(self, outcome: Outcome) -> None:
         out, err, as_json = self.session.out, self.session.err, self.session.wants_json
+        result, model, product = outcome.result, outcome.loaded.model, self.product
         traced = is_standard_output(self.trace)
         if result.status == "error":
-            print_error(err, error_of(result, source))
+            print_error(err, error_of(result, model.spec.origin))
+        elif product and self.quiet:
+            solved = EXIT_CODES.get(result.status) == SUCCESS
+            err.print_lines(
+                warning_lines(result.warnings, err.width) if solved else headline(result, err.width)
+            )
         elif not as_json or (traced and not self.quiet):
-            reader = err if traced else out
-            reader.print_lines(summary(result, reader.width, self.verbose, sign))
+            reader = err if traced or product else out
+            reader.print_lines(summary(result, reader.width, self.verbose, model.sign, outcome.facts))
         elif not self.quiet:
             err.print_lines(headline(result, err.width))
-        if as_json:
-            self.session.print_json(result.to_dict())
+        if product and EXIT_CODES.get(result.status) == SUCCESS:
+            self.attempt(lambda: out.write_bytes(product(outcome).encode(errors="backslashreplace")))

@@ -10,8 +10,8 @@ from minimax_cli.solver.optimality.kkt import KktReport
 
 # Past this, looking for a second solution would take longer than finding the first.
 _MOST_VARIABLES = 1000
-# Rounding below this share of the objective is not worth a warning, however small the tolerance.
-_HARMLESS_ROUNDING = 1e-9
+# Rounding below this share of the objective leaves the seven promised digits, whatever the tolerance.
+_HARMLESS_ROUNDING = 1e-7
 # Between these multiples of its rounding error, an objective is not zero but has too few digits to compare.
 _FEW_DIGITS = (4, 1e4)
 

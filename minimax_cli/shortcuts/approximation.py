@@ -1,0 +1,245 @@
+"""The spec that `minimax approx` writes for a target, at any degree."""
+
+import math
+import re
+from pathlib import Path
+from typing import NoReturn
+
+import numpy as np
+
+from minimax_cli.number_formats import FLOAT64, FORMAT_WORDING, likely_meaning, parse_format
+from minimax_cli.quick_dataclass import dataclass
+from minimax_cli.shortcuts.basis import Basis, Samples, choose_basis
+from minimax_cli.shortcuts.spec_text import toml_string, unused_name
+from minimax_cli.shortcuts.target import Target, Zero
+from minimax_cli.spec.errors import SpecError
+from minimax_cli.spec.reader import SpecInput
+from minimax_cli.spec.syntax.tokens import NAME, normal_name
+from minimax_cli.spec.syntax.vocabulary import KEYWORDS
+
+# Without --degree, --error gives up here. Past these a solve takes minutes.
+MOST_POLYNOMIAL, MOST_RATIONAL = 200, 16
+_WORDS_OF_THE_SPEC = {"abs", "sum", "floor", "interval", "chebyshev", "pi"}
+
+
+@dataclass(frozen=True)
+class Degree:
+    """Of the numerator and the denominator, in the target's variable. A polynomial's denominator has 0."""
+
+    above: int
+    below: int = 0
+
+    @staticmethod
+    def parse(text: str) -> "Degree":
+        if not (match := re.fullmatch(r"\s*([0-9]{1,4})\s*(?:/\s*([0-9]{1,4})\s*)?", text)):
+            hint = "Give 5 for a polynomial, or 4/4 for a rational function. --error finds the least degree."
+            raise SpecError(f"'{text}' is not a degree.", hint=hint)
+        return Degree(int(match[1]), int(match[2] or 0))
+
+    def __str__(self) -> str:
+        return f"{self.above}/{self.below}" if self.below else str(self.above)
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """The options of `minimax approx` that shape its spec."""
+
+    symmetry: str | None = None  # "odd" or "even"
+    relative: bool = False
+    format: str | None = None
+    form: str = "auto"
+    name: str | None = None
+    precision: int | None = None
+
+
+class Approximation:
+    """The model is a factor that holds the zeros it must have, times a polynomial or a ratio of two.
+
+    These are in u, which is the target's variable or, with a symmetry, its square.
+    """
+
+    def __init__(self, target: Target, wishes: Wishes) -> None:
+        self._target, self._wishes = target, wishes
+        self._numbers = parse_format(wishes.format or "float64") or _refuse_format(str(wishes.format))
+        self._power = 2 if wishes.symmetry else 1
+        self.name = self._checked_name()
+        self._index = self._unused("j" if "k" in target.names else "k")
+        self.warnings = self._check_symmetry()
+        self._zeros = self._required_zeros()
+        self._least = sum(zero.order * (self._power if zero.value else 1) for zero in self._zeros)
+
+    def degree(self, asked: Degree) -> Degree:
+        """The highest that the model can have, within the one asked for."""
+        if asked.above < self._least:
+            places = ", ".join(f"{self._target.variable} = {zero.text}" for zero in self._zeros)
+            raise SpecError(
+                f"The degree must be at least {self._least}, for the model to be zero at {places}."
+            )
+        spare = (asked.above - self._least) % self._power
+        degree = Degree(asked.above - spare, asked.below - asked.below % self._power)
+        if not self._target.bounded and degree.above > degree.below == 0:
+            enough = degree.above + degree.above % self._power
+            raise SpecError(
+                "A polynomial has no bound on an infinite interval.",
+                hint=f"Take a rational function, as in --degree {asked.above}/{enough}.",
+            )
+        return degree
+
+    def degrees(self, most: Degree | None) -> list[Degree]:
+        """Those among which `--error` looks, ascending. A rational function's two go up together."""
+        default = Degree(MOST_POLYNOMIAL) if self._target.bounded else Degree(MOST_RATIONAL, MOST_RATIONAL)
+        top = self.degree(most or default)
+        room = min(top.above - self._least, top.below - self._power if top.below else top.above)
+        return [Degree(top.above - k, top.below and top.below - k) for k in range(0, room + 1, self._power)][
+            ::-1
+        ]
+
+    def spec(self, degree: Degree) -> SpecInput:
+        target, wishes, x = self._target, self._wishes, self._target.variable
+        function = self._unused("target")
+        error = f"{self.name}({x})" + (f"/{function}({x}) - 1" if wishes.relative else f" - {function}({x})")
+        ends = f"{target.lower_text}, {target.upper_text}"
+        held = f', format = "{wishes.format}"' if wishes.format else ""
+        parts = self._parts(degree)
+        lines = [f"name = {toml_string(target.formula)}", "", "[parameters]"]
+        lines += [f"{part.parameter} = {part.degree}" for part in parts]
+        lines += ["", "[variables]"]
+        lines += [f'{part.variable} = {{ for = "{part.clause}", start = 0{held} }}' for part in parts]
+        lines += ["", "[define]", f"{toml_string(f'{function}({x})')} = {toml_string(target.formula)}"]
+        lines += [f"{toml_string(f'{self.name}({x})')} = {toml_string(self._model(degree))}"]
+        lines += ["", "[[components]]", f"expr = {toml_string(f'abs({error})')}"]
+        lines += [f"for = {toml_string(f'{x} in interval({ends})')}"]
+        if wishes.precision is not None:
+            lines += ["", "[solver]", f"precision = {wishes.precision}"]
+        return SpecInput("\n".join(lines) + "\n", "<spec>", Path.cwd())
+
+    def equation(self, degree: Degree) -> str:
+        """The model for a reader who has not got the spec, and so needs numbers for its parameters."""
+        return f"{self.name}({self._target.variable}) = {self._model(degree, counted=True)}"
+
+    def _model(self, degree: Degree, counted: bool = False) -> str:
+        term = self._term(self._basis(degree))
+        above, *below = (
+            f"sum({part.variable}[{self._index}]*{term} for {part.counted if counted else part.clause})"
+            for part in self._parts(degree)
+        )
+        return "*".join([*map(self._factor, self._zeros), above]) + "".join(
+            f" / (1 + {each})" for each in below
+        )
+
+    def _parts(self, degree: Degree) -> list["_Polynomial"]:
+        def part(variable: str, parameter: str, value: int, first: int, spent: int) -> _Polynomial:
+            last = parameter = self._unused(parameter)
+            last = f"({last} - {spent})" if spent else last
+            last = f"floor({last}/2)" if self._power == 2 else last
+            start = f"{self._index} in {first}.."
+            count = (value - spent) // self._power
+            return _Polynomial(self._unused(variable), parameter, value, start + last, f"{start}{count}")
+
+        if not degree.below:
+            return [part("c", "degree", degree.above, 0, self._least)]
+        return [part("p", "m", degree.above, 0, self._least), part("q", "n", degree.below, 1, 0)]
+
+    def _factor(self, zero: Zero) -> str:
+        x, text = self._target.variable, zero.text
+        text = text if re.fullmatch(r"[\w.*/]+", text) else f"({text})"
+        if zero.value and self._power == 2:
+            base = f"({x}^2 - {text if text.isalnum() else f'({text})'}^2)"
+        else:
+            base = f"({x} - {text})" if zero.value else x
+        return base if zero.order == 1 else f"{base}^{zero.order}"
+
+    def _term(self, basis: Basis) -> str:
+        x, k = self._target.variable, self._index
+        if basis == Basis():
+            return f"{x}^(2*{k})" if self._power == 2 else f"{x}^{k}"
+        argument = f"{x}^2" if self._power == 2 else x
+        if basis.centre:
+            argument = f"({argument} {'-' if basis.centre > 0 else '+'} {_number(abs(basis.centre))})"
+        if basis.scale != 1:
+            argument = f"({argument}/{_number(basis.scale)})"
+        if basis.chebyshev:
+            return f"chebyshev({k}, {argument[1:-1] if argument.startswith('(') else argument})"
+        return f"{argument}^{k}"
+
+    def _basis(self, degree: Degree) -> Basis:
+        target, form = self._target, self._wishes.form
+        ends = [target.lower, target.upper]
+        if self._power == 2:
+            squares = sorted(end * end for end in ends)
+            ends = [0.0 if target.lower < 0 < target.upper else squares[0], squares[1]]
+        if not math.isfinite(ends[1] - ends[0]):
+            if form == "chebyshev":
+                raise SpecError("Chebyshev polynomials need a finite interval.")
+            return Basis() if form == "powers" else Basis(next(filter(math.isfinite, ends), 0.0))
+        x, factor = target.points, np.ones(len(target.points))
+        with np.errstate(all="ignore"):
+            for zero in self._zeros:
+                factor *= (x**self._power - zero.value**self._power if zero.value else x) ** zero.order
+            values = target.values / factor
+            weights = np.abs(1 / values if self._wishes.relative else factor)
+        known = np.isfinite(values) & np.isfinite(weights)
+        samples = Samples(ends[0], ends[1], x[known] ** self._power, values[known], weights[known])
+        degrees = ((degree.above - self._least) // self._power, degree.below // self._power)
+        return choose_basis(samples, degrees, FLOAT64 if self._wishes.precision else self._numbers, form)
+
+    def _required_zeros(self) -> list[Zero]:
+        """A relative error is finite only if the model vanishes with the target. An odd one does at 0."""
+        zeros = self._target.zeros() if self._wishes.relative else []
+        if self._wishes.symmetry is None:
+            return zeros
+        by_size = {abs(zero.value): zero for zero in zeros}
+        order = by_size.pop(0.0).order if 0.0 in by_size else 0
+        order += (order + (self._wishes.symmetry == "odd")) % 2
+        return [Zero("0", 0.0, order)] * (order > 0) + list(by_size.values())
+
+    def _check_symmetry(self) -> list[str]:
+        """On one side of zero such a model is a fair choice for any target. Across zero it is useless."""
+        target, symmetry = self._target, self._wishes.symmetry
+        if symmetry is None or (fault := target.asymmetry(symmetry == "odd")) is None:
+            return []
+        other = "even" if symmetry == "odd" else "odd"
+        hint = (
+            f"Leave out --{symmetry}."
+            if target.asymmetry(other == "odd")
+            else f"It is {other}: use --{other}."
+        )
+        if target.lower < 0 < target.upper:
+            raise SpecError(fault, hint=hint)
+        return [f"{fault} {hint}"]
+
+    def _checked_name(self) -> str:
+        taken = self._target.names | _WORDS_OF_THE_SPEC | KEYWORDS
+        if self._wishes.name is None:
+            return unused_name("model", taken)
+        name = normal_name(self._wishes.name)
+        if not NAME.fullmatch(name):
+            raise SpecError(f"--name '{name}' is not a name.", hint="Use letters, digits and underscores.")
+        if name in taken:
+            hint = f"Choose another, such as {unused_name(f'{name}_approx', taken)}."
+            raise SpecError(f"--name '{name}' already has a meaning in the formulas.", hint=hint)
+        return name
+
+    def _unused(self, name: str) -> str:
+        return unused_name(name, self._target.names | {self.name})
+
+
+@dataclass(frozen=True)
+class _Polynomial:
+    """A numerator or a denominator, in the spec's words."""
+
+    variable: str
+    parameter: str
+    degree: int
+    clause: str
+    counted: str  # the clause, with a number for its end
+
+
+def _number(value: float) -> str:
+    return repr(value).removesuffix(".0")
+
+
+def _refuse_format(name: str) -> NoReturn:
+    meaning = likely_meaning(name)
+    hint = f"Did you mean {meaning}?" if meaning else f"The formats are {FORMAT_WORDING}."
+    raise SpecError(f"Unknown format '{name}'.", hint=hint)

@@ -1,0 +1,210 @@
+"""The function that `minimax approx` approximates: its variable, interval, symmetry and zeros."""
+
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from minimax_cli.model.build import build
+from minimax_cli.problem import Floats
+from minimax_cli.quick_dataclass import dataclass
+from minimax_cli.shortcuts.spec_text import toml_string, unused_name
+from minimax_cli.spec.errors import Place, Source, SpecError
+from minimax_cli.spec.reader import SpecInput, read_spec
+from minimax_cli.spec.syntax.parser import parse_expression
+from minimax_cli.spec.syntax.tokens import SourceText, Token, tokenize
+from minimax_cli.spec.syntax.vocabulary import CONSTANTS
+
+SAMPLES = 600  # even, which keeps the middle of the interval out, and twice the highest degree
+_ASYMMETRY = 1e-8  # of the largest value; a formula that cancels may be this far from its own mirror image
+_NEAR = 5e-4  # of the interval: the distance at which the order of a zero is read
+_MOST_DIPS = 64
+
+
+@dataclass(frozen=True)
+class Zero:
+    text: str
+    value: float
+    order: int
+
+
+class Target:
+    """A formula in one variable, with two ends. Each is kept as it was typed, apart from its spacing."""
+
+    def __init__(self, formula: str, lower: str, upper: str) -> None:
+        texts = {"FORMULA": formula, "LOWER": lower, "UPPER": upper}
+        self._sources = [Source(label, " ".join(text.split())) for label, text in texts.items()]
+        self.formula, self.lower_text, self.upper_text = (source.text for source in self._sources)
+        tokens = [_tokens(source) for source in self._sources]
+        self.names = {token.text for each in tokens for token in each if token.kind == "name"}
+        self.variable = _variable(self._sources[0], tokens[0])
+        self.names.add(self.variable)
+        self.lower, self.upper = (self._end(source) for source in self._sources[1:])
+        if not self.lower < self.upper:
+            hint = "Give the lower end first." if self.lower > self.upper else None
+            raise SpecError(f"The interval from {self.lower_text} to {self.upper_text} is empty.", hint=hint)
+        self.points = self._spread()
+        self.values = self.at(self.points)
+        self._check_values()
+
+    @property
+    def bounded(self) -> bool:
+        return math.isfinite(self.upper - self.lower)
+
+    def at(self, points: Sequence[float] | Floats) -> Floats:
+        """Its values in doubles, which are NaN where it is undefined or only has a limit."""
+        listed = ", ".join(repr(float(point)) for point in points)
+        function, x = unused_name("target", self.names), self.variable
+        entries = {f"{function}({x})": self.formula}
+        return np.broadcast_to(
+            self._worked_out(f"[{function}({x}) for {x} in [{listed}]]", entries), len(points)
+        )
+
+    def asymmetry(self, odd: bool) -> str | None:
+        """A sentence, if it is seen not to be odd, or not to be even."""
+        mirrored = self.at(-self.points)
+        gaps = np.nan_to_num(np.abs(self.values + mirrored if odd else self.values - mirrored), nan=0.0)
+        worst = int(gaps.argmax())
+        if gaps[worst] <= _ASYMMETRY * np.abs(self.values[np.isfinite(self.values)]).max():
+            return None
+        x, point = self.variable, self.points[worst]
+        return (
+            f"{self.formula} is not {'odd' if odd else 'even'}: it is {self.values[worst]:.6g} at "
+            f"{x} = {point:.4g}, and {mirrored[worst]:.6g} at {x} = {-point:.4g}."
+        )
+
+    def zeros(self) -> list[Zero]:
+        """The zeros that can be written exactly: at an end, a short number or a simple multiple of pi."""
+        candidates = {value: text for text, value in self._likely_zeros() if math.isfinite(value)}
+        places = np.array([value for value in sorted(candidates) if self.lower <= value <= self.upper])
+        if not len(places):
+            return []
+        steps = np.where(places == self.upper, -_NEAR, _NEAR) * (
+            self.upper - self.lower if self.bounded else 1
+        )
+        here, near, far = np.abs(self.at(np.concatenate([places + k * steps for k in range(3)]))).reshape(
+            3, -1
+        )
+        with np.errstate(all="ignore"):
+            orders = np.log2(far / near)
+            # A place such as pi is itself rounded, and the value there is off by as much.
+            vanishes = ~(here > near * 8 * np.spacing(np.abs(places)) / np.abs(steps)) & (orders > 0.1)
+        zeros = []
+        for place, order in zip(places[vanishes].tolist(), orders[vanishes].tolist(), strict=True):
+            if not math.isfinite(order) or abs(order - round(order)) > 0.08:
+                raise self._no_relative_error(candidates[place], "and not as a whole power is")
+            zeros.append(Zero(candidates[place], place, round(order)))
+        self._check_crossings(zeros)
+        return zeros
+
+    def _likely_zeros(self) -> Iterator[tuple[str, float]]:
+        """Of two texts for one place, the later one is used."""
+        yield from ((self.lower_text, self.lower), (self.upper_text, self.upper), ("0", 0.0))
+        sizes = np.abs(self.values)
+        dips = np.flatnonzero((sizes[1:-1] < sizes[:-2]) & (sizes[1:-1] <= sizes[2:])) + 1
+        for dip in dips[:_MOST_DIPS]:
+            left, middle, right = self.points[dip - 1 : dip + 2].tolist()
+            near = {Fraction(middle).limit_denominator(most) for most in (1, 4, 12)}
+            near |= {Fraction(each, 100) for each in _wholes(100 * left, 100 * right)}
+            yield from ((str(each), float(each)) for each in near if left < each < right)
+            for turns in (Fraction(each, 12) for each in _wholes(12 * left / math.pi, 12 * right / math.pi)):
+                text = f"{turns.numerator}*pi/{turns.denominator}".removeprefix("1*").removesuffix("/1")
+                yield (text if turns else "0"), turns.numerator * math.pi / turns.denominator
+
+    def _check_crossings(self, zeros: list[Zero]) -> None:
+        signs = np.sign(self.values)
+        for left in np.flatnonzero(signs[:-1] * signs[1:] < 0):
+            pair = slice(left, left + 2)
+            (a, b), (at_a, at_b) = self.points[pair], self.values[pair]
+            if not any(a <= zero.value <= b for zero in zeros):
+                place = f"{a - at_a * (b - a) / (at_b - at_a):.4g}"
+                raise self._no_relative_error(place, "at a number that cannot be written exactly")
+
+    def _no_relative_error(self, place: str, how: str) -> SpecError:
+        return SpecError(
+            f"{self.formula} passes through zero near {self.variable} = {place}, {how}. "
+            "No approximation has a small relative error there.",
+            hint="Leave out --relative, or take an interval without that point. "
+            "If you have a formula for the point, it may be an end of the interval.",
+        )
+
+    def _spread(self) -> Floats:
+        """Chebyshev points of the first kind, which leave out the ends, as these may only have limits."""
+        unit = -np.cos(np.pi * (np.arange(SAMPLES) + 0.5) / SAMPLES)
+        if self.bounded:
+            return self.lower + (self.upper - self.lower) * (1 + unit) / 2
+        if math.isfinite(self.lower):
+            return self.lower + (1 + unit) / (1 - unit)
+        return self.upper - (1 - unit) / (1 + unit) if math.isfinite(self.upper) else unit / (1 - unit**2)
+
+    def _check_values(self) -> None:
+        """Overflow towards an infinite end is left to the solve, which takes limits."""
+        faulty = ~np.isfinite(self.values) & (
+            self.bounded | (np.abs(self.points - np.median(self.points)) < 10)
+        )
+        if faulty.sum() > 1:
+            middle = np.flatnonzero(faulty)[faulty.sum() // 2]
+            fault = "undefined" if math.isnan(self.values[middle]) else "infinite, or too large for a double,"
+            raise SpecError(
+                f"{self.formula} is {fault} at {self.variable} = {self.points[middle]:.4g}.",
+                hint="Take an interval on which it has a value.",
+            )
+
+    def _end(self, source: Source) -> float:
+        value = self._worked_out(source.text, {}, is_end=True)
+        if value.ndim or np.isnan(value):
+            raise SpecError("An end of the interval must be a number.", Place(source, 0))
+        return float(value)
+
+    def _worked_out(self, expression: str, shorthands: dict[str, str], is_end: bool = False) -> Floats:
+        """The value of an expression, by way of a small spec. A fault is placed in what the user typed."""
+        unknown, wanted = (unused_name(name, self.names) for name in ("unknown", "wanted"))
+        lines = [f'components = ["{unknown}"]', f"variables.{unknown} = 0"]
+        lines += [f"define.{toml_string(key)} = {toml_string(text)}" for key, text in shorthands.items()]
+        lines += [f"{'parameters' if is_end else 'define'}.{wanted} = {toml_string(expression)}"]
+        try:
+            spec = read_spec(SpecInput("\n".join(lines), "approx", Path()))
+            node = spec.parameters[wanted] if is_end else spec.shorthands[wanted].expression
+            with np.errstate(all="ignore"):
+                values = np.asarray(build(spec).scope.tabulate(node))
+        except SpecError as error:
+            raise self._placed(error) from None
+        if np.iscomplexobj(values) or (not is_end and values.ndim != 1):
+            raise SpecError("The formula and its ends must each be one real number.")
+        return values
+
+    def _placed(self, error: SpecError) -> SpecError:
+        for source in self._sources:
+            if error.line_text and error.column and error.line_text.endswith(f' = "{source.text}"'):
+                offset = error.column + len(source.text) - len(error.line_text)
+                return SpecError(error.message, Place(source, max(offset, 0)), error.hint)
+        return SpecError(error.message, hint=error.hint)
+
+
+def _wholes(lower: float, upper: float) -> range:
+    """Those between the two, unless they are too many to single one out."""
+    return range(math.ceil(lower), math.floor(upper) + 1) if upper - lower < 16 else range(0)
+
+
+def _tokens(source: Source) -> list[Token]:
+    """The text must be one whole expression, so that it means the same wherever it is put."""
+    text = SourceText(source.text, source, range(len(source.text) + 1))
+    parse_expression(text)
+    return tokenize(text)
+
+
+def _variable(source: Source, tokens: list[Token]) -> str:
+    """The one name that is no function, constant or index."""
+    pairs = [(token, after.kind) for token, after in pairwise(tokens) if token.kind == "name"]
+    known = {*CONSTANTS, *(token.text for token, after in pairs if after == "in")}
+    free = [token for token, after in pairs if after not in ("(", ".") and token.text not in known]
+    if other := next((token for token in free if token.text != free[0].text), None):
+        raise SpecError(
+            f"The formula may have one variable, but it has '{free[0].text}' and '{other.text}'.",
+            Place(source, other.position),
+            "Put a number in place of each constant. For several variables, write a spec.",
+        )
+    return free[0].text if free else "x"

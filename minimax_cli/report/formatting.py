@@ -10,6 +10,9 @@ from minimax_cli.report.terminal import Line, Span, cells, printable, text_of
 if TYPE_CHECKING:
     from decimal import Decimal
 
+# What stays on one line if it can: a quotation, a command to copy, "y = 0.5", or else a word.
+_PHRASE = r"( *)('[^']*'[^ ]*|pip install [^ ]+|[^ ]+(?: = [^ ]+)*)"
+
 
 def figure(value: float | None, digits: int = 12) -> str:
     """A number to so many significant digits, or `-` for none."""
@@ -47,8 +50,7 @@ def paragraph(label: Span, text: str, width: int, style: str = "") -> list[Line]
     indent = cells(printable(text_of(label)))
     room = max(width - indent, 20)
     rows = [""]
-    # "y = 0.5" stays on one line if it can.
-    for gap, phrase in re.findall(r"( *)([^ ]+(?: = [^ ]+)*)", printable(text)):
+    for gap, phrase in re.findall(_PHRASE, printable(text)):
         for word in [phrase] if cells(phrase) <= room else phrase.split(" "):
             if rows[-1] and cells(rows[-1] + gap + word) > room:
                 rows.append(word)

@@ -9,7 +9,7 @@ import numpy as np
 
 from minimax_cli.number_formats import FLOAT64, FORMAT_WORDING, likely_meaning, parse_format
 from minimax_cli.quick_dataclass import dataclass
-from minimax_cli.shortcuts.basis import Basis, Samples, choose_basis
+from minimax_cli.shortcuts.basis import Basis, WeightedSamples, choose_basis
 from minimax_cli.shortcuts.spec_text import toml_string, unused_name
 from minimax_cli.shortcuts.target import Target, Zero
 from minimax_cli.spec.errors import SpecError
@@ -179,7 +179,7 @@ class Approximation:
             values = target.values / factor
             weights = np.abs(1 / values if self._wishes.relative else factor)
         known = np.isfinite(values) & np.isfinite(weights)
-        samples = Samples(ends[0], ends[1], x[known] ** self._power, values[known], weights[known])
+        samples = WeightedSamples(ends[0], ends[1], x[known] ** self._power, values[known], weights[known])
         degrees = ((degree.above - self._least) // self._power, degree.below // self._power)
         return choose_basis(samples, degrees, FLOAT64 if self._wishes.precision else self._numbers, form)
 

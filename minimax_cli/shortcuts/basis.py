@@ -32,7 +32,7 @@ class Basis:
 
 
 @dataclass(frozen=True)
-class Samples:
+class WeightedSamples:
     """A function of u between two ends, with the weight of its error at each point."""
 
     lower: float
@@ -42,7 +42,7 @@ class Samples:
     weights: Floats
 
 
-def choose_basis(samples: Samples, degrees: tuple[int, int], numbers: NumberFormat, form: str) -> Basis:
+def choose_basis(samples: WeightedSamples, degrees: tuple[int, int], numbers: NumberFormat, form: str) -> Basis:
     """`degrees` are those of the numerator and the denominator, and `form` is a choice of `--form`."""
     bases = _candidates(samples, degrees[1] > 0, form)
     if len(bases) == 1 or len(samples.points) <= sum(degrees):
@@ -56,7 +56,7 @@ def choose_basis(samples: Samples, degrees: tuple[int, int], numbers: NumberForm
     return next(basis for basis, rounding in zip(bases, roundings, strict=True) if rounding <= allowed)
 
 
-def _candidates(samples: Samples, rational: bool, form: str) -> list[Basis]:
+def _candidates(samples: WeightedSamples, rational: bool, form: str) -> list[Basis]:
     """The simplest come first."""
     lower, upper = samples.lower, samples.upper
     radius = (upper - lower) / 2
@@ -74,7 +74,7 @@ def _candidates(samples: Samples, rational: bool, form: str) -> list[Basis]:
     return [Basis()] * is_near + shifted + chebyshev
 
 
-def _fit(samples: Samples, degrees: tuple[int, int]) -> tuple[Chebyshev, Chebyshev]:
+def _fit(samples: WeightedSamples, degrees: tuple[int, int]) -> tuple[Chebyshev, Chebyshev]:
     """Least squares on p - f*q, with each pass weighted by the last q."""
     ends = (samples.lower, samples.upper)
     terms = chebvander((2 * samples.points - sum(ends)) / (ends[1] - ends[0]), max(degrees))
@@ -91,7 +91,7 @@ def _fit(samples: Samples, degrees: tuple[int, int]) -> tuple[Chebyshev, Chebysh
 
 
 def _rounding(
-    samples: Samples, above: Chebyshev, below: Chebyshev, basis: Basis, numbers: NumberFormat
+    samples: WeightedSamples, above: Chebyshev, below: Chebyshev, basis: Basis, numbers: NumberFormat
 ) -> float:
     """The most that rounding each coefficient can add to the weighted error."""
     unit = 1.0 if basis.chebyshev else below(basis.centre)

@@ -62,7 +62,8 @@ def test_a_folder_in_real_workers(minimax, spread):
 def test_the_table(bench):
     outcome = bench("specs", "--method", "auto,slsqp")
     lines = [line.split() for line in outcome.stdout.splitlines()]
-    assert lines[0] == "spec method status objective error reference time passes iterations active".split()  # noqa: SIM905
+    assert lines[0] == ["spec", "method", "status", "objective", "error", "reference", "time"]
+    assert lines[6] == ["spec", "method", "passes", "iterations", "active"]
     assert lines[1][:4] == ["line", "auto", "converged", "0.5"]
     assert lines[-1][:4] == ["slsqp", "2", "of", "2"]
 

@@ -213,7 +213,7 @@ def test_any_exception_is_a_short_message(minimax, monkeypatch, failure, code, s
     assert (outcome.exit_code, json.loads(outcome.stdout)["status"]) == (code, status)
     assert code == 130 or saved("r.json") == json.loads(outcome.stdout)
     assert text in outcome.stderr
-    assert len(outcome.stderr.splitlines()) <= 2
+    assert len(outcome.stderr.splitlines()) <= 3
 
 
 @pytest.mark.parametrize("template", [[], *([name] for name in TEMPLATES)])

@@ -59,7 +59,9 @@ class SignedArguments(GroupedCommand):
         known = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
         with_value = {flag for option in known if not option.is_flag for flag in option.opts}
         letters = "".join(flag[1] for option in known for flag in option.opts if len(flag) == 2)
-        options, arguments, words = [], [], iter(args)
+        options: list[str] = []
+        arguments: list[str] = []
+        words = iter(args)
         for word in words:
             if word == "--":
                 arguments += words

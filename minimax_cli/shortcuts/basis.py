@@ -42,7 +42,9 @@ class WeightedSamples:
     weights: Floats
 
 
-def choose_basis(samples: WeightedSamples, degrees: tuple[int, int], numbers: NumberFormat, form: str) -> Basis:
+def choose_basis(
+    samples: WeightedSamples, degrees: tuple[int, int], numbers: NumberFormat, form: str
+) -> Basis:
     """`degrees` are those of the numerator and the denominator, and `form` is a choice of `--form`."""
     bases = _candidates(samples, degrees[1] > 0, form)
     if len(bases) == 1 or len(samples.points) <= sum(degrees):

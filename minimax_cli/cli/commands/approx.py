@@ -43,6 +43,7 @@ class ApproxArguments:
     prove: bool | None
     time_limit: float | None
     language: str | None
+    type: str | None
     name: str | None
     spec: bool
     as_json: bool
@@ -106,6 +107,12 @@ class SignedArguments(GroupedCommand):
     metavar="NAME",
     help="Print the function in c, python or latex. The summary then goes to standard error.",
 )
+@click.option(
+    "--type",
+    type=click.Choice(["float", "double"], case_sensitive=False),
+    metavar="NAME",
+    help="float or double, in C.  [default: float for float32]",
+)
 @click.option("--name", metavar="NAME", help="The function's name.  [default: model]")
 @click.option("--spec", is_flag=True, help="Print the spec, to edit and solve.")
 @flags.json_option
@@ -154,7 +161,7 @@ def _run(session: Session, arguments: ApproxArguments) -> int:
     if arguments.spec:
         delivery.product = lambda outcome: outcome.loaded.given.source().text
     elif arguments.language is not None:
-        delivery.product = lambda outcome: _code(outcome, approximation.name, str(arguments.language))
+        delivery.product = lambda outcome: _code(session, outcome, approximation.name, arguments)
     solving = Solving(session, delivery, plot, {"prove": arguments.prove, "time_limit": arguments.time_limit})
     return solving.run(lambda: _find(solving, approximation, asked, arguments.error))
 
@@ -166,6 +173,8 @@ def _check_choices(arguments: ApproxArguments, wants_json: bool) -> None:
         )
     if arguments.odd and arguments.even:
         raise SpecError("Give only one of --odd and --even.")
+    if arguments.type is not None and arguments.language != "c":
+        raise SpecError("--type applies only with --language c.")
     if wants_json + arguments.spec + (arguments.language is not None) > 1:
         raise SpecError(
             "Only one of the JSON, --language and --spec may go to standard output.",
@@ -203,11 +212,10 @@ def _find(
     )
 
 
-def _code(outcome: Outcome, name: str, language: str) -> str:
-    from minimax_cli.cli.commands.export import _note
-    from minimax_cli.report.export import export
+def _code(session: Session, outcome: Outcome, name: str, arguments: ApproxArguments) -> str:
+    from minimax_cli.report.error_display import warning_lines
+    from minimax_cli.report.export.job import export_result
 
-    model, given = outcome.loaded.model, outcome.result.to_dict()
-    x, _ = model.variables.starting_point(given)
-    note = _note(model.spec.name, given["objective"], False)
-    return export(model, name, x, language, note, model.variables.precise_point(given, x))
+    exported = export_result(outcome.loaded, outcome.result, name, str(arguments.language), arguments.type)
+    session.err.print_lines(warning_lines(exported.warnings, session.err.width))
+    return exported.source

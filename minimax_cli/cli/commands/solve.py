@@ -162,4 +162,4 @@ def _least(
     attempt = warm_attempts(lowest, name, start, solving.trial)
     least = solving.least(name, values, error, attempt)
     facts = {"least" if least.met else "parameter": f"{name} = {least.value}"}
-    return Outcome(least.trial.loaded, least.trial.result, facts, {"parameters": {name: least.value}})
+    return Outcome(least.trial.loaded, least.trial.result, facts)

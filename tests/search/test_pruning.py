@@ -52,7 +52,7 @@ def test_the_exhaustive_pass_takes_over_where_enclosures_do_not_pay(formula):
     assert pruned == exhaustive
 
 
-@pytest.mark.parametrize("formula", ["a*y + sqrt(abs(y - 0.4) - 1e-6)", "a*y + (abs(y - 0.4) - 1e-6)^2.5"])
+@pytest.mark.parametrize("formula", ["a*y + sqrt(abs(y - 0.4) - 1e-6)", "a*y + (abs(y - 0.4) - 1e-6)^9.5"])
 def test_an_undefined_member_far_below_the_top_is_still_found(formula):
     assert np.isnan(both_scans(formula, LINE)[:2]).all()
 

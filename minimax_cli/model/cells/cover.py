@@ -19,6 +19,9 @@ from minimax_cli.search.lattice import strides
 
 # The first cells of one line or plane, along each axis, and of all a family's members together.
 _FIRST_PARTS = {1: 32, 2: 8}
+# A short formula costs about as much on many cells as on few, so on a grid it takes more, at a lower order.
+_SHORT_FORMULA = 2e3
+_FIRST_PARTS_IF_SHORT = 256
 _FIRST_CELLS = 1024
 _SHORTEST_GRID = 64
 
@@ -70,6 +73,8 @@ class Cover:
         self._strides = strides(domain.numbering.shape)[self._axes]
         self.bases = domain.size // math.prod(self._lengths.tolist())
         self.row_price = Price(family.program.steps, False)
+        on_a_line = self.on_grid and len(self.coordinates) == 1
+        self.is_short = on_a_line and self.row_price.each <= _SHORT_FORMULA
         self.expansion: Any = None  # kept here by `taylor_models`
         self._second: Term | None = None
         if len(domain.points) == 2 and domain.points[0] in ordered(domain.ends[1]):
@@ -91,7 +96,8 @@ class Cover:
         members, pieces = bases.repeat(self.pieces), np.tile(np.arange(self.pieces), len(bases))
         count, axes = len(members), len(self.coordinates)
         cells = Cells(members, pieces, *self._ends(members), np.full(count, np.inf), np.zeros(count, bool))
-        parts = min(_FIRST_PARTS[axes], math.ceil((_FIRST_CELLS / count) ** (1 / axes)))
+        most = _FIRST_PARTS_IF_SHORT if self.is_short else _FIRST_PARTS[axes]
+        parts = min(most, math.ceil((_FIRST_CELLS / count) ** (1 / axes)))
         return self._cut_at_singular_points(self.split(cells, np.full(count, parts)))
 
     def _ends(self, members: Integers) -> tuple[Floats, Floats]:

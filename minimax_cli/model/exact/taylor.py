@@ -165,7 +165,11 @@ class TaylorSeries:
         return _total([either if any(parts) else None, self._jump(condition)])
 
     def _branch_cut(self, term: Term) -> Term | None:
-        """The slopes of atan2 do not show its jump along the negative axis."""
+        """The slopes show neither the jump of atan2 along the negative axis, nor the end of a real power."""
+        if term.operation == "power":
+            base, exponent = term.arguments
+            is_whole = call("==", exponent, call("rint", exponent))
+            return self._jump(algebra.either(is_whole, call(">", base, term.graph.zero)))
         if term.operation != "atan2":
             return None
         (y, x), zero = term.arguments, term.graph.zero

@@ -9,6 +9,8 @@ from minimax_cli.solver.linalg.matrices import finite_rows
 
 # The start moves by the first of these shares that helps. The longer move gets clear of a steep slope.
 _MOVES = (1e-4, -1e-4, 1e-8, -1e-8)
+# A starting value below this stands for zero, if zero changes the components by less than this share.
+_NEGLIGIBLE = 1e-12
 
 
 class UndefinedStart(Exception):
@@ -24,15 +26,27 @@ def refuse_undefined(working: WorkingSet, point: Iterate) -> None:
 
 
 def usable_start(problem: Problem, x: Floats) -> tuple[Floats, list[str]]:
-    """Return x. If only a derivative is undefined there, return a point close by and a warning."""
+    """Return x, or what is as good. If only a derivative is undefined there, return a point close by and a warning."""
     working = WorkingSet.first(problem, small=True)
     refuse_undefined(working, working.evaluate(x))
     smooth = finite_rows(working.jacobian(x, exact=True))
     if smooth.all():
-        return x, []
+        return _without_specks(working, x), []
     role, label = working.describe(int(smooth.argmin()))
     for distance in _MOVES:
         point = working.evaluate(x + distance * working.inward(x))
         if point.defined and finite_rows(working.jacobian(point.x, exact=True)).all():
             return point.x, [messages.moved_start(role, label)]
     raise UndefinedStart(role, label, derivative=True)
+
+
+def _without_specks(working: WorkingSet, x: Floats) -> Floats:
+    """A start gives the variables their scales, so one such as sin(pi) must not pass for a tiny unit."""
+    cleaned = working.clip(np.where(np.abs(x) < _NEGLIGIBLE, 0.0, x))
+    if np.array_equal(cleaned, x):
+        return x
+    here, there, count = working.evaluate(x), working.evaluate(cleaned), working.n_components
+    before, after = (np.c_[each.values, working.jacobian(each.x, exact=True)] for each in (here, there))
+    margin = _NEGLIGIBLE * (np.abs(before[:count]) + abs(here.objective))
+    is_same = np.isfinite(after).all() and (np.abs(after - before)[:count] <= margin).all()
+    return cleaned if is_same and working.violation(there) <= working.violation(here) else x

@@ -39,6 +39,8 @@ _LEAST_SLOPE = 1e-300
 _LEAST_DAMPING = 1e-30
 # The floor on the damping does not rise with a looser tolerance than this, which is the default.
 _FLOOR_TOLERANCE = 1e-9
+# Whatever the scales, the region holds a move of 1, or else one whose slope gains this many allowances.
+_LEAST_GAIN = 1e6
 
 # Rounding hides the objective if it exceeds this share of it, which leaves fewer than two digits.
 _HIDDEN_SHARE = 1e-2
@@ -210,6 +212,8 @@ def _region_damping(model: LocalModel, step: SqpStep, allowance: float) -> Float
     # Where x is small, the region reaches as far as gradients that cancel to rounding would allow.
     reach = np.maximum(np.abs(model.point.x), allowance / np.maximum(_LAST_DIGITS * slopes, _LEAST_SLOPE))
     floor = _LEAST_DAMPING * min(allowance / model.value_size, _FLOOR_TOLERANCE) * model.damping_weights
+    steepness = np.maximum(slopes / (_LEAST_GAIN * allowance), 1.0)
+    floor = np.where(slopes > 0, np.minimum(floor, allowance * steepness * steepness), floor)
     return np.maximum(allowance / reach / reach, floor)
 
 

@@ -13,6 +13,7 @@ import grids
 import inputs
 import kernels
 import long_filters
+import moving
 import numpy as np
 import peers_many_variables
 import published
@@ -31,6 +32,7 @@ USUAL = {
     "filter": variables.filter_design,
     "long-filters": long_filters.against_pm_remez,
     "longest-filter": long_filters.against_scipy,
+    "moving-peaks": moving.moving_peaks,
     "table": inputs.table,
     "quadratics": variables.quadratics,
     "sparse": variables.sparse,

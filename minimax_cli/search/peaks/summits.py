@@ -20,6 +20,7 @@ _RING_RADII = np.array([0.1, 0.4, 1.5, 4.0])
 # Along the rim's normal, it is sought within this many ring radii, plus so many times the way along it.
 _RIM_REACH = 2.0
 _RIM_SLOPE = 3.0
+_RIM_WIDENINGS = np.array([1.0, 4.0, 16.0])  # Failing that, it is sought so many times as far.
 # A climb that leaves a rim begins this many nodes inside, so that its stencil lies clear of it.
 _CLEAR_OF_RIM = 8
 # A flank is at most this part of a cell from its peak, where the quadratic model still holds.
@@ -189,7 +190,8 @@ class Summits:
         places[lines, axis] = along.ravel()
         outward = self._outward[each, across]
         outward += np.sign(outward) * _RIM_SLOPE * way * cells[lines, across]
-        sides = np.clip(places[lines, across, None] + outward[:, None] * [-1, 1], 0.0, 1.0)
+        reaches = outward[:, None, None] * _RIM_WIDENINGS[:, None] * [-1, 1]
+        sides = np.clip(places[lines, across, None, None] + reaches, 0.0, 1.0)
 
         # Each line across the rim runs between two opposite sides of the box.
         ends = np.repeat(places[:, None], 2, axis=1)
@@ -205,7 +207,9 @@ class Summits:
             )
             return self._passes(each[own], at)
 
-        passed = passes(lines, sides)
+        passed = passes(lines, sides.reshape(len(lines), -1)).reshape(sides.shape)
+        nearest = (passed[..., 0] & (~passed[..., 1] | (sides[..., 1] % 1 == 0))).argmax(axis=1)
+        passed, sides = passed[lines, nearest], sides[lines, nearest]
         met = passed[:, 0] & ~passed[:, 1]
         # Where the rim has left the box, the box's own side takes its place.
         beyond = passed[:, 1] & (sides[:, 1] % 1 == 0)

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from minimax_cli.deadline import checkpoint
 from minimax_cli.problem import Floats
 from minimax_cli.solver.iterate.scaling import Scales
 from minimax_cli.solver.iterate.working_set import Iterate
@@ -110,6 +111,7 @@ def analytic_centre(slopes: Floats, room: Floats, metric: Floats, pull: Floats, 
     basis, d, slacks = np.eye(len(guess)), np.zeros(len(guess)), room.copy()
     direction = guess
     for step in range(_MOST_STEPS):
+        checkpoint()
         rates, bend = slopes @ direction, metric @ direction
         length = _line_maximum(rates / slacks, float(pull @ direction), float(bend @ direction))
         gain = np.log1p(-length * rates / slacks).sum() - length * (pull + 0.5 * length * bend) @ direction

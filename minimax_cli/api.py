@@ -128,7 +128,7 @@ def solve(
         model.variables.precise_point(given, x) if chosen.starts == 1 and chosen.method == "auto" else None
     )
     callback = None if callback is None else _keeping_blas_limit(callback)
-    with using_workers(loaded, threads, cluster) as remote, timed() as watch:
+    with using_workers(loaded, threads, cluster, chosen.time_limit) as remote, timed() as watch:
         sequel = Sequel(model, chosen, prove, callback)
         callback = sequel.watch_first
         if model.no_maximum is not None:
@@ -160,7 +160,7 @@ def solve(
 
 @contextmanager
 def using_workers(
-    loaded: Loaded, threads: int | None, cluster: str | None = None
+    loaded: Loaded, threads: int | None, cluster: str | None = None, time_limit: float | None = None
 ) -> Iterator["ClusterExecutor | None"]:
     """Bound the work inside the block by `threads`, and give its long scans to those or to the cluster."""
     count = choose_threads(threads)
@@ -172,7 +172,7 @@ def using_workers(
         from minimax_cli.parallel.dask.cluster_executor import cluster_executor
 
         source = loaded.source()
-        with cluster_executor(cluster, count, source) as remote, scans_by(remote.scan):
+        with cluster_executor(cluster, count, source, time_limit) as remote, scans_by(remote.scan):
             yield remote
         source.check_unchanged()  # A worker may have opened its files at any time until now.
 

@@ -36,7 +36,22 @@ def find_method(name: str, problem: Problem) -> Method:
         from minimax_cli.rivals.footprint import require_memory_for_auto
 
         require_memory_for_auto(problem)
+    if name == "ipopt":
+        _load_casadi()
     return getattr(import_module(f"minimax_cli.{_HOMES.get(name, 'solver.paper.variants')}"), name)
+
+
+def _load_casadi() -> None:
+    try:
+        import_module("minimax_cli.rivals.ipopt")
+    except MemoryError:
+        raise
+    except Exception as error:  # A broken installation may raise anything.
+        cause = str(error).strip().partition("\n")[0].rstrip(".")[:300] or type(error).__name__
+        raise SpecError(
+            f"The method 'ipopt' needs casadi, which is installed but fails to load: {cause}.",
+            hint="Run: pip install --force-reinstall --no-deps casadi",
+        ) from None
 
 
 def missing_extra(name: str) -> SpecError | None:

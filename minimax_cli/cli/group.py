@@ -8,8 +8,10 @@ from typing import Any, NoReturn
 
 import click
 
-from minimax_cli.cli.session import BAD_INPUT, SUCCESS, Session
+from minimax_cli.cli.session import BAD_INPUT, INTERRUPTED, SUCCESS, Session
 from minimax_cli.report.terminal import silence
+from minimax_cli.system.pipes import is_closed_pipe
+from minimax_cli.system.signals import terminations_as_interruptions
 
 # Each is the `command` of the module of that name, in the order of the help.
 COMMANDS = ("approx", "init", "validate", "solve", "eval", "export", "bench")
@@ -45,7 +47,10 @@ class Commands(click.Group):
             sys.exit(shell_complete(self, {}, name, COMPLETION, instruction))
         # The arguments are searched, as a run that cannot parse them still owes its JSON.
         session = Session(wants_json="--json" in arguments)
-        code = self._run(session, name, arguments)
+        with terminations_as_interruptions() as received:
+            code = self._run(session, name, arguments)
+        if received and code == INTERRUPTED:
+            code = 128 + received[0]
         if session.out.failed:
             reason = session.out.failure and session.out.failure.strerror
             session.err.print(("error: ", "bold red"), f"Cannot write to standard output: {reason}.")
@@ -61,10 +66,17 @@ class Commands(click.Group):
         except click.exceptions.NoArgsIsHelpError as ending:
             session.err.write(ending.format_message() + "\n")
             return BAD_INPUT
-        except BrokenPipeError:  # from click's own output, such as the help
-            silence(sys.stdout)
-            return SUCCESS
         except (Exception, KeyboardInterrupt) as failure:
+            if is_closed_pipe(failure) and _is_from_echo(failure):
+                silence(sys.stdout)
+                return SUCCESS
             from minimax_cli.cli.failures import report_failure
 
             return report_failure(session, failure)
+
+
+def _is_from_echo(failure: BaseException) -> bool:
+    """Whether it comes from click's own output, such as the help."""
+    from traceback import walk_tb
+
+    return any(frame.f_code is click.echo.__code__ for frame, _ in walk_tb(failure.__traceback__))

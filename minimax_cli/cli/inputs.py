@@ -21,7 +21,7 @@ OTHER_TOML = {"pyproject.toml", "Cargo.toml", "Project.toml", "Manifest.toml", "
 
 def find_specs(paths: Iterable[str]) -> list[str]:
     """The files named, and the `.toml` files anywhere below the folders named: each once, in order."""
-    paths = list(paths)
+    paths = [match for path in paths for match in _matches(path)]
     check_one_standard_input([("a spec", path) for path in paths])
     found: dict[str, str] = {}
     for path in paths:
@@ -31,6 +31,15 @@ def find_specs(paths: Iterable[str]) -> list[str]:
         for spec in specs:
             found.setdefault(os.path.realpath(spec), spec)
     return list(found.values())
+
+
+def _matches(path: str) -> list[str]:
+    """The shells of Windows leave a pattern such as *.toml to the program."""
+    if os.path.lexists(path):
+        return [path]
+    from glob import glob
+
+    return sorted(glob(path)) or [path]
 
 
 def _specs_below(folder: str) -> Iterator[str]:

@@ -1,11 +1,10 @@
-"""What a first Ctrl-C does while a result is being found or saved. A second one acts at once."""
+"""What a first interruption does while a result is being found or saved. A second one acts at once."""
 
-import signal
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from minimax_cli.report.terminal import Terminal
+from minimax_cli.system.signals import on_interruption
 
 NOTICE = "Stopping after a last scan for the true maximum. Ctrl-C again skips it."
 
@@ -19,7 +18,7 @@ def interruption_announced(terminal: Terminal) -> Iterator[None]:
             terminal.print((NOTICE, "yellow"))
         raise KeyboardInterrupt
 
-    with _on_first_interruption(announce):
+    with on_interruption(announce, once=True):
         yield
 
 
@@ -27,25 +26,7 @@ def interruption_announced(terminal: Terminal) -> Iterator[None]:
 def interruption_deferred() -> Iterator[None]:
     """Hold it back until the block ends."""
     held: list[bool] = []
-    with _on_first_interruption(lambda: held.append(True)):
+    with on_interruption(lambda: held.append(True), once=True):
         yield
     if held:
         raise KeyboardInterrupt
-
-
-@contextmanager
-def _on_first_interruption(action: Callable[[], None]) -> Iterator[None]:
-    previous = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(previous):
-        yield
-        return
-
-    def handle(number: int, frame: object) -> None:
-        signal.signal(signal.SIGINT, previous)
-        action()
-
-    signal.signal(signal.SIGINT, handle)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)

@@ -1,58 +1,80 @@
 """An expression tree as text in the spec's language, with its shorthands written out."""
 
+from collections.abc import Iterable, Mapping
+
 from minimax_cli.spec.syntax import tree
+from minimax_cli.spec.syntax.tree import Node
 
-_ATOMS = (tree.Name, tree.Index, tree.Column, tree.Subscript, tree.Call, tree.Listing, tree.Reduction)
-
-
-def operand(node: tree.Node) -> str:
-    """The text, in brackets unless it is one name, number or call."""
-    plain = isinstance(node, _ATOMS) or (isinstance(node, tree.Number) and node.text[0] != "-")
-    return text(node) if plain else f"({text(node)})"
+LOGIC, COMPARISON, SUM, PRODUCT, POWER, ATOM = range(6)  # how tightly a piece of text binds
 
 
-def factor(node: tree.Node) -> str:
-    return text(node) if isinstance(node, tree.Power) else operand(node)
+class FormulaText:
+    """Any `parameters` are written out too, and a text of more than `longest` characters ends in dots."""
 
+    def __init__(self, parameters: Mapping[str, Node] | None = None, longest: int | None = None) -> None:
+        self._parameters, self._longest = parameters or {}, longest
+        self._known: dict[Node, tuple[str, int]] = {}
 
-def text(node: tree.Node) -> str:
-    match node:
-        case tree.Number():
-            return node.text
-        case tree.Name() | tree.Index():
-            return node.name
-        case tree.Column():
-            return f"{operand(node.base)}.{node.column}"
-        case tree.Subscript():
-            return f"{operand(node.base)}[{_listed(node.subscripts)}]"
-        case tree.Call():
-            return f"{node.function}({_listed(node.arguments)})"
-        case tree.Terms():
-            parts = [text(each) if isinstance(each, tree.Factors) else factor(each) for each in node.terms]
-            signed = "".join(
-                f" {'+-'[minus]} {part}" for part, minus in zip(parts, node.negated, strict=True)
-            )
-            return "-" * node.negated[0] + signed[3:]
-        case tree.Factors():
-            pairs = zip(node.factors, node.inverted, strict=True)
-            return "".join("*/"[inverted] + factor(each) for each, inverted in pairs).removeprefix("*")
-        case tree.Power():
-            return f"{operand(node.base)}^{operand(node.exponent)}"
-        case tree.Comparison():
-            links = zip(node.operators, node.operands[1:], strict=True)
-            return factor(node.operands[0]) + "".join(f" {sign} {factor(each)}" for sign, each in links)
-        case tree.Logic():
-            return "not " * (node.operator == "not") + f" {node.operator} ".join(map(operand, node.operands))
-        case tree.Listing():
-            return f"[{_listed(node.entries)}]"
-        case tree.Range():
-            return f"{operand(node.first)}..{operand(node.last)}"
-        case tree.Clause():
-            return f"{node.index.name} in {text(node.source)}"
-    assert isinstance(node, tree.Reduction)
-    condition = f" if {text(node.loop.condition)}" if node.loop.condition else ""
-    return f"{node.operator}({text(node.body)} for {_listed(node.loop.clauses)}{condition})"
+    def __call__(self, node: Node, binding: int = LOGIC) -> str:
+        """The text, in brackets unless it binds at least this tightly."""
+        if node not in self._known:
+            text, own = self._written(node)
+            self._known[node] = (text if (cut := text[: self._longest]) == text else f"{cut}...", own)
+        text, own = self._known[node]
+        return text if own >= binding else f"({text})"
 
+    def _listed(self, nodes: Iterable[Node]) -> str:
+        return ", ".join(map(self, nodes))
 
-def _listed(nodes: tuple[tree.Node, ...]) -> str:
-    return ", ".join(map(text, nodes))
+    def _written(self, node: Node) -> tuple[str, int]:
+        match node:
+            case tree.Number():
+                return node.text, SUM if node.text.startswith("-") else ATOM
+            case tree.Imaginary():
+                return f"{self(node.size, ATOM)}j", ATOM
+            case tree.Name(kind="parameter") if node.name in self._parameters:
+                self(self._parameters[node.name])
+                return self._known[self._parameters[node.name]]
+            case tree.Name() | tree.Index():
+                return node.name, ATOM
+            case tree.Column():
+                return f"{self(node.base, ATOM)}.{node.column}", ATOM
+            case tree.Subscript():
+                return f"{self(node.base, ATOM)}[{self._listed(node.subscripts)}]", ATOM
+            case tree.Call():
+                return f"{node.function}({self._listed(node.arguments)})", ATOM
+            case tree.Terms():
+                signed = zip(node.terms, node.negated, strict=True)
+                text = "".join(f" {'+-'[minus]} {self(term, PRODUCT)}" for term, minus in signed)
+                return "-" * node.negated[0] + text[3:], SUM
+            case tree.Factors():
+                factors = zip(node.factors, node.inverted, strict=True)
+                text = "".join("*/"[under] + self(factor, POWER) for factor, under in factors)
+                return f"1{text}" if node.inverted[0] else text[1:], PRODUCT
+            case tree.MatrixProduct():
+                return f"{self(node.left, PRODUCT)} @ {self(node.right, POWER)}", PRODUCT
+            case tree.Power():
+                return f"{self(node.base, ATOM)}^{self(node.exponent, ATOM)}", POWER
+            case tree.Comparison():
+                links = zip(node.operators, node.operands[1:], strict=True)
+                rest = "".join(f" {operator} {self(side, SUM)}" for operator, side in links)
+                return self(node.operands[0], SUM) + rest, COMPARISON
+            case tree.Logic():
+                text = f" {node.operator} ".join(self(each, COMPARISON) for each in node.operands)
+                return "not " * (node.operator == "not") + text, LOGIC
+            case tree.Listing():
+                return f"[{self._listed(node.entries)}]", ATOM
+            case tree.Range():
+                return f"{self(node.first, SUM)}..{self(node.last, SUM)}", LOGIC
+            case tree.Clause():
+                return f"{node.index.name} in {self(node.source)}", LOGIC
+            case tree.Loop():
+                return self._listed(node.clauses) + (
+                    f" if {self(node.condition)}" if node.condition else ""
+                ), LOGIC
+            case tree.Reduction():
+                return f"{node.operator}({self(node.body)} for {self(node.loop)})", ATOM
+            case tree.Comprehension():
+                return f"[{self(node.body)} for {self(node.loop)}]", ATOM
+        assert isinstance(node, tree.WholeAxis), "Only a tree as the spec has it can be written."
+        return ":", ATOM

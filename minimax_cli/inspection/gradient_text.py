@@ -11,7 +11,7 @@ from typing import Any
 import sympy
 from sympy.printing.str import StrPrinter
 
-from minimax_cli.inspection import formula_text
+from minimax_cli.inspection.formula_text import ATOM, POWER, FormulaText
 from minimax_cli.primitives import PRIMITIVES
 from minimax_cli.spec.syntax import tree
 from minimax_cli.spec.syntax.walk import FreeIndices, TreeFacts, children
@@ -83,13 +83,13 @@ class _SpecPrinter(StrPrinter):
         self._nodes = nodes
 
     def _print_Symbol(self, symbol: sympy.Symbol) -> str:
-        return formula_text.text(self._nodes[symbol])
+        return FormulaText()(self._nodes[symbol])
 
     def parenthesize(self, item: Any, level: int, strict: bool = False) -> str:
         if item not in self._nodes:
             return super().parenthesize(item, level, strict)
         loose = level < sympy.printing.precedence.PRECEDENCE["Pow"]
-        return (formula_text.factor if loose else formula_text.operand)(self._nodes[item])
+        return FormulaText()(self._nodes[item], POWER if loose else ATOM)
 
     def _print_Add(self, total: sympy.Add, order: Any = None) -> str:
         terms = [
@@ -114,7 +114,7 @@ class _Conversion:
         self._facts, self._free = TreeFacts(), FreeIndices()
 
     def _symbol(self, node: tree.Node) -> sympy.Symbol:
-        key = node if isinstance(node, tree.Clause) else (formula_text.text(node), *self._free(node))
+        key = node if isinstance(node, tree.Clause) else (FormulaText()(node), *self._free(node))
         if key not in self._symbols:
             self._symbols[key] = sympy.Symbol(f"s{next(_SERIALS):09}")
             self.nodes[self._symbols[key]] = node
@@ -127,7 +127,7 @@ class _Conversion:
             if clause.index in needed:
                 needed.update(self._free(clause.source))
                 clauses.insert(0, self._symbol(clause))
-        key = (formula_text.text(node), *clauses, "variable")
+        key = (FormulaText()(node), *clauses, "variable")
         if key not in self._symbols:
             mention = self._symbols[key] = Mention(f"s{next(_SERIALS):09}")
             mention.clauses, self.nodes[mention] = tuple(clauses), node

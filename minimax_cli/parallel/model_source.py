@@ -2,14 +2,17 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from minimax_cli.quick_dataclass import dataclass
-from minimax_cli.spec.document import FileData, Spec
+from minimax_cli.spec.document import FileData, RandomData, Spec
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.given import SpecInput
 from minimax_cli.spec.tables.data_file import FileState
 
 _BYTES_READ = 32 << 20  # A file or folder that is larger than this is only sampled for its digest.
 _CHUNK = 32 << 10
+_DRAWS = 100_000  # enough to reach the tails of the normal distribution, which have their own algorithm
 
 # The state of each file of a data entry, or None if it cannot be read a second time.
 Stamp = tuple[tuple[str, FileState], ...] | None
@@ -48,11 +51,13 @@ class ModelSource:
     given: SpecInput
     digests: dict[Path, str]
     stamps: dict[Path, Stamp]
+    draws: tuple[str, str] | None = None  # for random data: NumPy's version, and a digest of what it draws
 
     @staticmethod
     def of(given: SpecInput, spec: Spec, stamps: Stamps) -> "ModelSource":
         """`stamps` are those of the data files when the spec was loaded."""
-        source = ModelSource(given, {}, {})
+        is_random = any(isinstance(entry, RandomData) for entry in spec.data.values())
+        source = ModelSource(given, {}, {}, _draws() if is_random else None)
         for name, entry in data_files(spec).items():
             if entry.path is None or stamps[name] is None:
                 raise _unshareable(name, entry.path)
@@ -73,7 +78,12 @@ class ModelSource:
                 raise SpecError(message, hint="Load the spec again.")
 
     def check_files(self) -> None:
-        """Check the files where the model is to be rebuilt. A message continues "The worker ..."."""
+        """Check the data where the model is to be rebuilt. A message continues "The worker ..."."""
+        if self.draws and (here := _draws())[1] != self.draws[1]:
+            raise SpecError(
+                f"draws other random data: it has NumPy {here[0]}, and this is {self.draws[0]}.",
+                hint="Install the same NumPy on every machine, or keep the data in a .npy file.",
+            )
         hint = "Every worker needs the same data at the same path, as on a shared file system."
         for path, digest in self.digests.items():
             try:
@@ -89,6 +99,15 @@ def _unshareable(name: str, path: Path | None) -> SpecError:
         f"The data '{name}' comes from {'a pipe' if path else 'standard input'}, which workers cannot read.",
         hint=f"Save it where they can, and give --data {name}=FILE.",
     )
+
+
+def _draws() -> tuple[str, str]:
+    """NumPy may change its generators in any release. Singles hide the last digit of a C library's log."""
+    import hashlib
+
+    generator = np.random.default_rng(0)
+    drawn = np.append(generator.standard_normal(_DRAWS), generator.random(_DRAWS))
+    return np.__version__, hashlib.sha256(drawn.astype("<f4").tobytes()).hexdigest()
 
 
 def _digest(path: Path) -> str:

@@ -3,7 +3,6 @@
 import os
 import pickle
 import queue
-import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
@@ -19,7 +18,7 @@ from minimax_cli.search.jobs import scans_by
 from minimax_cli.solver.multistart.schedule import Attempt
 from minimax_cli.solver.result import Result
 from minimax_cli.spec.errors import SpecError
-from minimax_cli.system.memory import total_memory
+from minimax_cli.system.memory import peak_memory, total_memory
 
 START_UP = 1.0  # A child process imports the package within this many seconds.
 
@@ -146,12 +145,7 @@ class _AttemptQueue:
 
 def _copies_that_fit() -> int:
     """How many processes of this one's size fit in half of the memory."""
-    try:
-        import resource
-    except ImportError:  # Windows
-        return sys.maxsize
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return int(total_memory() / 2 / peak)
+    return int(total_memory() / 2 / peak_memory())
 
 
 def serve() -> None:

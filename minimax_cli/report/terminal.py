@@ -8,6 +8,8 @@ from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, TextIO
 
+from minimax_cli.system.pipes import is_closed_pipe
+
 if TYPE_CHECKING:
     from rich.console import Console
 
@@ -49,7 +51,7 @@ class Terminal:
     @property
     def failed(self) -> bool:
         """True if text was lost for any reason but a reader that has left."""
-        return self.failure is not None and not isinstance(self.failure, BrokenPipeError)
+        return self.failure is not None and not is_closed_pipe(self.failure)
 
     @property
     def width(self) -> int:

@@ -3,8 +3,6 @@
 casadi differentiates nothing here: it calls back into the problem's own compiled functions.
 """
 
-import signal
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -15,11 +13,13 @@ import numpy as np
 from minimax_cli.problem import Floats
 from minimax_cli.rivals.epigraph import Epigraph
 from minimax_cli.solver.run import Ending, Run
+from minimax_cli.system.signals import interrupt_again, on_interruption
 
 _ITERATION_LIMIT = 3000
 _SUCCESSES = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
 
-casadi.has_nlpsol("ipopt")  # loads the shared library now, outside the timed solve
+if not casadi.has_nlpsol("ipopt"):  # This loads the shared library now, outside the timed solve.
+    raise ImportError("its IPOPT library is missing or broken")
 
 
 def ipopt(run: Run) -> Ending:
@@ -148,15 +148,7 @@ class _Callback(casadi.Callback):
 @contextmanager
 def _interrupt_deferred(bridge: _Bridge) -> Iterator[None]:
     """Hold Ctrl-C until IPOPT has wound down: casadi would turn it into an error of its own."""
-    if threading.current_thread() is not threading.main_thread() or not callable(
-        previous := signal.getsignal(signal.SIGINT)
-    ):
+    with on_interruption(lambda: setattr(bridge, "interrupted", True), once=False):
         yield
-        return
-    signal.signal(signal.SIGINT, lambda *_: setattr(bridge, "interrupted", True))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)
     if bridge.interrupted:
-        signal.raise_signal(signal.SIGINT)
+        interrupt_again()

@@ -49,7 +49,12 @@ def total_memory() -> float:
     """Bytes: the least of the machine's memory, the container's cap and the process's own limits."""
     amounts = [float(sys.maxsize), memory_allowed()]
     with suppress(OSError, ValueError, AttributeError):
-        amounts.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+        if sys.platform == "win32":
+            from minimax_cli.system.windows_memory import machine_memory
+
+            amounts.append(machine_memory().total)
+        else:
+            amounts.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     return min(amounts)
 
 
@@ -57,8 +62,24 @@ def available_memory() -> float:
     """The bytes that this process may still take, as far as the system tells."""
     amounts = [total_memory()]
     with suppress(OSError, ValueError, IndexError):
-        amounts.append(1024 * int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0]))
+        if sys.platform == "win32":
+            from minimax_cli.system.windows_memory import machine_memory
+
+            amounts.append(machine_memory().available)
+        else:
+            amounts.append(1024 * int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0]))
     return min(amounts)
+
+
+def peak_memory() -> int:
+    """The most bytes that this process has held so far."""
+    if sys.platform == "win32":
+        from minimax_cli.system.windows_memory import process_memory
+
+        return process_memory().peak
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
 def memory_allowed() -> float:

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from minimax_cli import SpecError, load, solve
+from minimax_cli.inspection.formula_text import FormulaText
 from minimax_cli.report.export.job import export_result
 from minimax_cli.report.residuals import residual_of
-from minimax_cli.report.tree_text import TreeText
 
 ATAN = """
 [parameters]
@@ -177,7 +177,7 @@ def test_a_component_is_read_as_a_model_and_a_target(component, parts):
     spec = load(
         text=f'[variables]\na = 1\n[[components]]\nexpr = "{component}"\nfor = "y in 1..3"'
     ).model.spec
-    found, text = residual_of(spec.components[0].expression), TreeText(spec)
+    found, text = residual_of(spec.components[0].expression), FormulaText(spec.parameters)
     assert parts == (
         found and (text(found.model), found.target and text(found.target), found.weighted, found.relative)
     )

@@ -1,5 +1,6 @@
 import io
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from clusters import Cluster, wait_for
 
 from minimax_cli import SpecError, load, progress, solve
 from minimax_cli.parallel.dask import client as connection
+from minimax_cli.parallel.dask import cluster_executor
 
 pytest.importorskip("distributed")
 
@@ -210,3 +212,31 @@ def test_a_local_cluster_keeps_to_loopback_uses_tls_if_asked_and_stops(tmp_path,
         assert client.scheduler.address.startswith("tls://")
         assert timeless(solve(loaded, cluster=client.scheduler.address)) == timeless(solve(loaded))
     wait_for(lambda: not any(process.is_running() and process.status() != "zombie" for process in started))
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="needs SIGSTOP")
+def test_a_frozen_worker_holds_nothing_up(cluster, example, timeless, monkeypatch):
+    """Dask itself would wait five minutes for it. The solves end while it is still listed."""
+    monkeypatch.setattr(cluster_executor, "STALL_SECONDS", 0.3)
+    monkeypatch.setattr(connection, "WORKER_SECONDS", 0.5)
+    loaded = example(7, q=1e7)
+    with extra_worker(cluster) as worker:
+        with during_a_scan(lambda: worker.send_signal(signal.SIGSTOP)):
+            result = solve(loaded, cluster=cluster.address, time_limit=600)
+        assert timeless(result) == timeless(solve(loaded))
+        result = solve(example(20), starts=10_000, cluster=cluster.address, time_limit=1)
+        assert result.status == "time_limit" and result.objective is not None
+        with connection.joined(cluster.address, None, 0.1) as (client, _):
+            assert connection.slots(client) == 2
+
+
+def test_a_worker_that_draws_other_random_data_is_named(cluster):
+    spec = """
+    variables.a = 0
+    data.v = { random = "normal", shape = [5], seed = 1 }
+    components = [{ expr = "abs(a - v[j])", for = "j in 1..5" }]
+    """
+    other = "import numpy.random as r; r.default_rng = lambda seed: r.Generator(r.MT19937(seed))"
+    assert solve(load(text=spec), cluster=cluster.address).status == "converged"
+    with extra_worker(cluster, other), pytest.raises(SpecError, match="worker .* draws other random data"):
+        solve(load(text=spec), cluster=cluster.address)

@@ -11,6 +11,17 @@ from typing import Any
 
 from minimax_cli.cli.session import Session
 from minimax_cli.spec.errors import SpecError
+from minimax_cli.system.pipes import is_closed_pipe
+
+_EXPORT = "Pass it to 'minimax export' with --start and --language {}."
+# What to do instead, by the ending of a name that promises something other than JSON.
+_OTHER_KINDS = {
+    **dict.fromkeys((".csv", ".tsv", ".xlsx", ".npy", ".mat", ".parquet"), _EXPORT.format("csv")),
+    **dict.fromkeys((".c", ".h", ".cpp", ".hpp"), _EXPORT.format("c")),
+    ".py": _EXPORT.format("python"),
+    ".tex": _EXPORT.format("latex"),
+    **dict.fromkeys((".png", ".svg", ".pdf"), "For a picture, use --plot."),
+}
 
 
 def is_standard_output(path: str | None) -> bool:
@@ -51,16 +62,22 @@ def write_output(session: Session, path: str, content: bytes) -> None:
         if is_standard_output(path):
             session.out.write_bytes(content)
         elif is_stream(path):
-            with suppress(BrokenPipeError), open(path, "ab") as stream:
+            with open(path, "ab") as stream:
                 stream.write(content)
         else:
             _replace(os.path.realpath(path), content)
     except OSError as error:
-        raise write_error(path, error) from None
+        if not (is_closed_pipe(error) and is_stream(path)):
+            raise write_error(path, error) from None
 
 
 def write_json(session: Session, path: str, document: dict[str, Any]) -> None:
     write_output(session, path, (json.dumps(document, indent=2, allow_nan=False) + "\n").encode())
+    if advice := _OTHER_KINDS.get(os.path.splitext(path)[1].lower()):
+        from minimax_cli.report.error_display import warning_lines
+
+        warning = f"'{path}' holds the result as JSON, whatever its name. {advice}"
+        session.err.print_lines(warning_lines([warning], session.err.width))
 
 
 def write_error(path: str, error: OSError, option: str | None = None) -> SpecError:

@@ -8,6 +8,7 @@ from minimax_cli.cli.output.files import is_standard_output, is_stream, write_er
 from minimax_cli.cli.session import Session, json_line
 from minimax_cli.report import plot
 from minimax_cli.solver.result import Iteration, Result, without_non_finite
+from minimax_cli.system.pipes import is_closed_pipe
 
 if TYPE_CHECKING:
     from minimax_cli.model.build import Model
@@ -31,7 +32,7 @@ class TraceRecorder:
         if self._file is None:
             self._write("")
             self.close()
-        if self._failure is not None and not isinstance(self._failure, BrokenPipeError):
+        if self._failure is not None and not is_closed_pipe(self._failure):
             raise write_error(self._path, self._failure)
 
     def close(self) -> None:

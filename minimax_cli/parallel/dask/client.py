@@ -3,12 +3,11 @@
 import asyncio
 import logging
 import pickle
-import threading
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from contextlib import ExitStack, closing, contextmanager, suppress
 from importlib.util import find_spec
 from itertools import islice
 from typing import TYPE_CHECKING, Any
@@ -26,6 +25,7 @@ CONNECT_SECONDS = 5.0
 WORKER_SECONDS = 5.0  # for a first worker to join
 RESTART_SECONDS = 10.0  # for one to come back when all have gone
 _ANSWER_SECONDS = 30.0
+_LEAST_WAIT = 0.5  # for a worker's answer, once the time for joining is over
 _POLL_SECONDS = 0.25
 _SAME_VERSION = "Install the same versions of Python, Dask and this package on every machine."
 
@@ -33,6 +33,13 @@ _SAME_VERSION = "Install the same versions of Python, Dask and this package on e
 @contextmanager
 def connected(cluster: str, *, workers: int | None = None) -> Iterator["Client"]:
     """`cluster` is a scheduler's address, or "local" for `workers` processes that end with the block."""
+    with joined(cluster, workers, None) as (client, _):
+        yield client
+
+
+@contextmanager
+def joined(cluster: str, workers: int | None, time_limit: float | None) -> Iterator[tuple["Client", float]]:
+    """The same, with the moment after which no preparation should wait for a silent worker."""
     if not isinstance(cluster, str) or not (cluster == "local" or ":" in cluster):
         raise SpecError(
             f"The cluster must be 'local' or an address such as tcp://host:8786, not {cluster!r}."
@@ -53,8 +60,9 @@ def connected(cluster: str, *, workers: int | None = None) -> Iterator["Client"]
             cluster = stack.enter_context(local_cluster(workers or available_cores(), security))
         client = _connect(cluster, patience)
         stack.callback(_disconnect, client)
-        _check_workers(client, cluster)
-        yield client
+        until = time.monotonic() + min(max(time_limit or _ANSWER_SECONDS, WORKER_SECONDS), _ANSWER_SECONDS)
+        _check_workers(client, cluster, until)
+        yield client, until
 
 
 def slots(client: "Client") -> int:
@@ -63,16 +71,9 @@ def slots(client: "Client") -> int:
         return sum(client.nthreads(callback_timeout=_ANSWER_SECONDS).values())
 
 
-def on_every_worker(client: "Client", function: Callable[[Any], object], job: object) -> None:
-    """Run a quick function on every worker. A worker that has just died is passed over."""
-    with _scheduler_needed():
-        answers = client.run(
-            _envelope(),
-            __version__,
-            pickle.dumps((function, job)),
-            on_error="return",
-            callback_timeout=_ANSWER_SECONDS,
-        )
+def on_every_worker(client: "Client", function: Callable[[Any], object], job: object, until: float) -> None:
+    """Run a quick function on every worker. One that has died, or is silent `until` then, is passed over."""
+    answers = _answers(client, until, _envelope(), __version__, pickle.dumps((function, job)))
     for address, answer in sorted(answers.items()):
         if isinstance(answer, OSError):
             continue
@@ -82,33 +83,60 @@ def on_every_worker(client: "Client", function: Callable[[Any], object], job: ob
             raise outcome
 
 
+def _answers(client: "Client", until: float, *call: Any) -> dict[str, Any]:
+    """Each worker is asked apart, so that a frozen one holds back no other's answer."""
+
+    async def ask(address: str) -> dict[str, Any]:
+        return await client.run(*call, workers=[address], on_error="return", asynchronous=True)
+
+    with _scheduler_needed():
+        asked = [_begun(client, ask(each)) for each in client.nthreads(callback_timeout=_ANSWER_SECONDS)]
+        answered = wait(asked, max(until - time.monotonic(), _LEAST_WAIT)).done
+        for each in set(asked) - answered:
+            each.cancel()
+        return {address: answer for each in answered for address, answer in each.result().items()}
+
+
+def _begun(client: "Client", work: Any) -> Any:
+    """Start a coroutine on the client's own loop. Waiting for its future can then be given up."""
+    assert client.loop is not None
+    return asyncio.run_coroutine_threadsafe(work, vars(client.loop)["asyncio_loop"])
+
+
 def completed(
-    client: "Client", function: Callable[[Any], object], jobs: Iterable[Any], *, queued: bool = True
+    client: "Client", function: Callable[[Any], object], jobs: Iterable[Any]
 ) -> Generator[tuple[int, Any], None, None]:
-    """Each job's position and `function(job)`, or the exception in its place, as they finish.
+    """Each job's position and `function(job)`, or the exception in its place, as they finish."""
+    with closing(polled(client, function, jobs, queued=True)) as polls:
+        for finished in polls:
+            yield from finished
+
+
+def polled(
+    client: "Client", function: Callable[[Any], object], jobs: Iterable[Any], queued: bool
+) -> Generator[list[tuple[int, Any]], None, None]:
+    """The same in lists, which come several times a second and may be empty.
 
     Jobs are drawn only as there is room. Unless `queued`, that is when a worker is free.
     """
-    waiting, running, envelope = enumerate(jobs), dict["Future", int](), _envelope()
-    room, last_worker, news = slots(client), time.monotonic(), threading.Event()
+    waiting, running, envelope = enumerate(jobs), dict[Any, tuple[int, "Future"]](), _envelope()
+    room, last_worker = slots(client), time.monotonic()
     try:
         while True:
             for position, job in islice(waiting, max(max(room, 1) * (1 + queued) - len(running), 0)):
                 with _scheduler_needed():
                     future = client.submit(envelope, __version__, pickle.dumps((function, job)), pure=False)
-                    future.add_done_callback(lambda _: news.set())
-                running[future] = position
+                    running[_begun(client, _fetched(future))] = position, future
             if not running:
                 return
-            for future in _some_finished(running, news):
-                last_worker = time.monotonic()
-                yield running.pop(future), _outcome(future)
-            if time.monotonic() - last_worker > _POLL_SECONDS and (room := slots(client)):
+            finished = wait(running, _POLL_SECONDS, FIRST_COMPLETED).done
+            if finished or (room := slots(client)):
                 last_worker = time.monotonic()
             if time.monotonic() - last_worker > RESTART_SECONDS:
                 raise SpecError("The cluster has lost all its workers.", hint="Their logs may say why.")
+            yield [(running.pop(each)[0], _outcome(each)) for each in finished]
     finally:
-        for future in running:
+        for _, future in running.values():
             future.release()
 
 
@@ -154,18 +182,20 @@ def _unpacked(answer: tuple[str, str, Any]) -> Any:
     return outcome
 
 
-def _some_finished(futures: Iterable["Future"], news: threading.Event) -> list["Future"]:
-    news.wait(_POLL_SECONDS)
-    news.clear()
-    return [future for future in futures if future.status not in ("pending", "lost")]
-
-
-def _outcome(future: "Future") -> Any:
-    with _scheduler_needed():
+async def _fetched(future: "Future") -> Any:
+    """A task's answer, which its worker still has to hand over after it has finished."""
+    try:
+        return await future
+    except Exception as error:
         if future.status == "error":
-            return future.exception()
-        answer = future.result(_ANSWER_SECONDS)
-    return _unpacked(answer)
+            return error
+        raise
+
+
+def _outcome(fetching: Any) -> Any:
+    with _scheduler_needed():
+        answer = fetching.result()
+    return answer if isinstance(answer, Exception) else _unpacked(answer)
 
 
 def _connect(address: str, patience: float) -> "Client":
@@ -201,7 +231,7 @@ def _disconnect(client: "Client") -> None:
         client.close(timeout=CONNECT_SECONDS)
 
 
-def _check_workers(client: "Client", address: str) -> None:
+def _check_workers(client: "Client", address: str, until: float) -> None:
     from distributed.versions import get_versions
 
     deadline = time.monotonic() + WORKER_SECONDS
@@ -214,15 +244,15 @@ def _check_workers(client: "Client", address: str) -> None:
     assert client.scheduler is not None
     with _scheduler_needed():
         machines = {"scheduler": client.sync(client.scheduler.versions, callback_timeout=_ANSWER_SECONDS)}
-        workers = client.run(get_versions, on_error="ignore", callback_timeout=_ANSWER_SECONDS)
-    machines |= {f"worker {name}": entry for name, entry in workers.items()}
+    workers = _answers(client, until, get_versions)
+    machines |= {f"worker {name}": entry for name, entry in workers.items() if isinstance(entry, dict)}
     ours = _essentials(get_versions())
     for machine, entry in machines.items():
         for name, theirs in _essentials(entry).items():
             if theirs != ours[name]:
                 message = f"The {machine} has version {theirs} of {name}, but this is version {ours[name]}."
                 raise SpecError(message, hint=_SAME_VERSION)
-    on_every_worker(client, bool, None)
+    on_every_worker(client, bool, None, until)
 
 
 def _essentials(versions: dict[str, Any]) -> dict[str, str]:

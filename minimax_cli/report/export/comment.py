@@ -1,11 +1,12 @@
 """What the comment of exported code says: its spec, its target and domain, and its proven bound."""
 
+from minimax_cli.inspection.formula_text import FormulaText
 from minimax_cli.report.formatting import outward_figure
 from minimax_cli.report.residuals import residual_of
-from minimax_cli.report.tree_text import TreeText
 from minimax_cli.spec.document import Spec, Statement
 
 MOST_COMPONENTS = 6  # that are described
+LONGEST = 400  # characters of one formula
 BOUND_DIGITS = 6
 
 
@@ -15,7 +16,10 @@ def heading(spec: Spec, at_start: bool = False) -> str:
 
 def described(spec: Spec, objective: float | None, bound: float | None) -> list[str]:
     """The lines for a point with this objective, where the spec is loaded as it was solved."""
-    text, lines = TreeText(spec), [heading(spec) + f" Objective: {objective!r}." * (objective is not None)]
+    text, lines = (
+        FormulaText(spec.parameters, LONGEST),
+        [heading(spec) + f" Objective: {objective!r}." * (objective is not None)],
+    )
     for statement in spec.components[:MOST_COMPONENTS]:
         lines += _of_component(statement, text)
     if (more := len(spec.components) - MOST_COMPONENTS) > 0:
@@ -30,7 +34,7 @@ def described(spec: Spec, objective: float | None, bound: float | None) -> list[
     ]
 
 
-def _of_component(statement: Statement, text: TreeText) -> list[str]:
+def _of_component(statement: Statement, text: FormulaText) -> list[str]:
     domain = f", for {text(statement.loop)}" if statement.loop else ""
     residual = residual_of(statement.expression)
     if residual is None:

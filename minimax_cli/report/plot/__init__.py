@@ -24,7 +24,23 @@ def choose_format(path: str) -> str:
         raise SpecError(
             "--plot needs the package matplotlib.", hint="Install it with: pip install matplotlib"
         )
+    _import_matplotlib()
     return suffix
+
+
+def _import_matplotlib() -> None:
+    """A picture in a file needs no backend, but matplotlib fails on an MPLBACKEND that is not installed."""
+    backend = os.environ.pop("MPLBACKEND", None)
+    try:
+        import matplotlib  # noqa: F401
+    except (ImportError, OSError) as error:
+        raise SpecError(
+            f"--plot needs matplotlib, which is installed but fails to load: {str(error)[:300].rstrip('.')}.",
+            hint="Install it again.",
+        ) from None
+    finally:
+        if backend is not None:
+            os.environ["MPLBACKEND"] = backend
 
 
 def draw(model: "Model", result: "Result", history: list["Iteration"], format: str) -> bytes:

@@ -321,7 +321,7 @@ class Kinks(Protocol):
 
 
 class Problem(Protocol):
-    """One whose rows are not smooth also has the attribute `kinks`."""
+    """One whose rows are not smooth also has the attribute `kinks`, or the method `with_round_tips`."""
 
     @property
     def variables(self) -> Variables: ...

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -50,6 +51,17 @@ class Model:
         with off_the_clock():
             from minimax_cli.model.kinks.neighbourhood import ModelKinks
         return ModelKinks(self.components, self.constraints)
+
+    def with_round_tips(self, radius: float) -> "Model | None":
+        """The model with the tips of its norms and moduli rounded off, or None if it has none."""
+        with off_the_clock():
+            from minimax_cli.model.kinks.round_tips import rounded_functions
+        with self.exact.lock:
+            components = rounded_functions(self.components, radius)
+            constraints = rounded_functions(self.constraints, radius)
+        if components is self.components and constraints is self.constraints:
+            return None
+        return replace(self, components=components, constraints=constraints)
 
 
 def build(spec: Spec) -> Model:

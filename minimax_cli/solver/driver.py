@@ -1,6 +1,7 @@
 """One method from one start to a `Result`. Every method ends through here, and is judged alike."""
 
 from dataclasses import asdict, replace
+from functools import partial
 
 import numpy as np
 
@@ -61,6 +62,17 @@ def _solve(run: Run, method: Method) -> Result:
 
 
 def _ending(run: Run, method: Method) -> Ending:
+    ending, rounded_by = _attempt(run, method), getattr(run.problem, "with_round_tips", None)
+    if ending.status != "stalled" or ending.trapped or run.options.method != "auto" or rounded_by is None:
+        return ending
+    off_cone_tips = import_late("minimax_cli.solver.kinks.cone_tips").off_cone_tips
+    try:
+        return off_cone_tips(run, partial(_attempt, method=method), rounded_by, ending)
+    except Stop as stop:
+        return Ending(run.latest, stop.status, stop.message)
+
+
+def _attempt(run: Run, method: Method) -> Ending:
     try:
         with watched_by(run.check_time):
             if (kinks := kinks_of(run.problem)) is not None:

@@ -61,7 +61,8 @@ class CompiledFunctions:
     ) -> None:
         self.families: list[IndexedFamily] = []
         self.groups: list[Group] = []
-        self.evaluations, self._curvature, self._n = evaluations, curvature, n
+        self.evaluations, self.curvature, self._n = evaluations, curvature, n
+        self.statements, self._role = statements, role
         offset = 0
         for scalar, run in groupby(statements, _is_scalar):
             members, start = list(run), len(self.families)
@@ -84,6 +85,10 @@ class CompiledFunctions:
         self.hessian_cost = max((kernel.hessian_cost for kernel in kernels), default=0.0)
         self.search = FamilySearch(self.groups, self.dimensions, evaluations, role)
 
+    def rewritten(self, statements: list[LoweredStatement]) -> "CompiledFunctions":
+        """Other formulas for the same rows."""
+        return CompiledFunctions(statements, self._n, self.evaluations, self._role, self.curvature)
+
     @property
     def convex(self) -> bool:
         return self.smooth and all(group.kernel.convex for group in self.groups)
@@ -93,7 +98,7 @@ class CompiledFunctions:
     def proven_convex(self) -> bool:
         others = []
         for family in self.families:
-            if not self._curvature.is_convex(family.formula):
+            if not self.curvature.is_convex(family.formula):
                 if family.intervals or not is_quadratic(family.formula):
                     return False
                 others.append(family)

@@ -58,7 +58,7 @@ class Curvature:
     def _shape(self, term: Term) -> Shape:
         return Shape(True, True) if is_affine(term) else self._shapes[term]
 
-    def _range(self, root: Term) -> Interval:
+    def range(self, root: Term) -> Interval:
         """Bounds on a term. They also draw on the variables' bounds and on the data."""
         for term in ordered([root], self._ranges):
             if term.operation == "input":
@@ -107,7 +107,7 @@ class Curvature:
         shapes = [self._shape(part).negated if minus else self._shape(part) for part, minus in varying]
         shape = Shape(*map(all, zip(*shapes, strict=True)))
         if (shape.root_is_convex or shape.log_is_convex) and not all(
-            part.flags & VARYING or (not minus and self._range(part).low >= 0) for part, minus in parts
+            part.flags & VARYING or (not minus and self.range(part).low >= 0) for part, minus in parts
         ):
             return Shape(shape.convex, shape.concave)
         return shape
@@ -120,19 +120,19 @@ class Curvature:
         shape = self._shape(varying)
         if term.operation == "divide" and varying is right:
             shape = self._power(right, term.graph.number(-1))
-        bounds = self._range(factor)
+        bounds = self.range(factor)
         return shape if bounds.low >= 0 else shape.negated if bounds.high <= 0 else Shape()
 
     def _power(self, base: Term, exponent: Term) -> Shape:
         if exponent.flags & VARYING:
-            convex = not base.flags & VARYING and is_affine(exponent) and self._range(base).low > 0
+            convex = not base.flags & VARYING and is_affine(exponent) and self.range(base).low > 0
             return Shape(convex, log_is_convex=convex)
-        degree, inner = self._range(exponent), self._shape(base)
+        degree, inner = self.range(exponent), self._shape(base)
         if degree.low == degree.high > 0 and degree.low % 2 == 0:
             return Shape(self._size_is_convex(base))
         fractional = degree.low == degree.high and degree.low % 1 != 0
         # A fractional power is defined only for a base >= 0, which is a convex set if the base is concave.
-        if not ((fractional and inner.concave) or self._range(base).low >= 0):
+        if not ((fractional and inner.concave) or self.range(base).low >= 0):
             return Shape()
         if degree.low >= 1:
             return Shape(inner.convex)
@@ -145,8 +145,8 @@ class Curvature:
         if is_affine(term):
             return True
         shape = self._shape(term)
-        return (shape.convex and self._range(term).low >= 0) or (
-            shape.concave and self._range(term).high <= 0
+        return (shape.convex and self.range(term).low >= 0) or (
+            shape.concave and self.range(term).high <= 0
         )
 
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from minimax_cli.solver.iterate.full_scan import full_scan
 from minimax_cli.solver.optimality.kkt import KktReport, is_lost_in_rounding
 from minimax_cli.solver.optimality.verification import verify
 from minimax_cli.solver.result import Iteration
-from minimax_cli.solver.run import Ending, Run, Stop
+from minimax_cli.solver.run import Ending, Method, Run, Stop
 
 # This many Gauss-Newton steps take a point across a border that lies next to it.
 _PROJECTIONS = 3
@@ -102,10 +103,17 @@ def check_start(stand_in: StandIn, tol: float) -> Ending | None:
 
 
 def solve(stand_in: StandIn, outer: Run, tol: float, most_steps: int) -> Ending:
-    """Solve by `auto`, within the log and limits of the outer run. An undefined start gives `error`."""
-    run = _InnerRun(stand_in, outer, tol, most_steps)
+    polish = partial(auto, polishing=True)
+    return solve_within(outer, stand_in, stand_in.variables.start, polish, tol, most_steps)
+
+
+def solve_within(
+    outer: Run, problem: Problem, start: Floats, method: Method, tol: float, most_steps: int
+) -> Ending:
+    """Solve within the log and limits of the outer run. An undefined start gives `error`."""
+    run = _InnerRun(problem, start, outer, tol, most_steps)
     try:
-        return auto(run, polishing=True)
+        return method(run)
     except Stop as stop:
         outer.check_limits()
         return Ending(run.latest, "stalled", stop.message if stop.status == "stalled" else "")
@@ -124,10 +132,9 @@ def is_held_back(kkt: KktReport, problem: Problem) -> bool:
 
 
 class _InnerRun(Run):
-    def __init__(self, stand_in: StandIn, outer: Run, tol: float, most_steps: int) -> None:
-        start = stand_in.variables.start
+    def __init__(self, problem: Problem, start: Floats, outer: Run, tol: float, most_steps: int) -> None:
         options = replace(outer.options, tol=tol, max_iter=most_steps, time_limit=None)
-        super().__init__(stand_in, options, start, self._pass_on)
+        super().__init__(problem, options, start, self._pass_on)
         self._outer = outer
 
     def check_time(self) -> None:

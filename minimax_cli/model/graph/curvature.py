@@ -145,9 +145,7 @@ class Curvature:
         if is_affine(term):
             return True
         shape = self._shape(term)
-        return (shape.convex and self.range(term).low >= 0) or (
-            shape.concave and self.range(term).high <= 0
-        )
+        return (shape.convex and self.range(term).low >= 0) or (shape.concave and self.range(term).high <= 0)
 
 
 def _is_small(data: object) -> bool:

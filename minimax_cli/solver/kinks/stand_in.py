@@ -131,6 +131,17 @@ def is_held_back(kkt: KktReport, problem: Problem) -> bool:
     return bool(multipliers[n:].any() or multipliers[:n][is_tighter].any())
 
 
+def multipliers_by_row(kkt: KktReport) -> Floats:
+    """For every row of the stand-in, with its components first."""
+    working, problem = kkt.model.working, kkt.model.working.problem
+    places = np.concatenate(
+        [working.components.numbers, problem.components.count + working.constraints.numbers]
+    )
+    multipliers = np.zeros(problem.components.count + problem.constraints.count)
+    multipliers[places] = kkt.step.multipliers
+    return multipliers
+
+
 class _InnerRun(Run):
     def __init__(self, problem: Problem, start: Floats, outer: Run, tol: float, most_steps: int) -> None:
         options = replace(outer.options, tol=tol, max_iter=most_steps, time_limit=None)

@@ -344,6 +344,11 @@ def kinks_of(problem: Problem) -> Kinks | None:
     return getattr(problem, "kinks", None)
 
 
+def are_norms(functions: Functions) -> bool:
+    """Whether each row is known to be a multiple of a root, as a norm is."""
+    return getattr(functions, "norms", False)
+
+
 def _sparsities(problem: Problem) -> list[Sparsity]:
     dense = Sparsity(math.inf, len(problem.variables.lower))
     return [getattr(each, "sparsity", dense) for each in (problem.components, problem.constraints)]

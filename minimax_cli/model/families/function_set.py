@@ -12,6 +12,7 @@ from minimax_cli.model.families.indexed import IndexedFamily
 from minimax_cli.model.families.scalar import MOST_PIECES, ScalarFamily
 from minimax_cli.model.families.stacked import StackedFamily, alike
 from minimax_cli.model.graph.curvature import Curvature, is_quadratic
+from minimax_cli.model.graph.terms import VARYING, Term
 from minimax_cli.model.lowering.domain import too_many_rows
 from minimax_cli.model.lowering.statements import LoweredStatement
 from minimax_cli.problem import WIDE_SHARE, Evaluations, Integers, Label, Rows, Sparsity
@@ -33,6 +34,13 @@ _EIGENVALUE_ROUNDING = 1e-13
 
 def _is_scalar(lowered: LoweredStatement) -> bool:
     return lowered.statement.loop is None and lowered.split.count <= MOST_PIECES
+
+
+def _is_root(term: Term) -> bool:
+    varying = [each for each in term.arguments if each.flags & VARYING]
+    if term.operation in ("multiply", "divide") and len(varying) == 1:
+        return (term.operation == "multiply" or varying[0] is term.arguments[0]) and _is_root(varying[0])
+    return term.operation in ("hypot", "sqrt")
 
 
 def sparsity_of(group: Group) -> Sparsity:
@@ -121,6 +129,10 @@ class CompiledFunctions:
         units = np.sqrt(hessian.diagonal()[curved])
         scaled = hessian[np.ix_(curved, curved)] / units / units[:, None]
         return bool(np.linalg.eigvalsh(scaled).min(initial=0.0) >= -_EIGENVALUE_ROUNDING)
+
+    @cached_property
+    def norms(self) -> bool:
+        return all(_is_root(family.formula) for family in self.families)
 
     @cached_property
     def sparsity(self) -> Sparsity:

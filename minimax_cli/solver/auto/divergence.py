@@ -66,7 +66,7 @@ class StepMonitor:
             self.run.offer(after.x, after.objective, working.violation(after))
         self.run.record(
             after.x,
-            after.objective,
+            math.sqrt(after.objective) if working.is_squared else after.objective,
             kind,
             gradient_norm=gradient_norm,
             step_length=math.sqrt(move @ move),

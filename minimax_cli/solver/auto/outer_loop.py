@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from minimax_cli.problem import Floats
+from minimax_cli.problem import Floats, are_norms
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.auto.bands import BandGuard
 from minimax_cli.solver.auto.divergence import Diverged, StepMonitor
@@ -178,8 +178,24 @@ def _solve_off_plateau(state: OuterState) -> SqpOutcome:
 
 def _solve_cold(state: OuterState, start: Iterate) -> SqpOutcome:
     """Without multipliers to begin with, the smoothing phase estimates them."""
-    point, multipliers = SmoothingPhase(state.monitor, state.working, state.scales, start).run()
+    working = state.working
+    if working.large and are_norms(working.problem.components) and (begun := _begin_on_squares(state, start)):
+        return _sqp_with_restoration(state, *begun)
+    point, multipliers = SmoothingPhase(state.monitor, working, state.scales, start).run()
     return _sqp_with_restoration(state, point, multipliers)
+
+
+def _begin_on_squares(state: OuterState, start: Iterate) -> tuple[Iterate, Floats] | None:
+    """Many norms at once are near their tips, which stop the steps. So their squares are smoothed."""
+    working, count = state.working.squared(), state.working.n_components
+    point = working.evaluate(start.x)
+    if not (point.objective > 0 and start.values[:count].min() >= 0):
+        return None
+    scales = Scales(point, count)
+    point, multipliers = SmoothingPhase(state.monitor, working, scales, point).run()
+    point = state.working.evaluate(point.x)
+    multipliers[count:] /= 2 * point.objective or 1.0
+    return point, multipliers
 
 
 def _solve_warm(state: OuterState, last: WarmStart) -> SqpOutcome:

@@ -23,6 +23,7 @@ from minimax_cli.problem import (
     row_entries,
 )
 from minimax_cli.quick_dataclass import dataclass
+from minimax_cli.solver.iterate.squared_rows import SquaredRows
 from minimax_cli.solver.linalg.jacobian import Jacobian
 from minimax_cli.solver.linalg.matrices import (
     AnyMatrix,
@@ -88,6 +89,7 @@ class WorkingSet:
             problem.constraints, constraints
         )
         self.costly = is_costly(problem.components, len(self.lower))
+        self.is_squared = False
         self.sparse = is_sparse(problem)
         self.large = len(self.lower) >= _MANY_VARIABLES
         self._constant: Jacobian | None = None  # the Jacobian of a large linear problem
@@ -131,6 +133,13 @@ class WorkingSet:
             *self._parts[1:],
         ]
         copied.complete, copied._constant = False, None
+        return copied
+
+    def squared(self) -> WorkingSet:
+        """The same rows, with every component squared."""
+        copied, (functions, batch, low, high) = copy(self), self._parts[0]
+        copied._parts = [(functions, SquaredRows(batch), low, high), *self._parts[1:]]
+        copied.complete, copied.is_squared = False, True
         return copied
 
     def violation(self, point: Iterate) -> float:

@@ -40,7 +40,8 @@ _AIM_FACTOR, _AIM_EXTRA, _CENTRAL = 1.5, 0.1, 10.0
 # The final gap as a share of the objective, a thousandth of the default tolerance, and the least ever sought.
 _FINAL_GAP, _LEAST_GAP = 1e-12, 1e-14
 # A step of a nonlinear problem is only a guess, so the gap may be this share of its gain at most.
-_ROUGH_GAP = 1e-3
+# The multipliers of an early stop also give the next Hessian the curvature of rows that are nearly active.
+_ROUGH_GAP = 0.1
 # A solve that ends within this factor of its target still counts as accurate.
 _NEAR_MISS = 100
 # A solve takes 10 to 60 iterations. Far more can only be rounding.

@@ -19,6 +19,11 @@ from minimax_cli.solver.subproblem.interior_point import Goal, InteriorPointProg
 from minimax_cli.solver.subproblem.local_model import LocalModel
 
 
+class Final(Goal):
+    def rough_gap(self, gain):
+        return 0.0
+
+
 @pytest.mark.parametrize("penalty", [0.01, 100.0])
 @pytest.mark.parametrize("kind", [np.asarray, sparse.csr_array])
 def test_both_methods_reach_the_same_value(kind, penalty):
@@ -36,7 +41,7 @@ def test_both_methods_reach_the_same_value(kind, penalty):
         )
         metric, (matrix, groups) = Metric(random.random(n), np.full(n, 0.01)), rows.as_array()
         pivoted = QuadraticProgram(matrix, groups, metric, np.array([0, len(jacobian)]), 1.0).solve(values)
-        goal = Goal(objective=0.0, rounding=1e-12, linear=False, sizes=np.ones(n))
+        goal = Final(objective=0.0, rounding=1e-12, linear=False, sizes=np.ones(n))
         interior = InteriorPointProgram(replace(rows, jacobian=Jacobian(kind(jacobian))), metric, goal).solve(
             values
         )
@@ -45,9 +50,8 @@ def test_both_methods_reach_the_same_value(kind, penalty):
             reached = values + matrix @ step
             return reached[groups == 0].max() + reached[groups == 1].max() + step @ metric.times(step) / 2
 
-        gain = merit(np.zeros(n)) - merit(pivoted.step)
         assert interior.accurate
-        assert -1e-3 * gain <= merit(interior.step) - merit(pivoted.step) <= 1e-3 * gain + 1e-10
+        assert merit(interior.step) == pytest.approx(merit(pivoted.step), rel=1e-9)
 
 
 @pytest.mark.parametrize("text", [SPLINE, SLOPE_LIMITS], ids=["spline", "slope limits"])

@@ -46,6 +46,8 @@ _LEAST_FIRST_SHIFT = 1e-12
 _INERT_DAMPING = 1e-7
 # A shift that hides a gain is cut by these factors in turn. They grow fast, as it may be any size too large.
 _SHIFT_CUTS = (1e-3, 1e-3, 1e-6, 1e-12, 1e-24, 1e-48)
+# The interior-point method has no warm start, so it gets fewer tries.
+_FEWER_SHIFT_CUTS = (1e-4, 1e-8, 1e-48)
 
 # Acceptance.
 # Almost any true decrease is accepted, since the subproblem has been paid for.
@@ -252,7 +254,8 @@ class SqpPhase:
     def _less_damped_step(self, state: SqpState, kkt: KktReport) -> SqpStep:
         """If the check saw more to gain than the damped step does, lower the shift until it sees that too."""
         step = self._damped_step(kkt.model)
-        for cut in _SHIFT_CUTS if kkt.decrease > state.allowance else ():
+        cuts = _SHIFT_CUTS if step.interior is None else _FEWER_SHIFT_CUTS
+        for cut in cuts if kkt.decrease > state.allowance else ():
             if step.predicted > state.allowance:
                 break
             self._damping.shift = max(cut * self._damping.shift, SMALLEST_SHIFT)

@@ -42,6 +42,8 @@ _FINAL_GAP, _LEAST_GAP = 1e-12, 1e-14
 # A step of a nonlinear problem is only a guess, so the gap may be this share of its gain at most.
 # The multipliers of an early stop also give the next Hessian the curvature of rows that are nearly active.
 _ROUGH_GAP = 0.1
+# Such a step may leave this share of the violation, or this scaled violation.
+_ROUGH_VIOLATION, _SMALL_VIOLATION = 1e-2, 1e-10
 # A solve that ends within this factor of its target still counts as accurate.
 _NEAR_MISS = 100
 # A solve takes 10 to 60 iterations. Far more can only be rounding.
@@ -142,14 +144,14 @@ class InteriorPointProgram:
         values = values.copy()
         for group, cost in zip(self._rows.groups, self._costs, strict=True):
             values[group] /= cost
-        merit = float(self._costs @ [values[group].max() for group in self._rows.groups])
+        tops = np.array([values[group].max() for group in self._rows.groups])
         point, shortfall = self._start(values)
         imbalance = 1.0  # the share that is left of the first dual residual
         least, idle = math.inf, 0
         for _ in range(_MOST_ITERATIONS):
             checkpoint()
             gap = float(point.slacks @ point.multipliers)
-            done, accurate = self._judge(point, shortfall, gap, merit)
+            done, accurate = self._judge(point, shortfall, gap, tops)
             distance = max(gap / self._size, imbalance / EPSILON * _NEAR_END)
             least, idle = (distance, 0) if distance < _IDLE_FALL * least else (least, idle + 1)
             if done or idle > (_MOST_IDLE_NEAR_END if least < _NEAR_END else _MOST_IDLE):
@@ -168,17 +170,18 @@ class InteriorPointProgram:
             imbalance *= 1 - dual
         return self._solution(point, accurate)
 
-    def _judge(self, point: _PrimalDual, shortfall: Floats, gap: float, merit: float) -> tuple[bool, bool]:
-        """Whether the point is good enough, and whether it is nearly so. `merit` is that at d = 0."""
+    def _judge(self, point: _PrimalDual, shortfall: Floats, gap: float, tops: Floats) -> tuple[bool, bool]:
+        """Whether the point is good enough, and whether it is nearly so. `tops` are the levels at d = 0."""
         excess = shortfall - point.slacks[len(point.slacks) - len(shortfall) :]
         unmet = self._costs[-1] * excess.max(initial=0.0)
-        gain = merit - unmet - self._costs @ point.levels - 0.5 * point.d @ self._metric.times(point.d)
+        gain = self._costs @ (tops - point.levels) - unmet - 0.5 * point.d @ self._metric.times(point.d)
         final, rough = self._goal.final_gap(gain, point.levels[0]), self._goal.rough_gap(gain)
         done = gap + unmet <= max(final, rough)
-        if done and final > rough and len(self._costs) > 1:
-            # The last step must meet its constraints to rounding, unless that is more than the penalty buys.
+        if done and len(self._costs) > 1 and self._costs[1] * point.levels[1] <= _NEAR_MISS * (gap + unmet):
+            # The constraints can be met. The last step must do so to rounding, however little that gains.
             violation = point.levels[1] + excess[: self._n_rows - self._rows.groups[0].stop].max()
-            done = violation <= EPSILON * self._size or self._costs[1] * violation > _NEAR_MISS * gap
+            left = max(_ROUGH_VIOLATION * tops[1], _SMALL_VIOLATION * self._size)
+            done = violation <= (left if rough > final else EPSILON * self._size)
         return done, gap + unmet <= _NEAR_MISS * max(final, rough)
 
     def _start(self, values: Floats) -> tuple[_PrimalDual, Floats]:

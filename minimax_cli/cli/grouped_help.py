@@ -18,7 +18,7 @@ class GroupedCommand(click.Command):
         groups: dict[str, list[tuple[str, str]]] = {title: [] for title in (*GROUPS, "Output")}
         title = "Output"
         for option in self.get_params(ctx):
-            if record := option.get_help_record(ctx):
+            if isinstance(option, click.Option) and (record := option.get_help_record(ctx)):
                 # --error qualifies the option before it, and so stays with that one.
                 title = title if option.name == "error" else titles.get(option.opts[-1], "Output")
                 groups[title].append(record)

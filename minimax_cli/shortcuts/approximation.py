@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import NoReturn
 
@@ -19,7 +20,7 @@ from minimax_cli.spec.syntax.vocabulary import KEYWORDS
 
 # Without --degree, --error gives up here. Past these a solve takes minutes.
 MOST_POLYNOMIAL, MOST_RATIONAL = 200, 16
-_WORDS_OF_THE_SPEC = {"abs", "sum", "floor", "interval", "chebyshev", "pi"}
+_WORDS_OF_THE_SPEC = {"abs", "sum", "floor", "factorial", "interval", "chebyshev", "pi"}
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,8 @@ class Approximation:
         self._target, self._wishes = target, wishes
         self._numbers = parse_format(wishes.format or "float64") or _refuse_format(str(wishes.format))
         self._power = 2 if wishes.symmetry else 1
+        # A denominator of odd degree has a zero somewhere on the whole line.
+        self._step = 2 if -target.lower == target.upper == math.inf else self._power
         self.name = self._checked_name()
         self._index = self._unused("j" if "k" in target.names else "k")
         self.warnings = self._check_symmetry()
@@ -75,24 +78,36 @@ class Approximation:
             raise SpecError(
                 f"The degree must be at least {self._least}, for the model to be zero at {places}."
             )
-        spare = (asked.above - self._least) % self._power
-        degree = Degree(asked.above - spare, asked.below - asked.below % self._power)
-        if not self._target.bounded and degree.above > degree.below == 0:
-            enough = degree.above + degree.above % self._power
+        target = self._target
+        below = asked.below - asked.below % self._step
+        if not target.bounded and asked.above > below == 0:
+            enough = asked.above + asked.above % self._step
             raise SpecError(
                 "A polynomial has no bound on an infinite interval.",
                 hint=f"Take a rational function, as in --degree {asked.above}/{enough}.",
             )
-        return degree
+        # Higher powers would need coefficients of exactly zero.
+        above = asked.above if target.bounded or target.grows else max(min(asked.above, below), self._least)
+        return Degree(above - (above - self._least) % self._power, below)
 
     def degrees(self, most: Degree | None) -> list[Degree]:
         """Those among which `--error` looks, ascending. A rational function's two go up together."""
         default = Degree(MOST_POLYNOMIAL) if self._target.bounded else Degree(MOST_RATIONAL, MOST_RATIONAL)
         top = self.degree(most or default)
-        room = min(top.above - self._least, top.below - self._power if top.below else top.above)
-        return [Degree(top.above - k, top.below and top.below - k) for k in range(0, room + 1, self._power)][
-            ::-1
-        ]
+        room = min(top.above - self._least, top.below - self._step if top.below else top.above)
+        drops = reversed(range(0, room + 1, self._step))
+        return [Degree(top.above - drop, top.below and top.below - drop) for drop in drops]
+
+    def float_rounding(self, objective: float | None) -> list[str]:
+        """A warning if arithmetic in the coefficients' own format would hide the error."""
+        if self._wishes.format is None or self._numbers.fixed_point or objective is None:
+            return []
+        sizes = np.abs(self._target.values[np.isfinite(self._target.values)])
+        rounding = 2.0**-self._numbers.digits * (1.0 if self._wishes.relative else sizes.max())
+        return [
+            f"The error is that of exact arithmetic on these coefficients. Rounding the function's value to "
+            f"{self._wishes.format} can alone add about {rounding:.0e}."
+        ] * bool(objective < rounding)
 
     def spec(self, degree: Degree) -> SpecInput:
         target, wishes, x = self._target, self._wishes, self._target.variable
@@ -104,7 +119,9 @@ class Approximation:
         lines = [f"name = {toml_string(target.formula)}", "", "[parameters]"]
         lines += [f"{part.parameter} = {part.degree}" for part in parts]
         lines += ["", "[variables]"]
-        lines += [f'{part.variable} = {{ for = "{part.clause}", start = 0{held} }}' for part in parts]
+        lines += [
+            f'{part.variable} = {{ for = "{part.clause}", start = {part.start}{held} }}' for part in parts
+        ]
         lines += ["", "[define]", f"{toml_string(f'{function}({x})')} = {toml_string(target.formula)}"]
         lines += [f"{toml_string(f'{self.name}({x})')} = {toml_string(self._model(degree))}"]
         lines += ["", "[[components]]", f"expr = {toml_string(f'abs({error})')}"]
@@ -138,7 +155,24 @@ class Approximation:
 
         if not degree.below:
             return [part("c", "degree", degree.above, 0, self._least)]
-        return [part("p", "m", degree.above, 0, self._least), part("q", "n", degree.below, 1, 0)]
+        below = part("q", "n", degree.below, 1, 0)
+        if not self._target.bounded:
+            below = replace(below, start=toml_string(self._growing_denominator()))
+        return [part("p", "m", degree.above, 0, self._least), below]
+
+    def _growing_denominator(self) -> str:
+        """Coefficients of a start that has its full degree and no zero, so that the model is finite at infinity.
+
+        It is the series of exp(|u|), or of cosh(u) on the whole line.
+        """
+        k = self._index
+        if self._power == 2 or math.isfinite(self._target.lower):
+            return f"1/factorial({k})"
+        return (
+            f"(-1)^{k}/factorial({k})"
+            if math.isfinite(self._target.upper)
+            else f"(1 + (-1)^{k})/2/factorial({k})"
+        )
 
     def _factor(self, zero: Zero) -> str:
         x, text = self._target.variable, zero.text
@@ -233,6 +267,7 @@ class _Polynomial:
     degree: int
     clause: str
     counted: str  # the clause, with a number for its end
+    start: str = "0"
 
 
 def _number(value: float) -> str:

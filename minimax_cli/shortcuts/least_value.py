@@ -20,6 +20,7 @@ Start = dict[str, Any] | None
 FINISHED = ("converged", "approximate")
 # Where real numbers would do this many times better than the format does, further terms gain little.
 _FORMAT_BOUND = 1e3
+_LUCKY_TRIALS = 3
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,11 @@ class Trial:
         return (
             math.inf if value is None or math.isnan(value) or not feasible else self.loaded.model.sign * value
         )
+
+    @property
+    def is_held_by_format(self) -> bool:
+        unrounded = self.result.unrounded_objective
+        return unrounded is not None and _FORMAT_BOUND * abs(unrounded) < self.error
 
     def meets(self, goal: float) -> bool:
         return self.error <= self.loaded.model.sign * goal
@@ -104,6 +110,8 @@ class LeastSearch:
             # The cost grows quickly with the value, so it is at most doubled.
             first = self._values[0] if isinstance(self._values[0], int) else 0
             farthest = min(2 * low + max(first, 2), high - 1)
+            if self._trials[low].is_held_by_format:
+                return min(low + 2, farthest)
             guess = self._crossing(*list(self._trials)[-2:]) if len(self._trials) > 1 else None
             # An error that levels off would be approached in ever smaller steps.
             return farthest if guess is None else min(max(guess, low + 1 + low // 8), farthest)
@@ -125,13 +133,17 @@ class LeastSearch:
         return self._trials[min(finished, key=lambda known: abs(known - position))] if finished else None
 
     def _is_format_bound(self) -> bool:
-        """Whether rounding the variables is what keeps the error up, and the last value did not halve it."""
+        """Whether rounding the variables is what keeps the error up, and the last value did not halve it.
+
+        Near the goal, luck in the rounding may still meet it, so a few more values are tried.
+        """
         if self._met in self._trials or len(self._trials) < 2:
             return False
         *earlier, last = self._trials.values()
-        unrounded = last.result.unrounded_objective
-        is_rounding = unrounded is not None and _FORMAT_BOUND * abs(unrounded) < last.error
-        return is_rounding and 2 * last.error > min(trial.error for trial in earlier)
+        best = min(trial.error for trial in earlier)
+        bound = sum(trial.is_held_by_format for trial in self._trials.values())
+        is_near = min(best, last.error) < 2 * self._goal and bound < _LUCKY_TRIALS
+        return last.is_held_by_format and 2 * last.error > best and not is_near
 
     def _best(self) -> int:
         if self._met in self._trials:

@@ -54,6 +54,12 @@ class Target:
     def bounded(self) -> bool:
         return math.isfinite(self.upper - self.lower)
 
+    @property
+    def grows(self) -> bool:
+        """Whether it seems to have no bound towards an infinite end."""
+        ends = [(self.lower, self.values[:2]), (self.upper, self.values[:-3:-1])]
+        return any(math.isinf(end) and abs(last) > 2 * abs(inner) for end, (last, inner) in ends)
+
     def at(self, points: Sequence[float] | Floats) -> Floats:
         """Its values in doubles, which are NaN where it is undefined or only has a limit."""
         listed = ", ".join(repr(float(point)) for point in points)

@@ -192,7 +192,7 @@ def _find(
     if asked is not None and error is None:
         degree = approximation.degree(asked)
         loaded = load_input(approximation.spec(degree))
-        result = solving.once(loaded)
+        result, warnings = solving.once(loaded), []
     else:
         assert error is not None
         least = solving.least(
@@ -202,11 +202,12 @@ def _find(
             lambda degree, _: solving.trial(load_input(approximation.spec(degree))),
         )
         degree, loaded, result = least.value, least.trial.loaded, least.trial.result
+        warnings = approximation.float_rounding(result.objective) if least.met else []
     formula = approximation.equation(degree)
     numerator, bar, denominator = formula.partition(" / ")
     return Outcome(
         loaded,
-        replace(result, warnings=[*approximation.warnings, *result.warnings]),
+        replace(result, warnings=[*approximation.warnings, *result.warnings, *warnings]),
         {"degree": str(degree), "form": numerator} | ({"": bar.lstrip() + denominator} if bar else {}),
         {"degree": degree.above, "denominator_degree": degree.below, "form": formula},
     )

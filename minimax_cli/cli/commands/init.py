@@ -2,7 +2,9 @@
 
 import click
 
+from minimax_cli.cli import flags
 from minimax_cli.cli.session import SUCCESS, Session
+from minimax_cli.spec.errors import SpecError
 
 TEMPLATES = ("fit", "approximation", "filter", "general")
 
@@ -11,19 +13,27 @@ TEMPLATES = ("fit", "approximation", "filter", "general")
 @click.argument(
     "template", type=click.Choice(TEMPLATES, case_sensitive=False), default="general", metavar="[TEMPLATE]"
 )
+@click.argument("file", type=flags.FILE, required=False)
 @click.pass_obj
-def command(session: Session, template: str) -> int:
+def command(session: Session, template: str, file: str | None) -> int:
     """Print a commented starter spec.
 
     Each one solves as printed. Save it with `minimax init fit > fit.toml`, then edit it.
 
     \b
     TEMPLATE is one of:
-      fit            a model fitted to measured data
+      fit            a model fitted to measured data, or to the columns of FILE
       approximation  a function approximated on an interval
       filter         an equiripple filter
       general        any problem, with bounds and constraints (the default)
     """
+    if file is not None:
+        if template != "fit":
+            raise SpecError(f"The template '{template}' takes no file.", hint="Only 'fit' does.")
+        from minimax_cli.shortcuts.file_fit import fit_spec
+
+        session.out.write_bytes(fit_spec(file).encode())
+        return SUCCESS
     from importlib.resources import files
 
     session.out.write_bytes((files("minimax_cli") / "templates" / f"{template}.toml").read_bytes())

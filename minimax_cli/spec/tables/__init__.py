@@ -14,10 +14,10 @@ from minimax_cli.spec.document import FileData
 from minimax_cli.spec.errors import SpecError, suggestion
 from minimax_cli.spec.tables.data_file import DataFile
 from minimax_cli.spec.tables.kinds import READERS, UnreadKind, kind_of
-from minimax_cli.spec.tables.request import MonthFirst, TableRequest, quoted
+from minimax_cli.spec.tables.request import MonthFirst, Surveyed, TableRequest, quoted
 from minimax_cli.spec.tables.table import Table
 
-__all__ = ["Table", "open_data", "reader_modules"]
+__all__ = ["Table", "open_data", "reader_modules", "survey"]
 
 MOST_GUNZIPPED_BYTES = 8 << 30  # a small file could otherwise fill the disk
 GUNZIPPED_IN_MEMORY = 16 << 20
@@ -29,7 +29,22 @@ def open_data(name: str, entry: FileData) -> Table | NDArray[Any]:
     An array has the file's own type, so the lowering asks `np.iscomplexobj` of it, and may take its
     `.real` and `.imag`, which are views. Of a table it asks `is_complex` and `matrix_columns`.
     """
-    request = TableRequest.of(name, entry)
+    return _open(TableRequest.of(name, entry))
+
+
+def survey(name: str, entry: FileData) -> tuple[list[str] | None, list[int]]:
+    """A file's headers, if it has any, and the positions from 0 of its columns of numbers."""
+    try:
+        data = _open(replace(TableRequest.of(name, replace(entry, whole=True)), surveying=True))
+    except Surveyed as found:
+        return found.headers, found.numeric
+    if isinstance(data, Table) or data.ndim not in (1, 2) or not data.size:
+        raise SpecError("The file holds no table of rows and columns.", file=str(entry.path))
+    return None, list(range(data.shape[1] if data.ndim == 2 else 1))
+
+
+def _open(request: TableRequest) -> Table | NDArray[Any]:
+    entry = request.entry
     try:
         if entry.path and entry.path.is_dir():
             from minimax_cli.spec.tables.binary.parquet import read_folder

@@ -5,7 +5,7 @@ import unicodedata
 from difflib import get_close_matches
 
 from minimax_cli.spec.errors import SpecError
-from minimax_cli.spec.tables.request import TableRequest, listed, quoted
+from minimax_cli.spec.tables.request import Surveyed, TableRequest, listed, quoted
 
 INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
 WORD_GAPS = re.compile(r"[\s_]+|(?<=\w)[-.](?=[^\W\d])")
@@ -77,6 +77,8 @@ def choose_member(
         return chosen
     if not names:
         raise request.fault("The file holds no arrays.")
+    if request.surveying and len(names) > 1 and not fallback:
+        raise Surveyed(names, list(range(len(names))))
     if request.headers and count_matches(request, names):
         return None
     if request.name in names:

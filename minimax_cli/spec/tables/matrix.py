@@ -4,7 +4,7 @@ import re
 
 from minimax_cli.spec.tables.cells import MISSING, SHEET_ERROR, UNCALCULATED, Cell, is_empty, is_number, tidy
 from minimax_cli.spec.tables.dates import match_date
-from minimax_cli.spec.tables.request import TableRequest, quoted
+from minimax_cli.spec.tables.request import Surveyed, TableRequest, quoted
 
 # What pandas calls a column of row labels that had no name.
 INDEX_HEADER = re.compile(r"|Unnamed: 0|__index_level_\d+__")
@@ -27,8 +27,12 @@ def matrix_positions(
     positions = [position for position, is_numeric in enumerate(numeric) if is_numeric and position != label]
     if headers and INDEX_HEADER.fullmatch(headers[0].strip()):
         positions = [position for position in positions if position]
+    if not positions and request.surveying:
+        raise request.fault("The table has no column of numbers.")
     if not positions:
         raise request.fault(f"'{request.name}' is used as a matrix, but it has no column of numbers.")
+    if request.surveying:
+        raise Surveyed(headers, positions)
     return {matrix_name(position): position for position in positions}
 
 

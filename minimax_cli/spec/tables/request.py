@@ -16,6 +16,14 @@ class MonthFirst(Exception):
     """A date shows that the month comes first, after others were read the other way."""
 
 
+class Surveyed(Exception):
+    """Ends a reading that was only to find a table's headers, and its columns of numbers, from 0."""
+
+    def __init__(self, headers: list[str] | None, numeric: list[int]) -> None:
+        super().__init__()
+        self.headers, self.numeric = headers, numeric
+
+
 class BadCell(Exception):
     """`cause` completes a sentence about the cell. `keys` are settings, any of which is a remedy."""
 
@@ -43,6 +51,7 @@ class TableRequest:
     unit: str | None
     missing: str
     label: str | int | None  # the header or position of the column that names the rows
+    surveying: bool = False
     month_first: bool = False  # whether a first reading has shown this of the dates
 
     @staticmethod

@@ -17,6 +17,7 @@ from minimax_cli.report.listings import (
     variable_lines,
 )
 from minimax_cli.report.terminal import Line
+from minimax_cli.solver.diagnostics.solution_warnings import ZERO_WARNING
 from minimax_cli.solver.result import Result
 
 if TYPE_CHECKING:
@@ -67,6 +68,8 @@ def summary(
 
 def meaningful_digits(result: Result) -> int:
     """Those of the objective that rounding leaves, or more if its proven bound confirms them."""
+    if any(warning.startswith(ZERO_WARNING) for warning in result.warnings):
+        return 1
     objective, bound = abs(result.objective or 0.0), result.proven_bound
     if not 0 < objective < math.inf or not result._rounding > 0 or result.unrounded_objective is not None:
         return TRUE_DIGITS
@@ -105,6 +108,7 @@ def _figures(result: Result, width: int, verbose: bool) -> list[Line]:
     unrounded = result.unrounded_objective
     # The two differ by nothing that shows where doubles hold the optimum well.
     rounded = unrounded is not None and figure(unrounded, 7) != figure(result.objective, 7)
+    rounded = rounded and bool(result.objective) and meaningful_digits(result) > 1
     entries = {
         "unrounded": f"{precise(unrounded, verbose, TRUE_DIGITS)}  (with real numbers)" if rounded else None,
         "optimum": _optimum(result),

@@ -51,6 +51,7 @@ class Wishes:
     form: str = "auto"
     name: str | None = None
     precision: int | None = None
+    starts: int | None = None
 
 
 class Approximation:
@@ -126,8 +127,9 @@ class Approximation:
         lines += [f"{toml_string(f'{self.name}({x})')} = {toml_string(self._model(degree))}"]
         lines += ["", "[[components]]", f"expr = {toml_string(f'abs({error})')}"]
         lines += [f"for = {toml_string(f'{x} in interval({ends})')}"]
-        if wishes.precision is not None:
-            lines += ["", "[solver]", f"precision = {wishes.precision}"]
+        settings = {"precision": wishes.precision, "starts": wishes.starts}
+        if chosen := [f"{name} = {value}" for name, value in settings.items() if value is not None]:
+            lines += ["", "[solver]", *chosen]
         return SpecInput("\n".join(lines) + "\n", "<spec>", Path.cwd())
 
     def equation(self, degree: Degree) -> str:
@@ -161,7 +163,7 @@ class Approximation:
         return [part("p", "m", degree.above, 0, self._least), below]
 
     def _growing_denominator(self) -> str:
-        """Coefficients of a start that has its full degree and no zero, so that the model is finite at infinity.
+        """A start that has its full degree and no zero, so that the model is finite at infinity.
 
         It is the series of exp(|u|), or of cosh(u) on the whole line.
         """

@@ -32,7 +32,7 @@ class _NamedColumn:
 
 
 def fit_spec(file: str) -> str:
-    """A polynomial in one input, or a linear function of several. The columns are read, to be sure of them."""
+    """A polynomial in one input, or a linear function of several. Its columns are read, as a check."""
     entry = _entry(file)
     try:
         headers, numeric = survey("points", entry)
@@ -73,7 +73,7 @@ def fit_spec(file: str) -> str:
 def _model(table: Table, inputs: list[_NamedColumn], output: _NamedColumn) -> list[str]:
     rows = np.unique(np.linspace(0, table.rows - 1, _SAMPLED_ROWS).astype(np.int64))
     names = [column.name for column in inputs] or ["x"]
-    ranges = [table.take(column.name, rows).real for column in inputs] or [rows + 1.0]
+    ranges = [table.take(column.name, rows).real for column in inputs] or [(rows + 1).astype(np.float64)]
     terms = [_centred(name, each.min(), each.max()) for name, each in zip(names, ranges, strict=True)]
     if len(terms) == 1:
         degree = max(min(_DEGREE, len(np.unique(ranges[0])) - 2), 1)

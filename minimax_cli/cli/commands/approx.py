@@ -39,6 +39,7 @@ class ApproxArguments:
     relative: bool
     format: str | None
     form: str
+    starts: int | None
     precision: int | None
     prove: bool | None
     time_limit: float | None
@@ -98,6 +99,7 @@ class SignedArguments(GroupedCommand):
     metavar="NAME",
     help="powers, shifted or chebyshev.  [default: auto, the simplest that keeps its digits]",
 )
+@flags.starts_option
 @flags.precision_option
 @flags.prove_option
 @flags.time_limit_option
@@ -139,6 +141,7 @@ def _run(session: Session, arguments: ApproxArguments) -> int:
     _check_choices(arguments, session.wants_json)
     check_outputs({"--output": arguments.output, "--plot": arguments.plot})
     import_solver()
+    from minimax_cli.api import load_input
     from minimax_cli.cli.output.delivery import Delivery
     from minimax_cli.cli.output.recorders import PlotRecorder
     from minimax_cli.cli.solving import Solving
@@ -149,12 +152,19 @@ def _run(session: Session, arguments: ApproxArguments) -> int:
     asked = None if arguments.degree is None else Degree.parse(arguments.degree)
     symmetry = "odd" if arguments.odd else "even" if arguments.even else None
     wishes = Wishes(
-        symmetry, arguments.relative, arguments.format, arguments.form, arguments.name, arguments.precision
+        symmetry,
+        arguments.relative,
+        arguments.format,
+        arguments.form,
+        arguments.name,
+        arguments.precision,
+        arguments.starts,
     )
     approximation = Approximation(Target(arguments.formula, arguments.lower, arguments.upper), wishes)
     if arguments.spec and asked and arguments.error is None and not (arguments.output or arguments.plot):
+        checked = load_input(approximation.spec(approximation.degree(asked)))
         session.err.print_lines(warning_lines(approximation.warnings, session.err.width))
-        session.out.write_bytes(approximation.spec(approximation.degree(asked)).source().text.encode())
+        session.out.write_bytes(checked.given.source().text.encode())
         return SUCCESS
     plot = PlotRecorder(session, arguments.plot) if arguments.plot is not None else None
     delivery = Delivery(session, arguments.output, None, arguments.quiet, arguments.verbose)

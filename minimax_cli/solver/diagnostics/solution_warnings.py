@@ -14,6 +14,7 @@ _MOST_VARIABLES = 1000
 _HARMLESS_ROUNDING = 1e-7
 # Between these multiples of its rounding error, an objective is not zero but has too few digits to compare.
 _FEW_DIGITS = (4, 1e4)
+ZERO_WARNING = "The objective is zero to within rounding"
 
 
 def lost_digits(kkt: KktReport) -> list[str]:
@@ -27,7 +28,7 @@ def lost_digits(kkt: KktReport) -> list[str]:
 
 
 def zero_objective(rounding: float) -> str:
-    return f"The objective is zero to within rounding, about {abs(rounding):.0e}: its digits mean nothing."
+    return f"{ZERO_WARNING}, about {abs(rounding):.0e}: its digits mean nothing."
 
 
 def kink(kkt: KktReport) -> list[str]:

@@ -16,8 +16,11 @@ class MonthFirst(Exception):
     """A date shows that the month comes first, after others were read the other way."""
 
 
-class Surveyed(Exception):
-    """Ends a reading that was only to find a table's headers, and its columns of numbers, from 0."""
+class Surveyed(BaseException):
+    """Ends a reading that was only to find a table's headers, and its columns of numbers, from 0.
+
+    It is no `Exception`, as a reader takes any of those from its library for damage to the file.
+    """
 
     def __init__(self, headers: list[str] | None, numeric: list[int]) -> None:
         super().__init__()

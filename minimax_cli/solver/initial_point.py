@@ -26,7 +26,7 @@ def refuse_undefined(working: WorkingSet, point: Iterate) -> None:
 
 
 def usable_start(problem: Problem, x: Floats) -> tuple[Floats, list[str]]:
-    """Return x, or what is as good. If only a derivative is undefined there, return a point close by and a warning."""
+    """Return x, or a point close by. If x lacks only a derivative, that comes with a warning."""
     working = WorkingSet.first(problem, small=True)
     refuse_undefined(working, working.evaluate(x))
     smooth = finite_rows(working.jacobian(x, exact=True))

@@ -83,7 +83,7 @@ def test_pasted_characters_are_accepted(pasted, plain):
         ("a §for i in 1..3", "own key"),
         ("a §if b else c", "where("),
         ("§norm(x, 1, 2)", "1 or 2 arguments"),
-        ("§sqr(a)", "'sqrt'"),
+        ("§sqtr(a)", "'sqrt'"),
         ("§pow(a, 2)", "a^b"),
         ("§sin + 1", "needs arguments"),
         ("§sin(a, b)", "takes 1 argument, not 2"),

@@ -8,9 +8,10 @@ from typing import Literal
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.errors import Place, SpecError, suggestion
 from minimax_cli.spec.syntax.characters import quoted
+from minimax_cli.spec.syntax.foreign_functions import LIBRARIES, function_hint
 from minimax_cli.spec.syntax.tokens import NAME, normal_name
 from minimax_cli.spec.syntax.tree import Index, Node
-from minimax_cli.spec.syntax.vocabulary import CONSTANTS, ELSEWHERE, FUNCTIONS, KEYWORDS, SYNONYMS
+from minimax_cli.spec.syntax.vocabulary import CONSTANTS, KEYWORDS
 
 Kind = Literal["parameter", "variable", "data", "shorthand"]
 DESCRIPTIONS = {
@@ -52,7 +53,11 @@ class Namespace:
         known = [*CONSTANTS, *self.kinds, *local]
         plain = unicodedata.normalize("NFKC", name[:100])
         hint = suggestion(plain, known) or "Define it, or bind it in a 'for'."
-        if (parts := re.fullmatch(r"(.+?)_?(\d+)", plain)) and self.kinds.get(parts[1]) in (
+        if plain in LIBRARIES:
+            hint = f"A built-in name takes no prefix: write pi for {plain}.pi."
+        elif plain in ("i", "j") and plain.upper() not in known:
+            hint = "Define it, or bind it in a 'for'. The imaginary unit is 1j."
+        elif (parts := re.fullmatch(r"(.+?)_?(\d+)", plain)) and self.kinds.get(parts[1]) in (
             "variable",
             "data",
         ):
@@ -65,7 +70,7 @@ class Namespace:
         if name in CONSTANTS:
             return SpecError(f"'{name}' is a number, not a function.", place, f"Write {name}*(...).")
         shorthands = [each for each, kind in self.kinds.items() if kind == "shorthand"]
-        hint = ELSEWHERE.get(name) or suggestion(name, [*FUNCTIONS, *SYNONYMS, *shorthands])
+        hint = function_hint(name, shorthands)
         return SpecError(f"Unknown function {quoted(name)}.", place, hint)
 
 

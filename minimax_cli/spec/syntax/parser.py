@@ -6,6 +6,7 @@ from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec import limits
 from minimax_cli.spec.errors import Place, SpecError
 from minimax_cli.spec.syntax.characters import quoted
+from minimax_cli.spec.syntax.foreign_functions import LIBRARIES, function_hint
 from minimax_cli.spec.syntax.tokens import SourceText, Token, tokenize
 from minimax_cli.spec.syntax.tree import (
     Clause,
@@ -28,11 +29,10 @@ from minimax_cli.spec.syntax.tree import (
     Terms,
     WholeAxis,
 )
-from minimax_cli.spec.syntax.vocabulary import REDUCTIONS
+from minimax_cli.spec.syntax.vocabulary import FUNCTIONS, REDUCTIONS, SYNONYMS
 
 _COMPARISONS = frozenset({"<", "<=", ">", ">=", "==", "!="})
 _CLOSING = {"(": ")", "[": "]"}
-_LIBRARIES = frozenset({"np", "numpy", "math", "Math", "sp", "sympy"})
 _CLAUSE_HINT = "A clause looks like 'j in 1..m' or 'y in linspace(0, 1, 100)'."
 _STRAY_HINTS = {
     ",": "Decimals take a point, and each expression takes a string of its own.",
@@ -174,9 +174,8 @@ class _Parser:
                 if self.token.kind != "name":
                     raise SpecError("Expected the name of a column after '.'.", self.here())
                 node = Column(self.here(), node, self.advance().text)
-                if self.token.kind == "(" and isinstance(node.base, Word) and node.base.name in _LIBRARIES:
-                    hint = f"Write {node.column[:30]}(...), without '{node.base.name}.'."
-                    raise SpecError("A function takes no prefix.", node.base.place, hint)
+                if self.token.kind == "(":
+                    raise _prefixed_call(node)
             elif self.token.kind == "superscript":
                 node = Power(node.place, node, _number(self.here(), self.advance().text))
             else:
@@ -286,6 +285,20 @@ class _Parser:
 
 def _product(factors: list[Node], inverted: list[bool]) -> Node:
     return Factors(factors[0].place, tuple(factors), tuple(inverted)) if factors[1:] else factors[0]
+
+
+def _prefixed_call(call: Column) -> SpecError:
+    """The error for np.linalg.norm(x), or for x.sum()."""
+    name, prefix, base = call.column[:30], "", call.base
+    while isinstance(base, Column):
+        prefix, base = f"{base.column[:30]}.{prefix}", base.base
+    if not (name in FUNCTIONS or name in SYNONYMS):
+        hint = function_hint(name)
+    elif isinstance(base, Word) and base.name in LIBRARIES:
+        hint = f"Write {name}(...), without '{base.name}.{prefix}'."
+    else:
+        hint = f"Write v.{name}(...) as {name}(v, ...), or v.{name}() as {name}(v)."
+    return SpecError("A function takes no prefix.", base.place, hint)
 
 
 def _number(place: Place, digits: str) -> Number:

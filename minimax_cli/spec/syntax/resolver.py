@@ -8,6 +8,7 @@ from minimax_cli.spec import limits
 from minimax_cli.spec.errors import Place, SpecError
 from minimax_cli.spec.syntax import tree
 from minimax_cli.spec.syntax.characters import quoted
+from minimax_cli.spec.syntax.foreign_functions import FURTHER_ARGUMENT_HINTS
 from minimax_cli.spec.syntax.names import DESCRIPTIONS, Definition, LocalScope, Namespace
 from minimax_cli.spec.syntax.parser import Application, Word
 from minimax_cli.spec.syntax.roles import Role, check_role, intervals
@@ -219,7 +220,7 @@ class Resolver:
         function = SYNONYMS.get(name, name)
         if function not in FUNCTIONS:
             raise self.names.unknown_function(name, call.place)
-        _check_count(call, FUNCTIONS[function], len(call.arguments))
+        _check_count(call, FUNCTIONS[function], len(call.arguments), FURTHER_ARGUMENT_HINTS.get(function))
         if function == "len":
             return tree.Call(call.place, function, (self._holder(call.arguments[0], scope),))
         if function != "where":
@@ -293,7 +294,9 @@ def _too_deep(place: Place) -> SpecError:
     return SpecError(f"Operations and shorthands are nested past the limit of {limits.DEPTH} levels.", place)
 
 
-def _check_count(use: Word | Application, arguments: tuple[str, ...], given: int) -> None:
+def _check_count(
+    use: Word | Application, arguments: tuple[str, ...], given: int, if_more: str | None = None
+) -> None:
     open_ended = "..." in arguments
     optional = sum(each.endswith("?") for each in arguments)
     most = len(arguments) - open_ended
@@ -303,4 +306,6 @@ def _check_count(use: Word | Application, arguments: tuple[str, ...], given: int
     count = f"{lead}{most or 'no'} argument{'s' * (most != 1)}"
     written = ", ".join(arguments).replace("?", "")
     hint = f"Write {use.name}({written})." if arguments else f"Write {use.name} on its own."
-    raise SpecError(f"'{use.name}' takes {count}, not {given}.", use.place, hint)
+    raise SpecError(
+        f"'{use.name}' takes {count}, not {given}.", use.place, if_more if if_more and given else hint
+    )

@@ -29,26 +29,3 @@ FUNCTIONS: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("real", "imag", "conj", "angle"), ("z",)),
     **DOMAINS,
 }
-
-# What to write for functions that other languages have.
-ELSEWHERE = {
-    "pow": "Write a power as a^b.",
-    "power": "Write a power as a^b.",
-    "matmul": "Write a matrix product as A @ B.",
-    "complex": "Write a complex number as a + 1j*b.",
-    **dict.fromkeys(("re", "Re"), "Did you mean 'real'?"),
-    **dict.fromkeys(("im", "Im"), "Did you mean 'imag'?"),
-    **dict.fromkeys(("arg", "phase"), "Did you mean 'angle'?"),
-    "range": "Write a range as first..last; both ends are included.",
-    "sinc": "Write it as where(y == 0, 1, sin(y)/y).",
-    "cot": "Write it as cos(y)/sin(y).",
-    "sec": "Write it as 1/cos(y).",
-    "csc": "Write it as 1/sin(y).",
-    "round": "Write it as floor(y + 0.5).",
-    "length": "Did you mean 'len'?",
-    "lgamma": "Did you mean 'loggamma'?",
-    "gammaln": "Did you mean 'loggamma'?",
-    "psi": "Did you mean 'digamma'?",
-    **dict.fromkeys(("Ei", "expi"), "Did you mean 'expint'? It is the exponential integral Ei."),
-    "logspace": "Did you mean 'geomspace'? It takes the ends themselves, not their exponents.",
-}

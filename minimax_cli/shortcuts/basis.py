@@ -19,6 +19,7 @@ _TOLERATED_GROWTH = 16
 _HARMLESS_SHARE = 1e-6
 _NEAR_ZERO = 4  # radii of the interval; further out, plain powers are all but parallel
 _FIT_NOISE = 2e-15  # of the largest coefficient of a fit in doubles
+_WIDE_RANGE = 1e8  # of a function's sizes; a fit in doubles then keeps half its digits at the small end
 _REWEIGHTINGS = 8
 
 
@@ -49,6 +50,12 @@ def choose_basis(
     bases = _candidates(samples, degrees[1] > 0, form)
     if len(bases) == 1 or len(samples.points) <= sum(degrees):
         return bases[-1]
+    sizes = np.abs(samples.values)
+    if np.allclose(sizes * samples.weights, 1) and sizes.max() > _WIDE_RANGE * sizes.min():
+        # For a relative error, the terms must be small where the function is, as powers about that end are.
+        smallest = samples.points[sizes.argmin()]
+        if smallest in (samples.points.min(), samples.points.max()):
+            return Basis(min(samples.lower, samples.upper, key=lambda end: abs(end - smallest)))
     with np.errstate(all="ignore"):
         above, below = _fit(samples, degrees)
         fitted = above(samples.points) / below(samples.points)

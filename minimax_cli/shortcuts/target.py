@@ -20,7 +20,9 @@ from minimax_cli.spec.syntax.vocabulary import CONSTANTS
 
 SAMPLES = 600  # even, which keeps the middle of the interval out, and twice the highest degree
 _ASYMMETRY = 1e-8  # of the largest value; a formula that cancels may be this far from its own mirror image
-_NEAR = 5e-4  # of the interval: the distance at which the order of a zero is read
+# The order of a zero is read at these shares of the interval. Rounding may spoil the nearest ones.
+_DISTANCES = 1e-4 * 4.0 ** np.arange(5)
+_ORDER_SLACK = 0.08  # below the 0.11 by which x*log(x) differs from a simple zero
 _MOST_DIPS = 64
 
 
@@ -84,27 +86,40 @@ class Target:
 
     def zeros(self) -> list[Zero]:
         """The zeros that can be written exactly: at an end, a short number or a simple multiple of pi."""
+        self._check_not_flat()
         candidates = {value: text for text, value in self._likely_zeros() if math.isfinite(value)}
         places = np.array([value for value in sorted(candidates) if self.lower <= value <= self.upper])
         if not len(places):
             return []
-        steps = np.where(places == self.upper, -_NEAR, _NEAR) * (
-            self.upper - self.lower if self.bounded else 1
-        )
-        here, near, far = np.abs(self.at(np.concatenate([places + k * steps for k in range(3)]))).reshape(
-            3, -1
-        )
+        steps = np.outer(_DISTANCES, np.where(places == self.upper, -self._width, self._width))
+        near, far = np.abs(self.at((places + [steps, 2 * steps]).ravel())).reshape(2, *steps.shape)
         with np.errstate(all="ignore"):
-            orders = np.log2(far / near)
+            slopes = np.log2(far / near)
             # A place such as pi is itself rounded, and the value there is off by as much.
-            vanishes = ~(here > near * 8 * np.spacing(np.abs(places)) / np.abs(steps)) & (orders > 0.1)
+            rounding = near[0] * 8 * np.spacing(np.abs(places)) / np.abs(steps[0])
+            vanishes = ~(np.abs(self.at(places)) > rounding) & (slopes[2] > 0.1)
         zeros = []
-        for place, order in zip(places[vanishes].tolist(), orders[vanishes].tolist(), strict=True):
-            if not math.isfinite(order) or abs(order - round(order)) > 0.08:
+        for place, its_slopes in zip(places[vanishes].tolist(), slopes.T[vanishes].tolist(), strict=True):
+            if (order := _whole_order(its_slopes)) is None:
                 raise self._no_relative_error(candidates[place], "and not as a whole power is")
-            zeros.append(Zero(candidates[place], place, round(order)))
+            zeros.append(Zero(candidates[place], place, order))
         self._check_crossings(zeros)
         return zeros
+
+    @property
+    def _width(self) -> float:
+        return self.upper - self.lower if self.bounded else 1.0
+
+    def _check_not_flat(self) -> None:
+        """A few samples beside a zero may cancel to nothing. Many do not, nor those at an infinite end."""
+        vanished = self.points[self.values == 0]
+        at_infinity = (np.isinf([self.lower, self.upper]) & (self.values[[0, -1]] == 0)).any()
+        if at_infinity or len(vanished) > SAMPLES // 10:
+            raise SpecError(
+                f"{self.formula} is zero, or too small for a double, at {self.variable} = "
+                f"{vanished[len(vanished) // 2]:.4g} and all around it, so it has no relative error there.",
+                hint="Leave out --relative, take a shorter interval, or divide out the factor that decays.",
+            )
 
     def _likely_zeros(self) -> Iterator[tuple[str, float]]:
         """Of two texts for one place, the later one is used."""
@@ -125,9 +140,17 @@ class Target:
         for left in np.flatnonzero(signs[:-1] * signs[1:] < 0):
             pair = slice(left, left + 2)
             (a, b), (at_a, at_b) = self.points[pair], self.values[pair]
-            if not any(a <= zero.value <= b for zero in zeros):
+            is_pole = abs(at_a) > abs(self.values[max(left - 1, 0)]) and abs(at_b) > abs(
+                self.values[min(left + 2, SAMPLES - 1)]
+            )
+            if not is_pole and not any(self._explains(zero, a, b) for zero in zeros):
                 place = f"{a - at_a * (b - a) / (at_b - at_a):.4g}"
                 raise self._no_relative_error(place, "at a number that cannot be written exactly")
+
+    def _explains(self, zero: Zero, left: float, right: float) -> bool:
+        """Beside a multiple zero, rounding can change the sign."""
+        reach = _DISTANCES[3] * self._width * (zero.order > 1)
+        return bool(left - reach <= zero.value <= right + reach)
 
     def _no_relative_error(self, place: str, how: str) -> SpecError:
         return SpecError(
@@ -188,6 +211,15 @@ class Target:
                 offset = error.column + len(source.text) - len(error.line_text)
                 return SpecError(error.message, Place(source, max(offset, 0)), error.hint)
         return SpecError(error.message, hint=error.hint)
+
+
+def _whole_order(slopes: list[float]) -> int | None:
+    """The whole number on which two neighbouring slopes of log|f| against log(distance) agree."""
+    for first, second in pairwise(slopes):
+        is_whole = 0.5 < first < math.inf and abs(first - round(first)) < _ORDER_SLACK
+        if is_whole and abs(second - first) < 3 * _ORDER_SLACK:
+            return round(first)
+    return None
 
 
 def _wholes(lower: float, upper: float) -> range:

@@ -100,12 +100,29 @@ def test_precision_is_part_of_the_spec(approx):
         (("log(-x)", "-1001", "-1000"), "2", Wishes(), "*(x + 1000.5)^k"),
         (("sqrt(x)", "0", "1"), "40", Wishes(), "*chebyshev(k, (x - 0.5)/0.5)"),
         (("sin(x/1e4)", "1e5", "1.2e5"), "5", Wishes(format="float16"), "/16384)^k"),
+        (("exp(x)", "-20", "20"), "30", Wishes(relative=True), "*(x + 20)^k"),
         (("sqrt(1 - x)", "0", "1"), "6/6", Wishes(), "*(x - 1)^k"),
         (("log(x)", "1", "2"), "12", Wishes(form="powers"), "*x^k"),
     ],
 )
 def test_the_form_keeps_its_digits(target, degree, wishes, term):
     assert term in Approximation(Target(*target), wishes).equation(Degree.parse(degree))
+
+
+@pytest.mark.parametrize(
+    ("target", "zeros"),
+    [
+        (("cos(x) - 1 + x^2/2", "0", "0.3"), {"0": 4}),
+        (("1 - cos(x)", "0", "1e-3"), {"0": 2}),
+        (("x - sin(x)", "-0.1", "0.2"), {"0": 3}),
+        (("(x - 0.25)^2*sin(3*x)", "0.1", "2"), {"1/4": 2, "pi/3": 1}),
+        (("exp(x) - 2", "0", "log(2)"), {"log(2)": 1}),
+        (("x + 1e-12", "0", "1"), {}),
+        (("sin(x)/x", "0", "1"), {}),
+    ],
+)
+def test_zeros_and_their_orders(target, zeros):
+    assert {zero.text: zero.order for zero in Target(*target).zeros()} == zeros
 
 
 def test_a_missing_symmetry_on_one_side_is_a_warning(approx):
@@ -121,6 +138,8 @@ def test_a_missing_symmetry_on_one_side_is_a_warning(approx):
         ("x 0 1 --degree", "requires an argument"),
         ("x 0 1 --degree 2.5", "not a degree"),
         ("x 0 1 --error nan", "not a finite number"),
+        ("x 0 1 --error 0", "above zero"),
+        ("erfc(x) 0 inf --degree 3/3 --relative", "too small for a double"),
         ("x 1 0 --degree 2", "lower end first"),
         ("x 0 y --degree 2", "UPPER:1:1"),
         ("1+sinn(x) 0 1 --degree 2", "FORMULA:1:3"),
@@ -133,6 +152,7 @@ def test_a_missing_symmetry_on_one_side_is_a_warning(approx):
         ("exp(-x) 0 inf --degree 4", "--degree 4/4"),
         ("exp(x)-2 0 1 --degree 2 --relative", "zero near x = 0.6931"),
         ("sqrt(x) 0 1 --degree 2 --relative", "not as a whole power"),
+        ("x*log(x) 0 0.5 --degree 2 --relative", "not as a whole power"),
         ("sin(x) 0 pi --degree 1 --relative", "at least 2"),
         ("x 0 1 --degree 2 --format single", "Did you mean 'float32'"),
         ("exp(x) 0 1 --degree 2 --name exp", "exp_approx"),

@@ -181,6 +181,8 @@ def _check_choices(arguments: ApproxArguments, wants_json: bool) -> None:
         raise SpecError(
             "Give --degree or --error.", hint="For example --degree 5, --degree 4/4 or --error 1e-9."
         )
+    if arguments.error is not None and arguments.error <= 0:
+        raise SpecError("--error must be above zero.")
     if arguments.odd and arguments.even:
         raise SpecError("Give only one of --odd and --even.")
     if arguments.type is not None and arguments.language != "c":

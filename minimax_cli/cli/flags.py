@@ -101,5 +101,6 @@ cluster_option = click.option(
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, not a readable summary.")
 output_option = click.option("-o", "--output", type=FILE, metavar="FILE", help="Write the JSON to a file.")
 plot_option = click.option("--plot", type=FILE, metavar="FILE", help="Draw the error as PNG, SVG or PDF.")
+show_option = click.option("--show", metavar="NAME", help="Draw this shorthand above the error.")
 quiet_option = click.option("-q", "--quiet", is_flag=True, help="Show no log and no progress.")
 verbose_option = click.option("-v", "--verbose", is_flag=True, help="Show everything, at full precision.")

@@ -31,9 +31,11 @@ def residual_of(expression: Node) -> Residual | None:
         return None
     inner_weights: list[tuple[Node, bool]] = []
     difference = _unweighted(inside, facts, inner_weights)
-    if not isinstance(difference, tree.Terms) or all(facts[term].variable for term in difference.terms):
-        return Residual(inside, None, bool(weights), False)
+    if not isinstance(difference, tree.Terms | tree.Reduction):
+        return Residual(inside, None, bool(weights), False)  # In a*cos(y), the cosine is no weight.
     weights += inner_weights
+    if not isinstance(difference, tree.Terms) or all(facts[term].variable for term in difference.terms):
+        return Residual(difference, None, bool(weights), False)
     model, target = _sides(difference, facts)
     if _is_number(target, 1) and (quotient := _over_target(model, facts)):
         model, target = quotient

@@ -14,7 +14,17 @@ def spec(expression, loop, more=""):
 def drawn(text):
     loaded, history = load(text=text), []
     result = solve(loaded, callback=history.append)
-    return compose(loaded.model, result, history).axes, result
+    return [
+        axes for axes in compose(loaded.model, result, history).axes if axes.get_label() != "overlay"
+    ], result
+
+
+def above(text, show=None):
+    """The panel above the error, and that of the error."""
+    loaded = load(text=text)
+    panels = compose(loaded.model, solve(loaded), [], show).axes
+    (overlay,) = [axes for axes in panels if axes.get_label() == "overlay"]
+    return overlay, next(axes for axes in panels if axes is not overlay)
 
 
 def line(axes, label):
@@ -35,7 +45,7 @@ def test_the_signed_error_its_band_its_active_points_and_the_history_are_drawn()
 
 def test_one_high_member_among_a_million_is_kept():
     model = load(text=spec("abs(where(j == 654321, -7, sin(j)) - a - b)", "j in 1..1e6")).model
-    (error,) = compose(model, Result(), []).axes
+    error, _ = compose(model, Result(), []).axes
     points = np.concatenate([each.get_xydata() for each in error.lines])
     assert len(points) < 3000
     assert points[points[:, 1].argmin()] == pytest.approx([654321, -7], rel=1e-3)
@@ -63,8 +73,8 @@ def test_two_indices_make_a_heat_map(loop):
 @pytest.mark.parametrize(
     ("expression", "labels"),
     [
-        ("row.w*abs(row.y - a - b*row.t)", ("t", "signed error")),
-        ("abs((a + b*row.t)/row.y - 1)", ("t", "signed error")),
+        ("row.w*abs(row.y - a - b*row.t)", ("t", "weighted error")),
+        ("abs((a + b*row.t)/row.y - 1)", ("t", "relative error")),
         ("abs(row.y - a - b)", ("row of pts", "signed error")),
         ("hypot(row.t - a, row.y - b)", ("t", "y")),
     ],
@@ -148,3 +158,96 @@ def test_an_array_is_drawn_along_its_entries_and_a_modulus_along_its_interval():
     (error, *_), _ = drawn(text + 'expr = "abs(z - (3 + 4j)*y)"\nfor = "y in interval(0, 2)"')
     y, values = line(error, "1: ")[:-1].T
     np.testing.assert_allclose(values, 5 * np.abs(y - 1), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("expression", "loop"),
+    [
+        ("abs(a + b*row.t - row.run_time)", "row in pts"),
+        ("abs(pts.run_time[j] - a - b*pts.t[j])", "j in 1..3"),
+    ],
+)
+def test_the_model_runs_through_the_data_under_the_real_headers(tmp_path, expression, loop):
+    (tmp_path / "pts.csv").write_text("Load ($),Run time\n4,4\n0,0\n2,4\n")
+    data = f"data.pts = {{ file = '{tmp_path / 'pts.csv'}', columns = {{ t = 1 }} }}"
+    overlay, error = above(spec(expression, loop, data))
+    assert (error.get_xlabel(), overlay.get_ylabel()) == (r"Load (\$)", "Run time")
+    assert line(overlay, "data").tolist() == [[4, 4], [0, 0], [2, 4]]
+    t, model = line(overlay, "model").T
+    assert (t[0], t[-1]) == (0, 4) and len(t) > 1000
+    np.testing.assert_allclose(model, 1 + t, atol=1e-8)
+    assert overlay.get_position().y0 > error.get_position().y1
+
+
+def test_a_model_of_the_index_is_drawn_only_at_its_members():
+    overlay, error = above(spec("abs(a + b*j*v[j] - j^2)", "j in 0..4 if 1 <= j <= 3", "data.v = [1, 1, 1]"))
+    assert error.get_xlabel() == "j"
+    np.testing.assert_allclose(line(overlay, "model")[1:4], [[1, 0.5], [2, 4.5], [3, 8.5]], atol=1e-8)
+
+
+def test_an_index_may_run_past_its_data():
+    overlay, _ = above(spec("abs(a + b*v[j] - v[j]^2)", "j in 0..4 if 1 <= j <= 3", "data.v = [10, 20, 30]"))
+    assert line(overlay, "data")[1:4].tolist() == [[10, 100], [20, 400], [30, 900]]
+
+
+BANDS = """
+variables.h = [0, 0, 0]
+[define]
+"gain(f)" = "sum(h[k + 1]*cos(2*pi*k*f) for k in 0..2)"
+"db(w)" = "20*log10(abs(gain(w)))"
+"response(f)" = "gain(f)*exp(-2j*f)"
+"both(f, g)" = "gain(f) + g"
+doubled = "2*h"
+total = "sum(h)"
+[[components]]
+expr = "abs(gain(f) - 1)"
+for = "f in interval(0, 0.1)"
+[[components]]
+expr = "3*abs(gain(f))"
+for = "f in interval(0.3, 0.5)"
+"""
+
+
+@pytest.mark.parametrize(
+    ("show", "label", "form"),
+    [
+        (None, "value", lambda g: g),
+        ("db", "db", lambda g: 20 * np.log10(np.abs(g))),
+        ("response", "|response|", np.abs),
+    ],
+)
+def test_a_filter_is_drawn_between_its_bands_too(show, label, form):
+    overlay, error = above(BANDS, show)
+    assert (overlay.get_ylabel(), error.get_ylabel()) == (label, "weighted error")
+    h = solve(load(text=BANDS)).variables["h"]
+    f, values = overlay.lines[-1].get_xydata().T
+    assert (f[0], f[-1]) == (0, 0.5)
+    np.testing.assert_allclose(values, form(np.cos(2 * np.pi * np.outer(f, range(3))) @ h), atol=1e-8)
+    assert overlay.get_ylim()[0] > -70  # The notches reach far lower.
+    assert any(each.get_label() == "target" for each in overlay.lines) == (show is None)
+
+
+def test_an_array_is_shown_along_its_subscripts():
+    h = np.array(solve(load(text=BANDS)).variables["h"])
+    np.testing.assert_allclose(line(above(BANDS, "doubled")[0], "doubled"), np.c_[[1, 2, 3], 2 * h])
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [
+        ("--show db", "Add --plot"),
+        ("--plot p.png --show gains", "Did you mean 'gain'"),
+        ("--plot p.png --show both", "takes f, g"),
+        ("--plot p.png --show total", "one number"),
+    ],
+)
+def test_what_cannot_be_shown_is_refused_before_the_solve(minimax, tmp_path, monkeypatch, options, reason):
+    monkeypatch.chdir(tmp_path)
+    outcome = minimax("solve", "-", *options.split(), input=BANDS)
+    assert outcome.exit_code == 2 and reason in outcome.stderr and "iter" not in outcome.stderr
+
+
+def test_eval_shows_a_shorthand(minimax, tmp_path):
+    path = tmp_path / "gain.svg"
+    assert minimax("eval", "-", "--plot", path, "--show", "response(f)", input=BANDS).exit_code == 0
+    assert "|response|" in path.read_text()

@@ -20,6 +20,7 @@ from minimax_cli.cli.session import SUCCESS, Session
 @flags.json_option
 @flags.output_option
 @flags.plot_option
+@flags.show_option
 @flags.quiet_option
 @flags.verbose_option
 @click.pass_obj
@@ -35,6 +36,7 @@ def command(
     as_json: bool,
     output: str | None,
     plot: str | None,
+    show: str | None,
     quiet: bool,
     verbose: bool,
 ) -> int:
@@ -50,10 +52,12 @@ def command(
     from minimax_cli.report.findings import evaluation_lines
 
     session.wants_json = as_json or is_standard_output(output)
-    picture = PlotRecorder(session, plot) if plot is not None else None
+    picture = PlotRecorder.asked(session, plot, show)
     with session.progress_bars(quiet):
         loaded, given = load_inputs(spec, parameters, data, start)
         check_outputs({"--output": output, "--plot": plot}, [start, *input_files(spec, loaded)])
+        if picture is not None:
+            picture.check(loaded.model)
         found = evaluate(loaded, given, threads, cluster, prove)
     if session.wants_json:
         session.print_json(found.to_dict())

@@ -55,6 +55,7 @@ class SolveArguments:
     output: str | None
     trace: str | None
     plot: str | None
+    show: str | None
     quiet: bool
     verbose: bool
 
@@ -86,6 +87,7 @@ class SolveArguments:
 @flags.output_option
 @click.option("--trace", type=flags.FILE, metavar="FILE", help="Write a line of JSON for each iteration.")
 @flags.plot_option
+@flags.show_option
 @flags.quiet_option
 @flags.verbose_option
 @click.pass_obj
@@ -111,7 +113,7 @@ def _run(session: Session, arguments: SolveArguments) -> int:
     check_outputs(outputs, [arguments.spec, *arguments.data.values()])
     # Only the result may replace the start, which is how a run is continued.
     check_outputs({"--trace": arguments.trace, "--plot": arguments.plot}, [arguments.start])
-    plot = PlotRecorder(session, arguments.plot) if arguments.plot is not None else None
+    plot = PlotRecorder.asked(session, arguments.plot, arguments.show)
     delivery = Delivery(session, arguments.output, arguments.trace, arguments.quiet, arguments.verbose)
     settings = {name: getattr(arguments, name) for name in SETTINGS} | {"options": arguments.constants}
     solving = Solving(session, delivery, plot, settings)
@@ -128,6 +130,8 @@ def _run(session: Session, arguments: SolveArguments) -> int:
                 error.message = error.message.replace("--set", "--least", 1)
             raise
         check_outputs(outputs, input_files(arguments.spec, loaded))
+        if plot is not None:
+            plot.check(loaded.model)
         if searched is None:
             return Outcome(loaded, solving.once(loaded, start))
         assert arguments.error is not None

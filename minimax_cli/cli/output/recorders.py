@@ -8,6 +8,7 @@ from minimax_cli.cli.output.files import is_standard_output, is_stream, write_er
 from minimax_cli.cli.session import Session, json_line
 from minimax_cli.report import plot
 from minimax_cli.solver.result import Iteration, Result, without_non_finite
+from minimax_cli.spec.errors import SpecError
 from minimax_cli.system.pipes import is_closed_pipe
 
 if TYPE_CHECKING:
@@ -59,16 +60,29 @@ class TraceRecorder:
 class PlotRecorder:
     """A callback that gathers the iterations for a plot. The format is checked before the solve begins."""
 
-    def __init__(self, session: Session, path: str) -> None:
+    def __init__(self, session: Session, path: str, show: str | None = None) -> None:
         self._session = session
+        self._show = show
         self._path = path
         self._format = plot.choose_format(path)
         self._history: list[Iteration] = []
+
+    @staticmethod
+    def asked(session: Session, path: str | None, show: str | None) -> "PlotRecorder | None":
+        """The recorder for `--plot` and `--show`, if there is to be a plot."""
+        if path is None and show is not None:
+            raise SpecError("--show chooses what --plot draws.", hint="Add --plot FILE.")
+        return None if path is None else PlotRecorder(session, path, show)
+
+    def check(self, model: "Model") -> None:
+        """Refuse a `--show` that cannot be drawn, before the work."""
+        if self._show is not None:
+            plot.check_shown(model, self._show)
 
     def __call__(self, row: Iteration) -> None:
         self._history.append(row)
 
     def draw(self, model: "Model", result: Result, quiet: bool) -> None:
         with self._session.progress_bars(quiet):
-            content = plot.draw(model, result, self._history, self._format)
+            content = plot.draw(model, result, self._history, self._format, self._show)
         write_output(self._session, self._path, content)

@@ -12,6 +12,7 @@ import numpy as np
 from minimax_cli.model.build import Model
 from minimax_cli.model.scalarize.open_arguments import for_shorthand
 from minimax_cli.problem import Floats
+from minimax_cli.report.chosen_entry import bare_name, named_entry
 from minimax_cli.report.export.c import CWriter
 from minimax_cli.report.export.delimited import CsvWriter
 from minimax_cli.report.export.folding import Folding
@@ -20,9 +21,6 @@ from minimax_cli.report.export.latex import LatexWriter
 from minimax_cli.report.export.polynomials import Polynomials
 from minimax_cli.report.export.python import PythonWriter
 from minimax_cli.report.export.values import OpenArgument
-from minimax_cli.spec.document import Spec
-from minimax_cli.spec.errors import SpecError, suggestion
-from minimax_cli.spec.syntax.tree import Name, Shorthand
 
 WRITERS: dict[str, type[CWriter | PythonWriter | LatexWriter | CsvWriter]] = {
     "c": CWriter,
@@ -48,8 +46,8 @@ def export(
 
     `precise` is the same point in fractions, if it has more digits. `single` asks for floats in C.
     """
-    name = name.partition("(")[0].strip()
-    shorthand = entry_of(model.spec, name)
+    name = bare_name(name)
+    shorthand = named_entry(model.spec, name)
     folding = _long_folding(model, precise) if precise else Folding(model, x, Formulas())
     inputs = {index: OpenArgument(index.name) for index in (*shorthand.arguments, *shorthand.free_indices)}
     _tell_apart(list(inputs.values()))
@@ -95,20 +93,3 @@ def _tell_apart(inputs: list[OpenArgument]) -> None:
         while given.name in names:
             given.name += "_"
         names.add(given.name)
-
-
-def entry_of(spec: Spec, name: str) -> Shorthand:
-    """The shorthand of that name, which may come with its arguments, or one that stands for a variable."""
-    name = name.partition("(")[0].strip()
-    if name in spec.shorthands:
-        return spec.shorthands[name]
-    if name in spec.variables:
-        place = spec.variables[name].place
-        return Shorthand(place, (), (), Name(place, name, "variable"), {})
-    names = [*spec.shorthands, *spec.variables]
-    hint = suggestion(name, names) or f"It has {', '.join(map(repr, names[:12]))}."
-    if not spec.shorthands:
-        hint += ' For a function, write the model in [define], as in "p(y)" = "a + b*y".'
-    raise SpecError(
-        f"There is no entry {name!r} in [define] or [variables].", hint=hint, file=spec.origin.name
-    )

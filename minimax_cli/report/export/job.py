@@ -13,7 +13,8 @@ from minimax_cli.model.build import Model
 from minimax_cli.problem import Floats
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.recorded_overrides import Overrides, is_result
-from minimax_cli.report.export import LANGUAGES, TYPES, entry_of, export
+from minimax_cli.report.chosen_entry import named_entry
+from minimax_cli.report.export import LANGUAGES, TYPES, export
 from minimax_cli.report.export.comment import described, heading
 from minimax_cli.solver.result import Result
 from minimax_cli.spec.errors import SpecError
@@ -52,7 +53,7 @@ def export_result(
     recorded = Overrides.in_result(given)
     loaded, lost = _loaded_as_solved(problem, recorded)
     model = loaded.model
-    used = _names_in(model, entry_of(model.spec, name).expression)
+    used = _names_in(model, named_entry(model.spec, name).expression)
     if needed := [each for each in lost if each in used]:
         raise SpecError(lost[needed[0]], hint=_supply(needed[0]))
     x, warnings = model.variables.starting_point(given)

@@ -1,4 +1,4 @@
-"""`--plot`: the components over their indices, and the convergence history."""
+"""`--plot`: the model and the components over their indices, and the convergence history."""
 
 import os
 from importlib.util import find_spec
@@ -43,7 +43,15 @@ def _import_matplotlib() -> None:
             os.environ["MPLBACKEND"] = backend
 
 
-def draw(model: "Model", result: "Result", history: list["Iteration"], format: str) -> bytes:
+def check_shown(model: "Model", show: str) -> None:
+    from minimax_cli.report.plot import page
+
+    page.check_shown(model, show)
+
+
+def draw(
+    model: "Model", result: "Result", history: list["Iteration"], format: str, show: str | None = None
+) -> bytes:
     from minimax_cli.report.plot.page import render
 
-    return render(model, result, history, format)
+    return render(model, result, history, format, show)

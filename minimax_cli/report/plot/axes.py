@@ -1,13 +1,15 @@
 """What to draw a family against: its indices, or the columns that a fit depends on."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from minimax_cli.model.build import Model
 from minimax_cli.model.families.indexed import IndexedFamily
-from minimax_cli.problem import Floats
+from minimax_cli.problem import Floats, Integers
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.syntax import tree
 from minimax_cli.spec.syntax.walk import TreeFacts, children
@@ -19,17 +21,27 @@ MOST_BANDS = 12  # more intervals than this, one for each value of an index, mak
 @dataclass(frozen=True)
 class PlotAxis:
     label: str
-    index: str
+    runs_over: tree.Index
+    node: tree.Node  # what it shows: the index, or the data that the index picks
     logarithmic: bool = False
     real: bool = False  # a grid or an interval, so that neighbours may be joined by a line
-    table: Table | None = None  # with this, the axis is the column `label` of the index's rows
+    data: Callable[[Integers], Floats] | None = None  # the values of `node`, by the index less one
+    length: int = 0  # of that data
     infinite: bool = False  # whether it has an infinite end, and so is drawn squeezed
+
+    @property
+    def index(self) -> str:
+        return self.runs_over.name
 
     def of(self, coordinates: dict[str, Any]) -> Floats:
         values = np.asarray(coordinates[self.index], dtype=float)
         if self.infinite:
             return squeezed(values)
-        return values if self.table is None else self.table.take(self.label, values.astype(np.int64) - 1)
+        if self.data is None:
+            return values
+        # Under a filter or a `where`, the index may run past the data.
+        positions = np.clip(np.rint(values), 1, self.length)
+        return np.where(positions == np.rint(values), self.data(positions.astype(np.int64) - 1).real, np.nan)
 
 
 def squeezed(values: Any) -> Floats:
@@ -45,7 +57,7 @@ def _infinite_indices(family: IndexedFamily) -> set[str]:
     return {name for name, ends in family.coordinates(members, corners).items() if np.isinf(ends).any()}
 
 
-def choose_axes(model: Model, family: IndexedFamily) -> tuple[PlotAxis, ...]:
+def choose_axes(model: Model, family: IndexedFamily, by_data: bool = True) -> tuple[PlotAxis, ...]:
     """None for a lone component, two for a heat map, and otherwise one."""
     loop = family.statement.loop
     if loop is None:
@@ -55,10 +67,10 @@ def choose_axes(model: Model, family: IndexedFamily) -> tuple[PlotAxis, ...]:
     infinite = _infinite_indices(family) if family.intervals else set()
     axes = [replace(axis, infinite=axis.index in infinite) for axis in axes]
     intervals = [axis for axis, clause in zip(axes, clauses, strict=True) if _kind(clause) == "interval"]
-    if len(clauses) == 1 and (table := _table(model, clauses[0])):
-        columns = _predictors(family.statement.expression, clauses[0].index)
-        if 1 <= len(columns) <= 2:
-            return tuple(PlotAxis(column, axes[0].index, table=table) for column in columns)
+    if by_data and len(clauses) == 1 and not axes[0].real:
+        predictors = _predictors(model, family.statement.expression, clauses[0])
+        if 1 <= len(predictors) <= 2:
+            return predictors
     if len(intervals) == 2 or (intervals and family.count <= MOST_BANDS):
         return tuple(intervals)
     return tuple(axes) if len(axes) == 2 else ((intervals or axes)[-1],)
@@ -68,20 +80,33 @@ def _kind(clause: tree.Clause) -> str | None:
     return clause.source.function if isinstance(clause.source, tree.Call) else None
 
 
-def _table(model: Model, clause: tree.Clause) -> Table | None:
-    source = clause.source
-    data = model.scope.data(source.name) if isinstance(source, tree.Name) and source.kind == "data" else None
-    return data if isinstance(data, Table) else None
+def _data(model: Model, node: tree.Node) -> Any:
+    return model.scope.data(node.name) if isinstance(node, tree.Name) and node.kind == "data" else None
+
+
+def data_axis(model: Model, node: tree.Node, clause: tree.Clause) -> PlotAxis | None:
+    """The axis of `row.t`, `pts.t[j]` or `t[j]`, if the node is one of those for the clause's index."""
+    index, holder = clause.index, None
+    if isinstance(node, tree.Subscript) and node.subscripts == (index,):
+        holder = node.base
+        if isinstance(holder, tree.Name) and getattr(values := _data(model, holder), "ndim", 0) == 1:
+            return PlotAxis(holder.name, index, node, data=values.__getitem__, length=len(values))
+    elif isinstance(node, tree.Column) and node.base is index:
+        holder = tree.Column(node.place, clause.source, node.column)
+    if isinstance(holder, tree.Column) and isinstance(table := _data(model, holder.base), Table):
+        header = table.headers.get(holder.column, "").strip() or holder.column
+        return PlotAxis(header, index, node, data=partial(table.take, holder.column), length=table.rows)
+    return None
 
 
 def _of_clause(model: Model, clause: tree.Clause) -> PlotAxis:
     name, kind, source = clause.index.name, _kind(clause), clause.source
-    if isinstance(source, tree.Name) and _table(model, clause):
-        return PlotAxis(f"row of {source.name}", name)
-    return PlotAxis(name, name, logarithmic=kind == "geomspace", real=kind is not None)
+    if isinstance(source, tree.Name) and isinstance(_data(model, source), Table):
+        return PlotAxis(f"row of {source.name}", clause.index, clause.index)
+    return PlotAxis(name, clause.index, clause.index, logarithmic=kind == "geomspace", real=kind is not None)
 
 
-def _predictors(expression: tree.Node, row: tree.Index) -> list[str]:
+def _predictors(model: Model, expression: tree.Node, clause: tree.Clause) -> tuple[PlotAxis, ...]:
     """The columns that go into a residual's model, and not those that it is compared with or scaled by."""
     facts = TreeFacts()
 
@@ -99,12 +124,15 @@ def _predictors(expression: tree.Node, row: tree.Index) -> list[str]:
         else:
             waiting.append(term)
     waiting.reverse()
-    columns, seen = {}, set()
+    axes, seen = dict[int, PlotAxis](), set()
     while waiting:
-        node = waiting.pop()
-        if isinstance(node, tree.Column) and node.base is row:
-            columns[node.column] = True
-        if node not in seen:
-            seen.add(node)
+        if (node := waiting.pop()) in seen:
+            continue
+        seen.add(node)
+        if axis := data_axis(model, node, clause):
+            axes[facts[node].meaning] = axis
+        elif node is clause.index and not isinstance(_data(model, clause.source), Table):
+            return ()  # The model depends on the index itself.
+        else:
             waiting += reversed(children(node))
-    return list(columns)
+    return tuple(axes.values())

@@ -2,23 +2,27 @@
 
 import io
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from matplotlib import rc_context, rcParamsDefault
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from minimax_cli.model.build import Model
+from minimax_cli.problem import Floats
 from minimax_cli.report.plot import panels
+from minimax_cli.report.plot.overlays import Overlay, model_overlay, shown_overlay
 from minimax_cli.report.plot.samples import Samples
 from minimax_cli.solver.result import Iteration, Result
 from minimax_cli.spec.document import Statement
+from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.syntax.tree import Comparison
 
 MOST_PANELS = 4
 WIDTH = 9.0  # inches, as are the heights
-CURVE_HEIGHT, MAP_HEIGHT, HISTORY_HEIGHT = 3.6, 5.0, 2.3
+CURVE_HEIGHT, MAP_HEIGHT, OVERLAY_HEIGHT, HISTORY_HEIGHT = 3.2, 5.0, 2.6, 2.3
 DOTS_PER_INCH = 130
 STYLE = {
     "font.size": 9.5,
@@ -34,38 +38,86 @@ STYLE = {
 UNDATED = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
-def render(model: Model, result: Result, history: list[Iteration], format: str) -> bytes:
+def render(model: Model, result: Result, history: list[Iteration], format: str, show: str | None) -> bytes:
     # A user's own settings, such as text.usetex, would read names as markup.
     settings: Any = {key: value for key, value in rcParamsDefault.items() if key != "backend"} | STYLE
     with rc_context(settings), np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # glyphs that the font lacks, and scales with no extent
         picture = io.BytesIO()
-        figure = compose(model, result, history)
+        figure = compose(model, result, history, show)
         figure.savefig(picture, format=format, dpi=DOTS_PER_INCH, metadata=UNDATED[format])
     return picture.getvalue()
 
 
-def compose(model: Model, result: Result, history: list[Iteration]) -> Figure:
-    groups = _groups(model, result)
-    shown = groups[:MOST_PANELS]
-    heights = [MAP_HEIGHT if len(group[0].axes) == 2 else CURVE_HEIGHT for group in shown]
-    heights += [HISTORY_HEIGHT] * bool(history)
+def check_shown(model: Model, show: str) -> None:
+    """Raise now whatever drawing this shorthand would after the solve."""
+    with np.errstate(all="ignore"):
+        x, groups = _groups(model, Result())
+        shown_overlay(model, groups, show, x)
+
+
+def compose(model: Model, result: Result, history: list[Iteration], show: str | None = None) -> Figure:
+    x, groups = _groups(model, result)
+    parts = _parts(model, groups, x, show)
+    heights = [sum(_heights(*part)) for part in parts] + [HISTORY_HEIGHT] * bool(history)
     figure = Figure(figsize=(WIDTH, sum(heights) + 0.4), layout="constrained")
-    figure.suptitle(_title(model, result, sum(map(len, groups[MOST_PANELS:]))), fontweight="bold")
+    left_out = sum(map(len, groups)) - sum(len(group) for group, _ in parts)
+    figure.suptitle(_title(model, result, left_out), fontweight="bold")
     rows = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
-    for row, group in zip(rows, shown, strict=False):
-        if len(group[0].axes) == 2:
-            panels.draw_map(row.subplots(), group[0], result)
-        else:
-            (panels.draw_curves if group[0].axes else panels.draw_bars)(row.subplots(), group, result)
+    for row, part in zip(rows, parts, strict=False):
+        _draw_part(row, *part, result)
     if history:
         left, right = rows[-1].subplots(1, 2)
         panels.draw_history(left, right, history, result.objective)
     return figure
 
 
-def _groups(model: Model, result: Result) -> list[list[Samples]]:
-    """The families of each panel. Those with active components come first, and then active constraints."""
+def _parts(
+    model: Model, groups: list[list[Samples]], x: Floats, show: str | None
+) -> list[tuple[list[Samples], Overlay | None]]:
+    """From top to bottom, the families of each panel with what is drawn above it."""
+    if show is None:
+        return [(group, _model_above(model, group, x)) for group in groups[:MOST_PANELS]]
+    chosen, overlay = shown_overlay(model, groups, show, x)
+    others = [(group, None) for k, group in enumerate(groups) if k != chosen]
+    return [
+        ([] if chosen is None else groups[chosen], overlay),
+        *others[: MOST_PANELS - (chosen is not None)],
+    ]
+
+
+def _model_above(model: Model, group: list[Samples], x: Floats) -> Overlay | None:
+    with suppress(SpecError, RecursionError):  # The error is worth drawing without it.
+        return model_overlay(model, group, x)
+    return None
+
+
+def _heights(group: list[Samples], overlay: Overlay | None) -> list[float]:
+    is_map = len((group or (overlay.curves if overlay else []))[0].axes) == 2
+    above = [MAP_HEIGHT if is_map else OVERLAY_HEIGHT] * bool(overlay)
+    return above + [MAP_HEIGHT if is_map else CURVE_HEIGHT] * bool(group)
+
+
+def _draw_part(row: SubFigure, group: list[Samples], overlay: Overlay | None, result: Result) -> None:
+    heights = _heights(group, overlay)
+    cells = row.add_gridspec(len(heights), height_ratios=heights)
+    below = row.add_subplot(cells[-1]) if group else None
+    if below and len(group[0].axes) == 2:
+        panels.draw_map(below, group[0], result, panels.title_of(group[0]), group[0].quantity)
+    elif below:
+        (panels.draw_curves if group[0].axes else panels.draw_bars)(below, group, result)
+    if overlay is None:
+        return
+    is_map = heights[0] == MAP_HEIGHT
+    above = row.add_subplot(cells[0], sharex=None if is_map else below, label="overlay")
+    if is_map:
+        panels.draw_map(above, overlay.curves[0], result, "", panels.plain(overlay.label))
+    else:
+        (panels.draw_overlay if below else panels.draw_array)(above, overlay)
+
+
+def _groups(model: Model, result: Result) -> tuple[Floats, list[list[Samples]]]:
+    """The point, and the families of each panel: first active components, and then active constraints."""
     given = result.to_dict() if result.variables else None
     x, _ = model.variables.starting_point(given)
     point = model.variables.precise_point(given, x) or x.tolist()
@@ -81,7 +133,7 @@ def _groups(model: Model, result: Result) -> list[list[Samples]]:
         if len(group[0].axes) == 1 and any(samples.axes[0].infinite for samples in group):
             for samples in group:
                 samples.axes = (replace(samples.axes[0], infinite=True),)
-    return sorted(groups.values(), key=lambda group: not any(samples.entries for samples in group))
+    return x, sorted(groups.values(), key=lambda group: not any(samples.entries for samples in group))
 
 
 def _worth_drawing(constraint: Statement) -> bool:

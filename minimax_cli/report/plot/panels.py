@@ -1,5 +1,6 @@
 """The panels of a plot: curves, heat maps, bars and the history."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,16 @@ from matplotlib.ticker import FixedFormatter, FixedLocator, MaxNLocator
 
 from minimax_cli.problem import Floats
 from minimax_cli.report.plot.axes import squeezed
-from minimax_cli.report.plot.samples import Samples
+from minimax_cli.report.plot.overlays import Overlay
+from minimax_cli.report.plot.samples import Samples, Trace
 from minimax_cli.report.terminal import printable
 from minimax_cli.solver.result import Iteration, Result
 
 # From Okabe and Ito's palette, which stays distinct under colour blindness.
 COLOURS = ("#0072b2", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#555555")
 ACCENT = "#d55e00"
+TARGET, FAINT = "#f2c879", "#8fc1de"
+NOTCH_SHARE = 0.05  # of the values of a logarithm, which may lie in its notches
 RING: dict[str, Any] = {"ls": "", "marker": "o", "mfc": "none", "mew": 1.4, "zorder": 5, "clip_on": False}
 MOST_LABELS = 25
 TICKS = {0.3: "0.3", 1: "1", 3: "3", 10: "10", 100: "100", 1e4: "$10^4$", 1e8: "$10^8$", np.inf: "∞"}
@@ -34,6 +38,8 @@ def title_of(samples: Samples, longest: int = 70) -> str:
 
 def _quantity(group: list[Samples]) -> str:
     quantities = {samples.quantity for samples in group}
+    if len(quantities) > 1 and quantities & {"weighted error", "relative error"}:
+        return "weighted value" if "value" in quantities else "weighted error"
     return quantities.pop() if len(quantities) == 1 else "value"
 
 
@@ -80,19 +86,72 @@ def draw_curves(axes: Axes, group: list[Samples], result: Result) -> None:
         values = np.concatenate([values for _, values in marks])
         size = 7 if len(places) < 40 else 4
         axes.plot(places, values, mec=ACCENT, ms=size, label=_active_word(result), **RING)
-    if group[0].axes[0].infinite:
-        _label_squeezed(axes.xaxis)
-    elif all(samples.axes[0].logarithmic for samples in group) and axes.dataLim.x0 > 0:
-        axes.set_xscale("log")
-    elif not any(samples.axes[0].real or samples.axes[0].table for samples in group):
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set_xlabel(plain(group[0].axes[0].label))
+    _label_abscissa(axes, group)
     axes.set_ylabel(_quantity(group))
     axes.margins(x=0.015, y=0.08)
     _legend(axes)
 
 
-def _draw_curve(axes: Axes, samples: Samples, colour: str, label: str | None) -> None:
+def draw_overlay(axes: Axes, overlay: Overlay) -> None:
+    """The model over its target. Between bands it is fainter, and may leave the panel."""
+    for k, trace in enumerate(overlay.targets):
+        is_data = not trace.axes[0].real
+        label = None if k else "data" if is_data else "target"
+        _draw_curve(axes, trace, "0.35" if is_data else TARGET, label, width=4)
+    for k, trace in enumerate(overlay.curves):
+        _draw_curve(
+            axes, trace, COLOURS[0], None if k else plain(overlay.name), dots=0.6 if overlay.targets else 1
+        )
+    axes.margins(x=0.015, y=0.08)
+    at_members = axes.dataLim.intervaly.copy()
+    for k, trace in enumerate(overlay.bridges):
+        label = None if k or overlay.curves else plain(overlay.name)
+        _draw_curve(axes, trace, FAINT if overlay.curves else COLOURS[0], label, under=bool(overlay.curves))
+    _limit_height(axes, at_members, overlay.logarithm)
+    axes.set_ylabel(plain(overlay.label, 40))
+    if overlay.targets:
+        _legend(axes)
+
+
+def _limit_height(axes: Axes, at_members: Floats, logarithm: bool) -> None:
+    """Neither a pole between the members nor the notches of a logarithm may flatten the rest."""
+    low, high = whole = tuple(axes.dataLim.intervaly)
+    if np.isfinite(at_members).all() and (height := np.ptp(at_members)) > 0:
+        low, high = max(low, at_members[0] - height), min(high, at_members[1] + height)
+    heights = np.concatenate([np.empty(0), *(np.asarray(line.get_ydata()) for line in axes.lines)])
+    if logarithm and len(heights := heights[np.isfinite(heights)]):
+        usual = np.quantile(heights, NOTCH_SHARE)
+        low = max(low, usual - 0.15 * (high - usual))
+    if (low, high) != whole and low < high:
+        axes.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
+
+
+def draw_array(axes: Axes, overlay: Overlay) -> None:
+    """A vector that `--show` names, along its own subscripts."""
+    draw_overlay(axes, overlay)
+    _label_abscissa(axes, overlay.curves)
+
+
+def _label_abscissa(axes: Axes, group: Sequence[Trace]) -> None:
+    if group[0].axes[0].infinite:
+        _label_squeezed(axes.xaxis)
+    elif all(samples.axes[0].logarithmic for samples in group) and axes.dataLim.x0 > 0:
+        axes.set_xscale("log")
+    elif not any(samples.axes[0].real or samples.axes[0].data for samples in group):
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set_xlabel(plain(group[0].axes[0].label))
+
+
+def _draw_curve(
+    axes: Axes,
+    samples: Trace,
+    colour: str,
+    label: str | None,
+    width: float = 1.2,
+    dots: float = 1,
+    under: bool = False,
+) -> None:
+    style: dict[str, Any] = {"color": colour, "lw": width, "zorder": 1.9 if under else 2}
     family = samples.family
     joined = samples.axes[0].real and (family.intervals > 0 or len(family.index_names) == 1)
     if samples.few:
@@ -101,23 +160,23 @@ def _draw_curve(axes: Axes, samples: Samples, colour: str, label: str | None) ->
         places, values = (np.concatenate([np.append(run[k], gap) for run in runs]) for k in (0, 1))
         dotted = not joined or len(values) <= 60
         size = 4 if len(values) <= 300 else 2
-        axes.plot(places, values, "o" * dotted + "-" * joined, color=colour, lw=1.2, ms=size, label=label)
+        axes.plot(places, values, "o" * dotted + "-" * joined, ms=size * dots, **style, label=label)
         return
     extremes = samples.extremes()
     centres = (extremes.edges[0][:-1] + extremes.edges[0][1:]) / 2
     axes.fill_between(centres, extremes.low, extremes.high, color=colour, alpha=0.35, lw=0)
-    axes.plot(centres, extremes.low, "-" if joined else ".", color=colour, lw=1.2, ms=2)
-    axes.plot(centres, extremes.high, "-" if joined else ".", color=colour, lw=1.2, ms=2, label=label)
+    axes.plot(centres, extremes.low, "-" if joined else ".", ms=2, **style)
+    axes.plot(centres, extremes.high, "-" if joined else ".", ms=2, label=label, **style)
 
 
-def draw_map(axes: Axes, samples: Samples, result: Result) -> None:
+def draw_map(axes: Axes, samples: Trace, result: Result, title: str, quantity: str) -> None:
     """Each cell shows its worst member."""
     across, up = samples.axes
     style: dict[str, Any] = {"cmap": "viridis"}
     if samples.signed:
         level = result.objective if result.objective and np.isfinite(result.objective) else None
         style = {"cmap": "RdBu_r", "vmin": level and -abs(level), "vmax": level and abs(level)}
-    if samples.few and across.table:
+    if samples.few and across.data:
         runs = list(samples.runs())
         x, y, values = (np.concatenate(parts) for parts in zip(*((*p, v) for p, v in runs), strict=True))
         picture: Any = axes.scatter(x, y, c=values, s=28 if len(x) < 500 else 9, ec="0.5", lw=0.3, **style)
@@ -140,12 +199,12 @@ def draw_map(axes: Axes, samples: Samples, result: Result) -> None:
             _label_squeezed(side)
         elif axis.logarithmic and side.get_data_interval()[0] > 0:
             set_scale("log")
-        elif not axis.real and not axis.table:
+        elif not axis.real and not axis.data:
             side.set_major_locator(MaxNLocator(integer=True))
-    if across.table and 0.5 < axes.dataLim.width / (axes.dataLim.height or np.inf) < 2:
+    if across.data and 0.5 < axes.dataLim.width / (axes.dataLim.height or np.inf) < 2:
         axes.set_aspect("equal", "datalim")
-    axes.set_title(title_of(samples), loc="left", fontsize="medium", pad=8)
-    axes.figure.colorbar(picture, ax=axes, label=samples.quantity, pad=0.02)
+    axes.set_title(title, loc="left", fontsize="medium", pad=8)
+    axes.figure.colorbar(picture, ax=axes, label=quantity, pad=0.02)
 
 
 def draw_bars(axes: Axes, group: list[Samples], result: Result) -> None:

@@ -10,10 +10,12 @@ import numpy as np
 from minimax_cli import progress
 from minimax_cli.model.build import Model
 from minimax_cli.model.families.indexed import IndexedFamily
+from minimax_cli.model.scalarize.shapes import Complex, LazyArray
 from minimax_cli.problem import Floats, Integers
 from minimax_cli.quick_dataclass import dataclass
-from minimax_cli.report.plot.axes import choose_axes
+from minimax_cli.report.plot.axes import PlotAxis, choose_axes
 from minimax_cli.report.plot.true_values import MOST_VALUES, TrueValues
+from minimax_cli.report.residuals import Residual, residual_of
 from minimax_cli.search.family import Members
 from minimax_cli.solver.result import Result
 
@@ -34,48 +36,28 @@ class Extremes:
     high: Floats
 
 
-class Samples:
-    """The signed error of an abs, a component in the user's sign, or how far a constraint is exceeded."""
+class Trace:
+    """The values of a family of one piece, in doubles."""
 
-    def __init__(
-        self, model: Model, family: IndexedFamily, x: Sequence[Any], result: Result, role: str
-    ) -> None:
+    signed = False
+    sign = 1.0
+
+    def __init__(self, family: IndexedFamily, axes: tuple[PlotAxis, ...], x: Sequence[Any] | Floats) -> None:
         self.family = family
-        self.axes = choose_axes(model, family)
-        self.constraint = role == "constraint"
-        self.sign = 1.0 if self.constraint else model.sign
-        self.signed = family.signed and self.sign > 0 and not self.constraint
+        self.axes = axes
         self.members = math.prod(family.shape)
         self._x = np.array(x, dtype=float)
-        self._true = TrueValues(model, role, family, x, self.signed)
-        entries = result.active_constraints if self.constraint else result.active
-        own = [entry for entry in entries if entry.get(role) == family.statement.number]
-        self.entries = [entry for entry in own if math.isfinite(entry["value"])]
-
-    @cached_property
-    def _in_arb(self) -> bool:
-        """Whether doubles would draw their own rounding."""
-        if not self.family.intervals:
-            members, points = _spread_out(self.members, PROBES), None
-        else:
-            members, points = self._along(
-                self.members // 2, _shares(self.family.intervals, LINE_POINTS, True)
-            )
-            chosen = _spread_out(len(members), PROBES)
-            members, points = members[chosen], points[chosen]
-        return self._true.differ_from(self._in_doubles(members, points), members, points)
-
-    def _in_doubles(self, members: Members, points: Floats | None) -> Floats:
-        family = self.family
-        return (
-            family.values(self._x, members, points)[0]
-            if self.signed
-            else family.worst(self._x, members, points)
-        )
 
     @property
-    def quantity(self) -> str:
-        return "excess over the limit" if self.constraint else "signed error" if self.signed else "value"
+    def _in_arb(self) -> bool:
+        return False
+
+    def _values(self, members: Members, points: Floats | None) -> Floats:
+        return self.family.worst(self._x, members, points)
+
+    def active(self) -> tuple[list[Floats], Floats]:
+        """The places and values of the family's active members."""
+        return [np.empty(0) for _ in self.axes], np.empty(0)
 
     @property
     def few(self) -> bool:
@@ -89,20 +71,13 @@ class Samples:
     def runs(self) -> Iterator[tuple[list[Floats], Floats]]:
         """The places and values of the members, a block or an interval at a time."""
         for members, points in self._blocks():
-            values = self.sign * (
-                self._true.at(np.asarray(members), points)
-                if self._in_arb
-                else self._in_doubles(members, points)
-            )
+            values = self.sign * self._values(members, points)
             yield self._places(members, points), np.where(np.isfinite(values), values, np.nan)
 
-    def active(self) -> tuple[list[Floats], Floats]:
-        """The places and values of the family's active members."""
-        own = self.entries
-        coordinates = {axis.index: [entry["at"][axis.index] for entry in own] for axis in self.axes}
-        signs = [-1 if self.signed and entry["branch"] == "-" else 1 for entry in own]
-        values = np.array([entry["value"] for entry in own], dtype=float) * signs
-        return [axis.of(coordinates) for axis in self.axes], values
+    def span(self) -> tuple[float, float]:
+        """The least and the greatest place along the first axis."""
+        known = self._distinct(1)[0]
+        return known[0], known[-1]
 
     def extremes(self) -> Extremes:
         edges, even = zip(*self._edges(COLUMNS if len(self.axes) == 1 else CELLS), strict=True)
@@ -128,8 +103,18 @@ class Samples:
 
     def _edges(self, count: int) -> list[tuple[Floats, bool]]:
         """For each axis, the edges of its bins, and whether they are evenly spaced."""
+        pairs = zip(self._distinct(count), self.axes, strict=True)
+        return [_edges_around(known, count, axis.logarithmic) for known, axis in pairs]
+
+    def _distinct(self, count: int) -> list[Floats]:
+        """For each axis its places in order. Of more than twice `count`, only the ends are sure."""
         distinct = [np.empty(0) for _ in self.axes]
-        ends_suffice = self.family.ordered == (True,) and len(self.family.index_names) == 1 and not self.few
+        ends_suffice = (
+            self.family.ordered == (True,)
+            and not self.axes[0].data
+            and len(self.family.index_names) == 1
+            and not self.few
+        )
         blocks = self._blocks()
         if ends_suffice and not self.family.intervals:
             blocks = iter([(_spread_out(self.members, 3 * COLUMNS), None)])
@@ -143,10 +128,7 @@ class Samples:
                     )
                 else:
                     distinct[k] = np.union1d(known, places[np.isfinite(places)])
-        return [
-            _edges_around(known, count, axis.logarithmic)
-            for known, axis in zip(distinct, self.axes, strict=True)
-        ]
+        return distinct
 
     def _blocks(self) -> Iterator[tuple[Members, Floats | None]]:
         family = self.family
@@ -177,6 +159,79 @@ class Samples:
             low, high = self.family.ends(axis, members, points)
             points[:, axis] = np.clip(low + (high - low) * shares[:, axis], low, high)
         return members, points
+
+
+class Samples(Trace):
+    """The signed error of an abs, a component in the user's sign, or how far a constraint is exceeded."""
+
+    def __init__(
+        self, model: Model, family: IndexedFamily, x: Sequence[Any], result: Result, role: str
+    ) -> None:
+        super().__init__(family, choose_axes(model, family), x)
+        self.constraint = role == "constraint"
+        self.sign = 1.0 if self.constraint else model.sign
+        self.signed = family.signed and self.sign > 0 and not self.constraint
+        self.residual, self.modulus = (None, False) if self.constraint else _residual(model, family)
+        self._true = TrueValues(model, role, family, x, self.signed)
+        entries = result.active_constraints if self.constraint else result.active
+        own = [entry for entry in entries if entry.get(role) == family.statement.number]
+        self.entries = [entry for entry in own if math.isfinite(entry["value"])]
+
+    @cached_property
+    def _in_arb(self) -> bool:
+        """Whether doubles would draw their own rounding."""
+        if not self.family.intervals:
+            members, points = _spread_out(self.members, PROBES), None
+        else:
+            members, points = self._along(
+                self.members // 2, _shares(self.family.intervals, LINE_POINTS, True)
+            )
+            chosen = _spread_out(len(members), PROBES)
+            members, points = members[chosen], points[chosen]
+        return self._true.differ_from(self._in_doubles(members, points), members, points)
+
+    def _values(self, members: Members, points: Floats | None) -> Floats:
+        return (
+            self._true.at(np.asarray(members), points) if self._in_arb else self._in_doubles(members, points)
+        )
+
+    def _in_doubles(self, members: Members, points: Floats | None) -> Floats:
+        family = self.family
+        return (
+            family.values(self._x, members, points)[0]
+            if self.signed
+            else family.worst(self._x, members, points)
+        )
+
+    @property
+    def quantity(self) -> str:
+        if self.constraint:
+            return "excess over the limit"
+        if self.residual and self.residual.weighted:
+            return "relative error" if self.residual.relative else "weighted error"
+        return "signed error" if self.signed else "error" if self.modulus else "value"
+
+    def active(self) -> tuple[list[Floats], Floats]:
+        own = self.entries
+        coordinates = {axis.index: [entry["at"][axis.index] for entry in own] for axis in self.axes}
+        signs = [-1 if self.signed and entry["branch"] == "-" else 1 for entry in own]
+        values = np.array([entry["value"] for entry in own], dtype=float) * signs
+        return [axis.of(coordinates) for axis in self.axes], values
+
+
+def _residual(model: Model, family: IndexedFamily) -> tuple[Residual | None, bool]:
+    """A component's model and target, and whether they are complex, and so still as the spec has them."""
+    if model.sign < 0:
+        return None, False
+    written = residual_of(model.spec.components[family.statement.number - 1].expression)
+    sides = (
+        [model.scope.scalarizer.value(side) for side in (written.model, written.target) if side]
+        if written
+        else []
+    )
+    if Complex in map(type, sides) and LazyArray not in map(type, sides):
+        return written, True
+    return residual_of(family.statement.expression), False
 
 
 def _spread_out(count: int, most: int) -> Integers:

@@ -45,7 +45,9 @@ class TrueValues:
         except (Unbounded, SpecError, RecursionError):
             return False
         known = np.isfinite(true)
-        return bool((np.abs(true - rounded)[known] > VISIBLE * np.abs(true[known]).max(initial=0)).any())
+        return bool(
+            (np.abs(true[known] - rounded[known]) > VISIBLE * np.abs(true[known]).max(initial=0)).any()
+        )
 
     def at(self, members: Integers, points: Floats | None) -> Floats:
         """Members that fail the filter have -inf, as they do in doubles."""

@@ -29,7 +29,11 @@ def open_data(name: str, entry: FileData) -> Table | NDArray[Any]:
     An array has the file's own type, so the lowering asks `np.iscomplexobj` of it, and may take its
     `.real` and `.imag`, which are views. Of a table it asks `is_complex` and `matrix_columns`.
     """
-    return _open(TableRequest.of(name, entry))
+    request = TableRequest.of(name, entry)
+    data = _open(request)
+    if isinstance(data, Table):
+        data.headers = request.found_headers
+    return data
 
 
 def survey(name: str, entry: FileData) -> tuple[list[str] | None, list[int]]:

@@ -48,6 +48,10 @@ def locate(request: TableRequest, headers: list[str] | None, width: int) -> dict
             )
         positions[column] = found[0]
     _refuse_shared(request, positions)
+    request.found_headers.clear()
+    request.found_headers.update(
+        {name: headers[k] for name, k in positions.items() if headers and headers[k:]}
+    )
     return {column: positions[column] for column in request.used}
 
 

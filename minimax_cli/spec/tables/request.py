@@ -1,5 +1,6 @@
 """What a spec asks of one data file: its columns and how to read it, checked."""
 
+from dataclasses import field
 from importlib import import_module
 from types import ModuleType
 from typing import Any
@@ -56,6 +57,7 @@ class TableRequest:
     label: str | int | None  # the header or position of the column that names the rows
     surveying: bool = False
     month_first: bool = False  # whether a first reading has shown this of the dates
+    found_headers: dict[str, str] = field(default_factory=dict, compare=False)  # `locate` notes them here
 
     @staticmethod
     def of(name: str, entry: FileData) -> "TableRequest":

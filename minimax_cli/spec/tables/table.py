@@ -1,7 +1,7 @@
 """What the model may know of a table, and the kind that is held in memory."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -18,6 +18,7 @@ class Table(ABC):
     doubts: tuple[str, ...] = ()  # warnings about how the file was read
     labels: Callable[[list[int]], list[str]] | None = None  # the names of rows, counted from 0 and ascending
     matrix: tuple[str, ...] = ()
+    headers: Mapping[str, str] = {}  # of the used columns, as the file spells them
 
     @abstractmethod
     def take(self, column: str, members: range | Integers) -> Floats:

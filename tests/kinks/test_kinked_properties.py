@@ -42,7 +42,7 @@ def test_values_and_gradients_are_those_of_the_formula(seed):
             assert [float(each) for each in gradient] == pytest.approx(slopes, abs=1e-7)
 
 
-@pytest.mark.parametrize("seed", range(10, 40))
+@pytest.mark.parametrize("seed", range(40))
 def test_nothing_is_lower_on_any_side_of_a_converged_point(seed):
     rng = random.Random(seed)
     formula = f"{random_formula(rng, 3, jumps=seed % 2)} + (a^2 + b^2)/8 + 1"

@@ -174,7 +174,8 @@ class KinkDescent:
             stand_in = self._stand_in(selection)
             weights = np.ones(selection.components.count + selection.constraints.count)
             tried += 1
-            if not (branches and len(selection.borders) and self._judge.is_no_better(stand_in, sizes)):
+            borders = selection.borders
+            if not (branches and len(borders) and self._judge.is_no_better(stand_in, borders, sizes)):
                 ending = self._minimise(stand_in, selection)
                 self._judge.learn_allowed_violation(ending)
                 strayed = self._judge.has_strayed(stand_in, ending)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from minimax_cli.problem import Floats, Problem, Selection
+from minimax_cli.problem import Floats, Integers, Problem, Selection
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.iterate.full_scan import FullScan, full_scan
 from minimax_cli.solver.kinks.known_rows import KnownRows
@@ -69,12 +69,15 @@ class Judge:
             self.is_feasible(last) and last.objective - first.objective <= 2 * self.least_gain(ending)
         )
 
-    def is_no_better(self, side: StandIn, sizes: Floats) -> bool:
+    def is_no_better(self, side: StandIn, borders: Integers, sizes: Floats) -> bool:
         """Whether the formulas are undefined on this side of a border, or jump up there."""
-        scan, here = full_scan(side, side.variables.start), self.here.objective
+        start, here = side.variables.start, self.here.objective
+        # Hidden variables keep their values across a border, so only the problem itself shows a jump.
+        is_across = (side.constraints.select(side.constraints.rows()[borders]).values(start) <= 0).all()
+        scan = full_scan(self._problem, start[: self._n]) if is_across else full_scan(side, start)
         if not (scan.defined and self.is_feasible(self.here)):
             return not scan.defined
-        slopes = side.components.select(side.components.rows()).jacobian(scan.x)[:, : self._n]
+        slopes = side.components.select(side.components.rows()).jacobian(start)[:, : self._n]
         change = float((np.abs(slopes) @ sizes).max())
         return scan.objective - here > _JUMP * (abs(here) + change)
 

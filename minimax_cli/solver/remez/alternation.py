@@ -13,12 +13,22 @@ from minimax_cli.problem import Floats, Functions, Integers, Peaks, Rows
 _HUGE = 1e100
 # The steadiest coefficient may vanish at the ends of the bands, but not on more than this share of a sample.
 _MOST_ZEROS = 0.25
+_VANISHING = 1e-11  # of the longest gradient
+
+
+def is_vanishing(lengths: Floats) -> np.ndarray:
+    """Which gradients are rounding alone, as that of a sum of sines is at π."""
+    return lengths <= _VANISHING * lengths.max(initial=0.0)
 
 
 def steadiest_variable(rows: Rows, jacobian: Floats) -> int | None:
     """The variable whose coefficient varies least along the ordered rows. A spline has no such variable."""
-    neighbours = rows.numbers[1:] == rows.numbers[:-1]
-    variations = np.abs(np.diff(jacobian, axis=0)[neighbours]).sum(axis=0) / np.abs(jacobian).sum(axis=0)
+    # Rows of length 1 leave out the weights.
+    lengths = np.linalg.norm(jacobian, axis=1)
+    kept = ~is_vanishing(lengths)
+    numbers, jacobian = rows.numbers[kept], jacobian[kept] / lengths[kept, None]
+    changes = np.abs(np.diff(jacobian, axis=0)[numbers[1:] == numbers[:-1]])
+    variations = changes.sum(axis=0) / np.abs(jacobian).max(axis=0, initial=0.0)
     if not np.isfinite(variations).all():
         return None
     variable = int(variations.argmin())

@@ -7,7 +7,7 @@ is one of a pair with opposite gradients, so it can take the side on which its m
 import numpy as np
 
 from minimax_cli.problem import Floats
-from minimax_cli.solver.remez.alternation import opposite_pairs
+from minimax_cli.solver.remez.alternation import is_vanishing, opposite_pairs
 from minimax_cli.solver.remez.reference import LinearRows
 from minimax_cli.system.late_import import import_late
 
@@ -26,12 +26,16 @@ def leja_reference(rows: LinearRows, x: Floats) -> LinearRows | None:
         return None
     values, slopes = rows.values(0 * x), rows[pairs].slopes(x)[:, :-1]
     is_equality = (rows.kinds[pairs] == 1) & (values[pairs] == -values[pairs + 1])
-    slopes *= (np.where(is_equality, _EQUALITY_WEIGHT, 1.0) / np.linalg.norm(slopes, axis=1))[:, None]
+    lengths = np.linalg.norm(slopes, axis=1)
+    for kind in (0, 1):
+        own = np.flatnonzero(rows.kinds[pairs] == kind)
+        lengths[own[is_vanishing(lengths[own])]] = np.inf
+    slopes *= (np.where(is_equality, _EQUALITY_WEIGHT, 1.0) / lengths)[:, None]
     factors, swaps, _ = linalg.lapack.dgetrf(slopes)
     order = np.arange(len(pairs))
     for position, other in enumerate(swaps.tolist()):
         order[[position, other]] = order[[other, position]]
-    if not len(spare := n + np.flatnonzero(rows.kinds[pairs[order[n:]]] == 0)):
+    if not len(spare := n + np.flatnonzero(((rows.kinds[pairs] == 0) & (lengths < np.inf))[order[n:]])):
         return None
     # The last row is a component. Its gradient is a combination of the others', which gives their sides.
     last = spare[len(spare) // 2]

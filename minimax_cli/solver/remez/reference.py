@@ -10,6 +10,7 @@ import numpy as np
 from minimax_cli.problem import Batch, Floats, Integers, Problem, Rows
 from minimax_cli.solver.iterate.rounding import EPSILON, expected_rounding, measured_rounding
 from minimax_cli.solver.linalg.jacobian import Jacobian
+from minimax_cli.solver.remez.alternation import is_vanishing
 from minimax_cli.solver.remez.dual_simplex import exchanged
 from minimax_cli.system.late_import import import_late
 
@@ -147,6 +148,9 @@ class Levelled:
                 expected_rounding(self.level * slopes[:, -1], Jacobian(slopes[:, :-1]), x), least
             )
             tableau[part] = self._combination(slopes)
+        # A component counts once it is above the level by that level's rounding, unless x cannot move it.
+        components = slice(len(candidates.components))
+        margins[components] = np.where(is_vanishing(sizes[components]), np.inf, self.rounding)
         own, sizes = (np.where(each > 0, each, 1.0) for each in (self._sizes, sizes))
         tableau *= own
         tableau /= sizes[:, None]

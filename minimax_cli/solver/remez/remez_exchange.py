@@ -95,7 +95,12 @@ class _Remez:
                 return ending
             rise = math.inf if before is None else reference.level - before.level
             noisy |= rise <= reference.rounding
-            gains = rise > reference.rounding + _LEAST_RISE * excess or 0 < excess < least / 2
+            # In a Haar system any rise leads to the optimum.
+            is_haar = self._alternates and not reference.rows.kinds.any()
+            gains = (
+                rise > reference.rounding + (0.0 if is_haar else _LEAST_RISE * excess)
+                or 0 < excess < least / 2
+            )
             if (idle := 0 if gains else idle + 1) > _MOST_IDLE:
                 raise _Unsuited("the level has stopped rising")
             least = min(least, excess)

@@ -98,3 +98,17 @@ def test_more_digits_and_formats_are_about_the_formula_as_written():
     assert Fraction(precise.precise_variables["x"]) > 1
     whole = solve_kinked(["abs(max(x, 0) - 1.3)", "abs(x)/5"], "x = { start = 0, format = 'integer' }")
     assert (whole.variables["x"], whole.objective) == (1, pytest.approx(0.3))
+
+
+@pytest.mark.parametrize("knot", [0.3, 2])
+def test_a_free_knot_on_a_fine_grid_comes_back_to_the_data_and_is_unique(knot):
+    component = "abs(a + b*t + s*max(t - k, 0) - t^2) | t in linspace(0, 1, 20001)"
+    result = solve_kinked(component, f"a = 0, b = 0, s = 1, k = {knot}")
+    assert (result.status, result.warnings) == ("converged", [])
+    assert result.objective == pytest.approx(1 / 32, rel=1e-9)
+
+
+def test_a_true_set_of_minima_is_still_reported():
+    result = solve_kinked("sum(abs(x - k) for k in 1..40)", "x = 0")
+    assert (result.objective, len(result.warnings)) == (pytest.approx(400), 1)
+    assert "not unique" in result.warnings[0]

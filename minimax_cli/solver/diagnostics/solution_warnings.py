@@ -61,12 +61,13 @@ def pole_between_members(problem: Problem, x: Floats, known: Rows) -> list[str]:
     ]
 
 
-def other_solutions(kkt: KktReport, start: Floats, shown: int | None = None) -> list[str]:
-    """Only the first `shown` variables count, if the others are hidden."""
+def other_solutions(kkt: KktReport, start: Floats, written: Problem | None = None) -> list[str]:
+    """If the report is about a stand-in for the problem as `written`, its hidden variables do not count."""
     few_digits = _FEW_DIGITS[0] * kkt.rounding < abs(kkt.point.objective) < _FEW_DIGITS[1] * kkt.rounding
-    if few_digits or len(start) > _MOST_VARIABLES or not (free := free_variables(kkt, start)):
+    if few_digits or len(start) > _MOST_VARIABLES or not (free := free_variables(kkt, start, written)):
         return []
-    if not (free := [place for place in free if place < (shown or len(start))]):
+    shown = len(written.variables.lower if written else start)
+    if not (free := [place for place in free if place < shown]):
         return []
     names = ", ".join(kkt.model.working.problem.variables.label(place) for place in free)
     return [f"The solution is not unique: other values of {names} give the same objective."]

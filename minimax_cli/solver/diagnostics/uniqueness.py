@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from minimax_cli.problem import Floats
+from minimax_cli.problem import Floats, Problem
+from minimax_cli.solver.iterate.full_scan import full_scan
 from minimax_cli.solver.iterate.rounding import expected_rounding
 from minimax_cli.solver.iterate.working_set import Iterate, is_whole
 from minimax_cli.solver.linalg.matrices import as_dense, scale_columns, scale_rows
@@ -45,8 +46,11 @@ _SLOPE_ROUNDING = 1e-13
 _RANK_TOLERANCE = 1e-14
 
 
-def free_variables(kkt: KktReport, start: Floats) -> list[int]:
-    """The variables that differ most at a second point that is as good. Empty unless one is found."""
+def free_variables(kkt: KktReport, start: Floats, written: Problem | None = None) -> list[int]:
+    """The variables that differ most at a second point that is as good. Empty unless one is found.
+
+    If the report is about a stand-in, the point must be as good for the problem as `written`.
+    """
     model, n_components = kkt.model, kkt.model.working.n_components
     sizes = model.natural_sizes(np.maximum(np.abs(model.point.x), np.abs(start)))
     flat = _flat_directions(kkt, sizes)[:_MOST_DIRECTIONS]
@@ -64,7 +68,9 @@ def free_variables(kkt: KktReport, start: Floats) -> list[int]:
         rise = (trial.values - rounding)[:n_components].max() - model.point.objective
         if not (feasible.all() and shares.max() > _NEAREST and rise <= _level_within(kkt)):
             continue
-        if not _is_blur(kkt, move, trial) and _holds_everywhere(kkt, trial, sizes):
+        if _is_blur(kkt, move, trial) or not _holds_everywhere(kkt, trial, sizes):
+            continue
+        if written is None or _holds_as_written(kkt, trial, written):
             return sorted(
                 int(place)
                 for place in np.argsort(-shares)[:_MOST_NAMED]
@@ -119,6 +125,16 @@ def _holds_everywhere(kkt: KktReport, trial: Iterate, sizes: Floats) -> bool:
 
     nearer = x + _SHORTER * (trial.x - x)
     return holds(trial.x) or (np.abs((nearer - x) / sizes).max() > _NEAREST and holds(nearer))
+
+
+def _holds_as_written(kkt: KktReport, trial: Iterate, problem: Problem) -> bool:
+    x, n = kkt.point.x, len(problem.variables.lower)
+    here = full_scan(problem, x[:n])
+    allowed = here.violation + _VIOLATION_SLACK * kkt.allowed.max(initial=0.0)
+    return any(
+        there.objective <= here.objective + _level_within(kkt) and there.violation <= allowed
+        for there in (full_scan(problem, (x + share * (trial.x - x))[:n]) for share in (1.0, _SHORTER))
+    )
 
 
 def _target_moves(count: int) -> Iterator[Floats]:

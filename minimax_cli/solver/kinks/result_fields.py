@@ -31,7 +31,9 @@ def findings(run: Run, status: str, kkt: KktReport, x: Floats, rows: Rows, sizes
     start = np.concatenate([run.start, kkt.point.x[n:]])
     sizes = np.concatenate([sizes, np.full(len(start) - n, kkt.model.value_size)])
     warnings = solution_warnings.lost_digits(kkt) + solution_warnings.kink(kkt)
-    warnings += solution_warnings.unattained(kkt, start) or solution_warnings.other_solutions(kkt, sizes, n)
+    warnings += solution_warnings.unattained(kkt, start) or solution_warnings.other_solutions(
+        kkt, sizes, problem
+    )
     return {
         "warnings": warnings + solution_warnings.pole_between_members(problem, x, rows),
         "stationarity": kkt.stationarity,

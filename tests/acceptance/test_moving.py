@@ -6,6 +6,7 @@ from acceptance.moving_problems import best_fit, highest_peak, low_pass, low_pas
 from acceptance.solving import family, toml
 
 import minimax_cli
+from minimax_cli.solver.auto.exchange import ExchangeMethod
 
 SQUARE = "u in interval(-1, 1), v in interval(-1, 1)"
 
@@ -100,3 +101,11 @@ def test_the_least_crest_factor_of_waves_in_a_plane():
     spectrum[3:5, 2:5] = np.exp(1j * np.array(result.variables["q"]))
     sampled = np.abs(np.fft.ifft2(spectrum, norm="forward").real).max()
     assert sampled <= result.objective <= sampled * (1 + 1e-3)
+
+
+def test_a_rough_solve_between_centres_is_never_called_converged(monkeypatch):
+    # The exchange gives up while the working sets are still solved to a loose tolerance.
+    monkeypatch.setattr(ExchangeMethod, "exhausted", property(lambda self: self.working.least_tolerance > 0))
+    result = minimax_cli.solve(minimax_cli.load(text=low_pass(3)), prove=False)
+    assert result.status == "stalled"
+    assert result.stationarity is None or result.stationarity > 1e-6

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from searching import X, nothing, search_of
 
+from minimax_cli.deadline import watched_by
 from minimax_cli.search.peaks.newton import ascend, principal_axes
 
 SQUARE = "u in interval(-1, 1), v in interval(-1, 1)"
@@ -112,3 +113,16 @@ def test_a_followed_peak_moves_with_x_and_has_flanks_where_it_is_free(formula, l
     point, found = followed(formula, loop, 0.3)
     assert point == pytest.approx(top, rel=1e-7)
     assert found == pytest.approx(drops, abs=0.02)
+
+
+@pytest.mark.parametrize("formula", ["cos(u)*cos(v - 0.3)", "-abs(u - 0.3) - abs(v + 0.1)"])
+def test_a_search_of_a_plane_notices_the_time_limit(formula):
+    search, checks = search_of(formula, SQUARE), []
+
+    def check():
+        checks.append(None)
+        if len(checks) == 3:
+            raise TimeoutError
+
+    with watched_by(check), pytest.raises(TimeoutError):
+        search.local_search(X, nothing(2))

@@ -11,6 +11,7 @@ from functools import cache
 
 import numpy as np
 
+from minimax_cli.deadline import checkpoint
 from minimax_cli.problem import Floats, Integers
 
 # Given which peaks are meant and a row of coordinates for each, their heights in the same shape.
@@ -58,6 +59,7 @@ def refine_brackets(
             )
         if not going.any():
             break
+        checkpoint()
         alive, at, heights = alive[going], at[going], heights[going]
         trial = _trial_points(at, heights, points)
         if discrete:

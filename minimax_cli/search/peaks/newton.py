@@ -11,6 +11,7 @@ from functools import cache
 
 import numpy as np
 
+from minimax_cli.deadline import checkpoint
 from minimax_cli.problem import Floats, Integers
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.search.peaks.bracketing import least_difference
@@ -72,6 +73,7 @@ def ascend(
     for _ in range(_MOST_ROUNDS):
         if not len(alive):
             break
+        checkpoint()
         box = ends[0][alive], ends[1][alive]
         local = _differentiate(measure, alive, trial[alive], cells[alive], box, noise, spacing)
         length = np.abs((trial[alive] - at[alive]) / cells[alive]).max(axis=1)

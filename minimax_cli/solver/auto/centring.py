@@ -31,6 +31,8 @@ _MOST_STEPS = 40
 _LINE_STEPS = 8
 # A normal matrix gains this share of its diagonal, so that rounding cannot make it indefinite.
 _DIAGONAL_ROUNDING = 1e-13
+# The variables are changed once the matrix has about this condition, which leaves room for it to grow.
+_WORST_CONDITION = 1e6
 
 
 class Centring:
@@ -39,10 +41,11 @@ class Centring:
     def __init__(self, scales: Scales) -> None:
         self._scales = scales
         self._excess = math.inf
+        self.gap = 0.0  # that of the last centre
 
     def close_gap(self) -> None:
         """From now on, every centre must pass the KKT check."""
-        self._excess = 0.0
+        self._excess = self.gap = 0.0
 
     def central(self, optimum: KktReport, searched: Iterate) -> KktReport:
         """The report at a centre, with the optimum's multipliers. It fails the check while the gap is wide.
@@ -52,7 +55,7 @@ class Centring:
         model, least = optimum.model, _LAST_GAP * optimum.allowance
         self._excess = min(self._excess, _merit(optimum, searched) - _merit(optimum, optimum.point))
         # A gap within the allowance is not worth a round of its own.
-        gap = _GAP_SHARE * self._excess if _GAP_SHARE * self._excess > optimum.allowance else least
+        self.gap = gap = _GAP_SHARE * self._excess if _GAP_SHARE * self._excess > optimum.allowance else least
         if (point := _centre(optimum, gap, searched.x)) is None:
             return optimum
         step = optimum.step
@@ -105,8 +108,8 @@ def analytic_centre(slopes: Floats, room: Floats, metric: Floats, pull: Floats, 
     """Roughly, the d that maximises  Σ log(room - slopes d) - pullᵀd - dᵀ metric d / 2.
 
     This is Newton's method with a line search, from d = 0, so all `room` must be positive. Its first
-    direction is `guess`. Slacks differ by many decades, so each step changes to the variables in which the
-    last normal matrix is the identity.
+    direction is `guess`. Slacks differ by many decades, so an ill-conditioned step changes to the
+    variables in which its normal matrix is the identity.
     """
     basis, d, slacks = np.eye(len(guess)), np.zeros(len(guess)), room.copy()
     direction = guess
@@ -123,6 +126,9 @@ def analytic_centre(slopes: Floats, room: Floats, metric: Floats, pull: Floats, 
         normal.flat[:: len(d) + 1] *= 1 + _DIAGONAL_ROUNDING
         change = np.linalg.inv(np.linalg.cholesky(normal)).T
         direction = -(scaled.sum(axis=0) + pull) @ change
+        if (np.square(change).sum(axis=1) * normal.diagonal()).max() < _WORST_CONDITION:
+            direction = change @ direction
+            continue
         slopes, basis, pull, metric = (
             slopes @ change,
             basis @ change,

@@ -119,9 +119,9 @@ def _outer_loop(state: OuterState) -> Ending:
             continue
         if _undo_crossing(state):
             continue
+        solution = state.peaks.searched_solution(solution, state.point)
         if _nothing_to_search(state, solution):
             return _conclude_without_search(state, solution)
-        solution = state.peaks.searched_solution(solution, state.point)
         search = _search_for_higher_rows(state, solution.kkt)
         if not search.found_rows and state.peaks.provisional:
             state.peaks.demand_certificate()
@@ -208,6 +208,7 @@ def _solve_warm(state: OuterState, last: WarmStart) -> SqpOutcome:
     if state.peaks.follows and (found := state.peaks.solve_reduced(state.point, last.kkt, last.multipliers)):
         return found
     if state.peaks.centres:
+        state.peaks.limit_accuracy(last.kkt)
         return _sqp_with_restoration(state, state.point, last.multipliers)
     if state.solutions_are_flat and (near := _nearest_as_good(state, last.kkt, last.multipliers)):
         return near

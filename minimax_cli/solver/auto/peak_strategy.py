@@ -25,6 +25,10 @@ _FLANK_DROP = 100.0
 _FIRST_SHIFT = 1e-2
 # Peaks that are not smooth, or keep merging, stall the reduction method. It ends after this many stalls.
 _MOST_STALLS = 6
+# Beside a centre's own gap, a duality gap of this share of the allowance still passes the KKT check.
+_ENOUGH_GAP = 0.05
+# While the gap is wide, the allowance is this share of the last one, up to the tolerance that follows.
+_NEXT_GAP, _LOOSEST = 0.1, 1e-4
 
 
 class PeakStrategy:
@@ -38,15 +42,16 @@ class PeakStrategy:
 
     @property
     def follows(self) -> bool:
-        return (
-            self._exchange.is_slow
-            and self._stalls < _MOST_STALLS
-            and not self._exchange.working.proven_convex
-        )
+        return self._is_needed and self._stalls < _MOST_STALLS and not self._exchange.working.proven_convex
 
     @property
     def centres(self) -> bool:
-        return self._exchange.is_slow and not self.follows
+        return self._is_needed and not self.follows
+
+    @property
+    def _is_needed(self) -> bool:
+        """Both remedies use dense algebra, so a sparse problem goes without."""
+        return self._exchange.is_slow and not self._exchange.working.sparse
 
     def demand_certificate(self) -> None:
         """No higher row was found at a provisional solution, so the next must be a final one."""
@@ -56,10 +61,25 @@ class PeakStrategy:
 
     def searched_solution(self, solution: SqpOutcome, last: Iterate) -> SqpOutcome:
         """The point to search, given the working set's optimum and the point that was searched `last`."""
-        if self.centres and solution.status == "converged":
-            solution = replace(solution, kkt=self._centring.central(solution.kkt, last))
-            self.provisional = not solution.kkt.passed
-        return solution
+        optimum = kkt = replace(solution.kkt, tol=self._monitor.run.options.tol)
+        if not self.centres:
+            return solution
+        if optimum.feasible:
+            kkt = self._centring.central(optimum, last)
+        self.provisional = solution.kkt.tol > kkt.tol or (kkt is not optimum and not kkt.passed)
+        return replace(solution, kkt=kkt)
+
+    def limit_accuracy(self, last: KktReport) -> None:
+        """Solve the working set only as accurately as the next centre needs.
+
+        That saves time, and on a flat set of solutions, interior multipliers turn to rounding beyond it.
+        """
+        working, enough = self._exchange.working, _NEXT_GAP * self._centring.gap
+        if enough > last.allowance and last.point.objective:
+            working.least_tolerance = min(enough / abs(last.point.objective), _LOOSEST)
+        working.least_gap = _ENOUGH_GAP * max(
+            working.least_tolerance * abs(last.point.objective), last.allowance
+        )
 
     def solve_reduced(self, start: Iterate, last: KktReport, multipliers: Floats) -> SqpOutcome | None:
         """Solve with the last search's peaks moving, and then fix them. None if they cannot be followed.
@@ -83,7 +103,7 @@ class PeakStrategy:
         multipliers = exchange.add_weighted(reduced.fixed_rows(found.point, found.step.multipliers))
         point = exchange.working.evaluate(found.point.x)
         model = LocalModel(exchange.working, self._scales, point, multipliers)
-        step = replace(found.step, multipliers=multipliers)
+        step = replace(found.step, multipliers=multipliers, interior=None)
         kkt = check_optimality(model, step, found.penalty, found.tol, found.rounding)
         self.provisional = not kkt.passed
         return SqpOutcome("converged" if kkt.passed else "stalled", kkt)

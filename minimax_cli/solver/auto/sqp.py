@@ -167,6 +167,7 @@ class SqpPhase:
         if working.linear and working.large:
             self._damping.shift = _LEAST_FIRST_SHIFT  # One subproblem then solves the problem.
         tol = max(run.options.tol, _ROUGH_TOLERANCE) if accuracy is Accuracy.ROUGH else run.options.tol
+        tol = max(tol, working.least_tolerance)
         guards = PoleGuard(working, point.x), BandGuard(working, run.start)
         return SqpState(working, point, multipliers, tol, *guards, run.iterations + self._most_steps)
 

@@ -93,6 +93,8 @@ class WorkingSet:
         self.sparse = is_sparse(problem)
         self.large = len(self.lower) >= _MANY_VARIABLES
         self._constant: Jacobian | None = None  # the Jacobian of a large linear problem
+        # While more rows are sure to come, SQP may stop at this tolerance, and a subproblem at this gap.
+        self.least_tolerance = self.least_gap = 0.0
         self._fixed = (self.lower == self.upper).nonzero()[0]
         self._gap = 0.0  # how far below the other components a stand-in for -inf lies, once one was needed
         self._parts: list[tuple[Functions, Batch, int, int]] = [

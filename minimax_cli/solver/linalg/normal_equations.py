@@ -20,7 +20,6 @@ from minimax_cli.solver.linalg.cholesky import (
     first_definite,
     sparse_cholesky,
     sparse_lu,
-    triangular_solver,
 )
 from minimax_cli.solver.linalg.matrices import (
     AnyMatrix,
@@ -47,6 +46,7 @@ _CROWDED_SHARE = 0.02
 # Even a stable factorisation adds this share of the diagonal, or rounding would drive long steps in
 # directions that only the lightest rows see.
 _STABLE_SHIFT = 1e-24
+_ORTHOGONAL_SHIFT = 1e-29  # This suffices for a QR factorisation, whose rounding is about ε² of the diagonal.
 # The augmented system's diagonal, beside columns of length 1. At √ε, the pivots are taken from E.
 _AUGMENTED_DIAGONAL = 1e-8
 # Crowded rows of the augmented system are scaled by this, so that they become pivots last and cause no fill.
@@ -114,18 +114,27 @@ class DenseNormalEquations:
         return _with_image(self._rows, solve)
 
     def stable_factor(self, weights: Floats, curvature: AnyMatrix, diagonal: Floats) -> NormalSolve:
-        """The triangle of a QR factorisation is the Cholesky factor, without the rounding of the product."""
+        """By a QR factorisation. The image comes from Q, as a product with the rows would cancel.
+
+        That matters where the solutions form a flat set: the step is then long, and heavy rows stay level.
+        """
         rows = scale_rows(self._rows, np.sqrt(weights))
-        whole = diagonal_of(curvature) + diagonal + _STABLE_SHIFT * column_squares(rows)
+        whole = diagonal_of(curvature) + diagonal + _ORTHOGONAL_SHIFT * column_squares(rows)
         if curvature.ndim == 1:
             root = np.diag(np.sqrt(whole))
         else:
             matrix = with_diagonal(curvature, whole * (1 + ROUNDING_SHIFTS[1]))
             root = interruptible(len(whole) ** 3, np.linalg.cholesky, matrix).T
         rows = np.concatenate((rows, root))
-        triangle: Any = interruptible(4 * rows.size * len(whole), lambda: np.linalg.qr(rows, "r"))
-        solve = triangular_solver(np.ascontiguousarray(triangle.T))
-        return _with_image(self._rows, solve)
+        factors: Any = interruptible(8 * rows.size * len(whole), np.linalg.qr, rows)
+        basis, roots = factors[0][: len(weights)], np.sqrt(np.maximum(weights, np.finfo(float).tiny))
+        inverse = interruptible(len(whole) ** 3, np.linalg.inv, factors[1])
+
+        def solve(f: Floats, h: Floats) -> tuple[Floats, Floats]:
+            y = f @ inverse + (h / roots) @ basis
+            return inverse @ y, basis @ y / roots
+
+        return solve
 
 
 class SparseNormalEquations:

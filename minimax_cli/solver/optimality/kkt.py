@@ -164,9 +164,14 @@ def check_optimality(
     metric = Metric(curvature.matrix if curvature.lower_bound is None else curvature.lower_bound, damping)
 
     def check_with(candidate: SqpStep) -> KktReport:
-        if candidate.interior is not None:
+        kkt = report_of(candidate)
+        if candidate.interior is not None and not (kkt.passed and kkt.first_order):
             with suppress(np.linalg.LinAlgError):
-                candidate = model.balanced(candidate, metric, penalty)
+                balanced = report_of(model.balanced(candidate, metric, penalty))
+                return kkt if kkt.decrease < balanced.decrease else balanced
+        return kkt
+
+    def report_of(candidate: SqpStep) -> KktReport:
         gap, residual = _duality_gap(model, candidate, weight_of_violation(candidate))
         decrease = gap + 0.5 * metric.inverse_form(residual)
         first_order = bool(np.square(residual / np.sqrt(damping)).sum() <= allowance)

@@ -75,9 +75,12 @@ class Goal:
     rounding: float  # of the objective
     linear: bool  # whether the model is the problem itself
     sizes: Floats  # of the variables
+    least_gap: float = 0.0  # a duality gap that suffices, and that the solve is not to go far below
 
     def final_gap(self, gain: float, level: float) -> float:
         """A duality gap that serves any purpose, given the merit's gain and the objective's change."""
+        if self.least_gap > self.rounding:
+            return self.least_gap
         reached = abs(self.objective + level)
         return max(_FINAL_GAP * min(gain, reached), _LEAST_GAP * reached, EPSILON * abs(level), self.rounding)
 
@@ -248,7 +251,7 @@ class InteriorPointProgram:
 
         predictor = towards(np.zeros(len(slacks)))
         left = point.products_after(predictor, *self._lengths(point, predictor)).sum()
-        mu = min(left / gap, 1.0) ** 3 * gap / len(slacks)
+        mu = max(min(left / gap, 1.0) ** 3 * gap, 0.5 * self._goal.least_gap) / len(slacks)
         aim = (mu - predictor.slacks * predictor.multipliers) / slacks
         direction = towards(aim)
         for _ in range(_MOST_CORRECTORS):

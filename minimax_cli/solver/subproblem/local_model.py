@@ -227,7 +227,7 @@ class LocalModel:
         sizes = np.maximum(
             np.sqrt(self.value_size / self.damping_weights), np.maximum(np.abs(self.point.x), 1.0)
         )
-        return Goal(self.point.objective, rounding, self.working.linear, sizes)
+        return Goal(self.point.objective, rounding, self.working.linear, sizes, self.working.least_gap)
 
     def balanced(self, step: SqpStep, metric: Metric, penalty: float) -> SqpStep:
         """The step, with its interior multipliers refined for the optimality check at this point."""

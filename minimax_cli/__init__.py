@@ -8,13 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from minimax_cli.api import load, solve
+    from minimax_cli.callables.minimization import minimize
     from minimax_cli.solver.result import Result
     from minimax_cli.spec.errors import SpecError
 
 __version__ = "1.0.0"
-__all__ = ["Result", "SpecError", "load", "solve"]
+__all__ = ["Result", "SpecError", "load", "minimize", "solve"]
 
-_HOMES = {"load": "api", "solve": "api", "Result": "solver.result", "SpecError": "spec.errors"}
+_HOMES = {
+    "load": "api",
+    "solve": "api",
+    "minimize": "callables.minimization",
+    "Result": "solver.result",
+    "SpecError": "spec.errors",
+}
 
 
 def __getattr__(name: str) -> Any:

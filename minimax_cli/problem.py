@@ -321,7 +321,10 @@ class Kinks(Protocol):
 
 
 class Problem(Protocol):
-    """One whose rows are not smooth also has the attribute `kinks`, or the method `with_round_tips`."""
+    """One whose rows are not smooth also has the attribute `kinks`, or the method `with_round_tips`.
+
+    One that must not be evaluated at x = 0 gives the size of its values as `reference_size`.
+    """
 
     @property
     def variables(self) -> Variables: ...

@@ -2,9 +2,14 @@
 
 import math
 from dataclasses import dataclass, field, fields
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    from minimax_cli.problem import Floats
 
 SCHEMA = 1
+# A printed result shows this many variables, and shortens an array of more entries than this.
+_MOST_SHOWN = 8
 
 Status = Literal[
     "converged",
@@ -71,6 +76,24 @@ class Result:
     _trapped: bool = field(default=False, repr=False, compare=False)
     _rounding: float = field(default=0.0, repr=False, compare=False)
 
+    @property
+    def success(self) -> bool:
+        """Whether the status is `converged`."""
+        return self.status == "converged"
+
+    @property
+    def x(self) -> "Floats":
+        """The variables end to end, each in C order. A complex one has its real parts, then its imaginary."""
+        import numpy as np
+
+        values = self.variables.values()
+        parts = [[each["real"], each["imag"]] if isinstance(each, dict) else each for each in values]
+        return np.concatenate([np.empty(0), *(np.asarray(part, dtype=float).ravel() for part in parts)])
+
+    def __repr__(self) -> str:
+        shown = ("status", "message", "objective", "proven_bound", "constraint_violation", "iterations")
+        return brief(self, shown)
+
     def to_dict(self) -> dict[str, Any]:
         """The JSON result as plain Python values."""
         document = {"schema": SCHEMA} | {
@@ -80,6 +103,29 @@ class Result:
             if document[key] is None:
                 del document[key]
         return without_non_finite(document)
+
+
+def brief(result: Any, keys: tuple[str, ...]) -> str:
+    """Those of the attributes that say something, then the variables and warnings, each under its name."""
+    import textwrap
+
+    import numpy as np
+
+    width = max(map(len, keys))
+    rows = [(key, value) for key in keys if (value := getattr(result, key)) or (key == "objective")]
+    for name, value in list(result.variables.items())[:_MOST_SHOWN]:
+        array = np.add(value["real"], np.multiply(1j, value["imag"])) if isinstance(value, dict) else value
+        rows.append(
+            (name, np.array2string(np.asarray(array), 78 - width, threshold=_MOST_SHOWN, edgeitems=2))
+        )
+    if (hidden := len(result.variables) - _MOST_SHOWN) > 0:
+        rows.append(("variables", f"and {hidden} more"))
+    rows += [("warning", warning) for warning in result.warnings]
+    lines = []
+    for key, value in rows:
+        parts = [part for line in str(value).splitlines() for part in textwrap.wrap(line, 78 - width)]
+        lines.append(f"{key:>{width}}: " + ("\n" + " " * (width + 2)).join(parts))
+    return "\n".join(lines)
 
 
 def without_non_finite(value: Any) -> Any:

@@ -9,6 +9,7 @@ import platform
 import sys
 import time
 
+import calls
 import grids
 import inputs
 import kernels
@@ -28,6 +29,7 @@ USUAL = {
     "memory": grids.memory,
     "slsqp-large": rivals.slsqp_large,
     "slsqp-small": rivals.slsqp_small,
+    "calls": calls.function_calls,
     "start-up": rivals.start_up,
     "filter": variables.filter_design,
     "long-filters": long_filters.against_pm_remez,

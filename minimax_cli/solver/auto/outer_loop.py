@@ -86,14 +86,14 @@ class OuterState:
         return self.exchange.working
 
 
-def auto(run: Run, *, polishing: bool = False) -> Ending:
+def auto(run: Run, *, polishing: bool = False, sqp: type[SqpPhase] = SqpPhase) -> Ending:
     """When `polishing`, the start is a known solution, so plateaus and runaways are not looked for."""
     run.limit_iterations(_ITERATION_LIMIT)
     run.checks_optimality = True
     if not polishing and (ending := _by_remez(run)):
         return ending
     try:
-        return _outer_loop(replace(_initial_state(run), polishing=polishing))
+        return _outer_loop(replace(_initial_state(run, sqp), polishing=polishing))
     except UndefinedGradient as fault:
         raise Stop("stalled", messages.undefined_gradient(*fault.args)) from None
 
@@ -132,21 +132,21 @@ def _outer_loop(state: OuterState) -> Ending:
         _choose_next_point(state, solution.point.x)
 
 
-def _initial_state(run: Run) -> OuterState:
+def _initial_state(run: Run, sqp: type[SqpPhase]) -> OuterState:
     exchange = ExchangeMethod(run.problem, run.start)
     working = exchange.working
     point = working.evaluate(run.start)
     scales = Scales(point, working.n_components)
     monitor = StepMonitor(run, scales)
     accuracy = Accuracy.ROUGH if working.costly and not working.complete else Accuracy.FULL
-    sqp, peaks = SqpPhase(monitor, scales), PeakStrategy(exchange, monitor, scales)
-    return OuterState(run, exchange, scales, monitor, sqp, peaks, accuracy, point)
+    phase, peaks = sqp(monitor, scales), PeakStrategy(exchange, monitor, scales)
+    return OuterState(run, exchange, scales, monitor, phase, peaks, accuracy, point)
 
 
 def _reset_sqp(state: OuterState) -> None:
     """Forget the scales, damping and penalty that were learnt on a path that led astray."""
     state.scales.forget()
-    state.sqp = SqpPhase(state.monitor, state.scales)
+    state.sqp = type(state.sqp)(state.monitor, state.scales)
 
 
 # Solving on the working set.
@@ -179,6 +179,8 @@ def _solve_off_plateau(state: OuterState) -> SqpOutcome:
 def _solve_cold(state: OuterState, start: Iterate) -> SqpOutcome:
     """Without multipliers to begin with, the smoothing phase estimates them."""
     working = state.working
+    if not state.sqp.follows_smoothing:
+        return _sqp_with_restoration(state, start, working.unit_multipliers(start))
     if working.large and are_norms(working.problem.components) and (begun := _begin_on_squares(state, start)):
         return _sqp_with_restoration(state, *begun)
     point, multipliers = SmoothingPhase(state.monitor, working, state.scales, start).run()
@@ -281,7 +283,7 @@ def _leave_traps(state: OuterState, solution: SqpOutcome) -> SqpOutcome:
 def _ways_out(state: OuterState, kkt: KktReport) -> tuple[list[Iterate], str | None]:
     """Points to solve from again, and why this one is no minimum if they lead to nothing better."""
     working, here, start = state.working, kkt.point, state.run.start
-    if working.proven_convex:
+    if working.proven_convex or not state.sqp.may_be_trapped(kkt):
         return [], None
     exits, trap = [], None
     if drift := find_drift(kkt, start, strictly=False):

@@ -128,6 +128,8 @@ def _is_sharp(kkt: KktReport) -> bool:
 class SqpPhase:
     """It keeps its damping, penalty and Hessian sample size from one working set to the next."""
 
+    follows_smoothing = True  # whether a solve without multipliers begins with the smoothing phase
+
     def __init__(self, monitor: StepMonitor, scales: Scales, most_steps: float = math.inf) -> None:
         self._monitor, self._scales, self._most_steps = monitor, scales, most_steps
         self._damping = Damping(_FIRST_SHIFT)
@@ -135,6 +137,10 @@ class SqpPhase:
         self._sample_size: float = FIRST_SAMPLE
         # Escapes that leave the objective level could cycle, so there is at most one for each variable.
         self._level_moves = len(scales.typical)
+
+    def may_be_trapped(self, kkt: KktReport) -> bool:
+        """Whether the end of the last run is worth testing for a plateau or a runaway."""
+        return True
 
     def run(
         self, working: WorkingSet, point: Iterate, multipliers: Floats, accuracy: Accuracy = Accuracy.FULL

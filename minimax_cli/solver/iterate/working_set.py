@@ -197,6 +197,8 @@ class WorkingSet:
 
     def reference_size(self) -> float:
         """The size of the values at x = 0, which for a fit are the data, or else at a point of size 1."""
+        if (own := getattr(self.problem, "reference_size", None)) is not None:
+            return float(own)
         origin = np.zeros(len(self.lower))
         for x in (origin, self.inward(origin, np.ones(len(origin)))):
             point = self.evaluate(x)

@@ -1,0 +1,1 @@
+"""`minimize`: a problem made of Python functions, for the same solver."""

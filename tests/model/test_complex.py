@@ -82,7 +82,7 @@ def test_parameters_and_data_may_be_complex(tmp_path):
             'a = { complex = true, lower = "2j", upper = 1 }\n' + statement("abs(a)"),
             r"No value fits imag\(a\)",
         ),
-        ('a = { complex = true, for = "k in 1..2500" }\n' + statement("abs(a)"), "5,014 variables"),
+        ('a = { complex = true, for = "k in 1..100000" }\n' + statement("abs(a)"), "200,014 variables"),
     ],
 )
 def test_faults_are_named_and_placed(text, words):

@@ -115,7 +115,7 @@ def test_a_followed_peak_moves_with_x_and_has_flanks_where_it_is_free(formula, l
     assert found == pytest.approx(drops, abs=0.02)
 
 
-@pytest.mark.parametrize("formula", ["cos(u)*cos(v - 0.3)", "-abs(u - 0.3) - abs(v + 0.1)"])
+@pytest.mark.parametrize("formula", ["cos(7*u + v^2)*cos(5*v - u^3)", "-abs(u - 0.3) - abs(v + 0.1)"])
 def test_a_search_of_a_plane_notices_the_time_limit(formula):
     search, checks = search_of(formula, SQUARE), []
 

@@ -11,6 +11,7 @@ from minimax_cli.callables.user_function import Memo, UserFunction
 from minimax_cli.problem import Evaluations, Floats, Integers, Label, Peaks, Rows
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.iterate.rounding import EPSILON, expected_rounding
+from minimax_cli.solver.linalg.jacobian import Jacobian
 
 # The three values that check a Jacobian add up to this many rounding errors.
 _ROUNDINGS = 4
@@ -22,7 +23,7 @@ _SHARP_BEND = 1e-3
 _WRONG_JACOBIAN = 1e-5
 
 
-class Source:
+class RowSource:
     """One of the user's functions with its derivatives, and the rows sign * (value[entry] - level) of it."""
 
     def __init__(
@@ -87,7 +88,7 @@ class Source:
         # The longer differences have errors of their own: rounding, and the third derivative.
         terms = shares @ np.abs(jacobian) + np.abs(self.hessian(x, weights)) @ self.differences.sizes(x)
         own = np.abs(moves) @ (terms * np.square(moves / self.differences.sizes(x)).max())
-        rounding = expected_rounding(values(x)[used], jacobian, x) + self.differences.noise[used]
+        rounding = expected_rounding(values(x)[used], Jacobian(jacobian), x) + self.differences.noise[used]
         expected = float(
             np.linalg.norm(
                 np.abs(moves) @ self.slope_errors(x, weights) + own + _ROUNDINGS * shares @ rounding
@@ -152,7 +153,7 @@ class SourceRows:
 
     dimensions, hessian_cost = 0, 0.0
 
-    def __init__(self, sources: list[Source], *, are_constraints: bool) -> None:
+    def __init__(self, sources: list[RowSource], *, are_constraints: bool) -> None:
         self.sources, self._are_constraints = sources, are_constraints
         self._firsts = np.cumsum([0, *(len(source.entries) for source in sources)])
         self.count = int(self._firsts[-1])
@@ -165,7 +166,7 @@ class SourceRows:
     def select(self, rows: Rows) -> "SourceBatch":
         return SourceBatch(self, rows.numbers)
 
-    def split(self, weights: Floats) -> Iterator[tuple[Source, Floats]]:
+    def split(self, weights: Floats) -> Iterator[tuple[RowSource, Floats]]:
         """Each source with its part of the weights of all rows."""
         return zip(self.sources, np.split(weights, self._firsts[1:-1]), strict=bool(self.sources))
 
@@ -249,7 +250,7 @@ class CallableProblem:
     sign: float = 1.0
 
     @property
-    def sources(self) -> list[Source]:
+    def sources(self) -> list[RowSource]:
         return self.components.sources + self.constraints.sources
 
     @property
@@ -264,7 +265,7 @@ class CallableProblem:
         function = self.sources[0].function
         return Evaluations(function.calls, function.jacobian_calls)
 
-    def split(self, multipliers: Floats) -> list[tuple[Source, Floats]]:
+    def split(self, multipliers: Floats) -> list[tuple[RowSource, Floats]]:
         count = self.components.count
         return [*self.components.split(multipliers[:count]), *self.constraints.split(multipliers[count:])]
 

@@ -10,6 +10,7 @@ from minimax_cli.callables.sparsity_pattern import SeenPattern
 from minimax_cli.callables.user_function import UserFunction
 from minimax_cli.problem import Floats
 from minimax_cli.solver.iterate.rounding import EPSILON, expected_rounding
+from minimax_cli.solver.linalg.jacobian import Jacobian
 
 # As a share of a variable's size, this step balances rounding against curvature.
 _FORWARD_STEP = EPSILON**0.5
@@ -69,7 +70,7 @@ class Differences:
         """About how wrong each entry is. `curvature` has the size of each variable's second derivative."""
         if self._measured_errors is not None:
             return self._measured_errors
-        rounding = expected_rounding(self._function.values(x), jacobian, x)[:, None]
+        rounding = expected_rounding(self._function.values(x), Jacobian(jacobian), x)[:, None]
         if self._central_steps is not None:
             # At the textbook step, the error of the formula is about that of rounding.
             return np.where(self.pattern.seen, rounding / (self._central_steps * self.sizes(x)), 0.0)
@@ -107,7 +108,7 @@ class Differences:
         move = (x + _uneven(len(x)) * steps) - x
         miss = np.abs(function.values(x + move) - here - matrix @ move)
         # Where the slopes vanish, the miss is curvature, which is about a rounding error of the first values.
-        rounding = len(groups) * expected_rounding(here, matrix, x) + EPSILON * np.abs(
+        rounding = len(groups) * expected_rounding(here, Jacobian(matrix), x) + EPSILON * np.abs(
             function.values(self._start)
         )
         return (
@@ -117,7 +118,7 @@ class Differences:
         )
 
     def _visible_forward(self, x: Floats, place: int, size: float) -> Floats:
-        """A start of 0 or 1e-12 says little of a variable's size, so a step that is lost in rounding grows."""
+        """A start of 0 or 1e-12 says little of a variable's size, so a step lost in rounding grows."""
         first_step = _FORWARD_STEP * size
         slope = first = self._forward(x, place, first_step)
         largest = 1.0 if self._start[place] else _LARGEST_SIZE * (x[place] == 0)
@@ -142,7 +143,7 @@ class Differences:
             self._central_steps = np.full(len(self._start), _CENTRAL_STEP)
 
     def calibrate(self, x: Floats) -> None:
-        """Give each variable the step at which central differences agree best with those of its neighbours."""
+        """Give each variable the step at which central differences agree best with the next steps'."""
         steps, sizes = _CENTRAL_STEP * self.sizes(x), self.sizes(x)
         errors = np.zeros(self.pattern.seen.shape)
         for place in self._movable.tolist():

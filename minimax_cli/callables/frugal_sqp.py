@@ -61,7 +61,7 @@ class FrugalSqp(SqpPhase):
         return step
 
     def _check_optimality(self, state: SqpState, model: LocalModel, step: SqpStep) -> KktReport:
-        """Differences cannot show that a slope is exactly zero, so the region is only as large as the sizes."""
+        """Differences cannot show that a slope is zero, so the region is only as large as the sizes."""
         sizes, objective = self._sizes(model), abs(model.point.objective)
         hidden = FreeDirections(self._problem, model, step, sizes).hidden_decrease()
         floor = hidden + objective_rounding(model, step.multipliers)
@@ -78,7 +78,7 @@ class FrugalSqp(SqpPhase):
         return kkt.passed or in_doubt or state.stuck or self._penalty.is_locally_infeasible(kkt)
 
     def _escape(self, state: SqpState, kkt: KktReport, step: SqpStep) -> bool:
-        """Before looking for a lower point, test the derivatives. If they change, the point is judged anew."""
+        """Before looking for a lower point, test the derivatives. If they change, x is judged anew."""
         x, model = kkt.point.x, kkt.model
         free = FreeDirections(self._problem, model, kkt.step, self._sizes(model))
         if not self._is_measured(x):

@@ -68,7 +68,7 @@ class SecantHessian:
         self._last = x.copy(), jacobian, error
 
     def forget(self, *, steps: bool) -> None:
-        """The next Jacobian will not be compared with the last. With `steps`, all that was learnt goes too."""
+        """The next Jacobian will not be compared with the last. With `steps`, all lessons go too."""
         self._last = None
         if steps:
             self._lessons.clear()

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from minimax_cli.callables.callable_problem import Source, VectorVariable
+from minimax_cli.callables.callable_problem import RowSource, VectorVariable
 from minimax_cli.callables.user_function import UserFunction, real_array
 from minimax_cli.problem import Floats
 from minimax_cli.spec.errors import SpecError
@@ -32,7 +32,7 @@ def read_variables(x0: Any, bounds: Any) -> tuple[VectorVariable, list[str]]:
     return VectorVariable(inside, lower, upper), moved if (inside != start).any() else []
 
 
-def read_components(fun: Any, jac: Any, args: Any, absolute: Any, variables: VectorVariable) -> Source:
+def read_components(fun: Any, jac: Any, args: Any, absolute: Any, variables: VectorVariable) -> RowSource:
     function = _function("fun", fun, jac, args, variables)
     size = function.size
     if isinstance(absolute, Integral) and not isinstance(absolute, bool) and 0 <= int(absolute) <= size:
@@ -41,10 +41,10 @@ def read_components(fun: Any, jac: Any, args: Any, absolute: Any, variables: Vec
         raise SpecError(
             f"absolute must be True, False, a count from 0 to {size}, or True or False for each component."
         )
-    return Source(function, variables.start, np.where(chosen, np.zeros(size), -np.inf), np.zeros(size))
+    return RowSource(function, variables.start, np.where(chosen, np.zeros(size), -np.inf), np.zeros(size))
 
 
-def read_constraints(constraints: Any, variables: VectorVariable) -> list[Source]:
+def read_constraints(constraints: Any, variables: VectorVariable) -> list[RowSource]:
     if isinstance(constraints, Mapping | str) or not isinstance(constraints, Iterable):
         constraints = [] if constraints is None else [constraints]
     return [
@@ -86,7 +86,7 @@ def _function(name: str, fun: Any, jac: Any, args: Any, variables: VectorVariabl
     return UserFunction(name, fun, jac, args, variables.start, variables.lower, variables.upper)
 
 
-def _constraint(name: str, given: Any, variables: VectorVariable) -> Source:
+def _constraint(name: str, given: Any, variables: VectorVariable) -> RowSource:
     if isinstance(given, Mapping):
         if unknown := [key for key in given if key not in _CONSTRAINT_KEYS]:
             raise SpecError(
@@ -105,7 +105,7 @@ def _constraint(name: str, given: Any, variables: VectorVariable) -> Source:
         function, limits = _function(name, matrix.dot, lambda x: matrix, (), variables), (given.lb, given.ub)
     else:
         raise SpecError(f"A {type(given).__name__} cannot be {name}.", hint=_CONSTRAINT_HINT)
-    return Source(
+    return RowSource(
         function, variables.start, *_limits(*limits, function.size, name), linear=hasattr(given, "A")
     )
 

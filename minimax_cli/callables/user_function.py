@@ -55,7 +55,7 @@ class Memo:
 
 
 class UserFunction:
-    """A vector function of x, and its Jacobian if the user gave one. `jac=True` means that it returns both."""
+    """A vector function of x, and its Jacobian if the user gave one. With `jac=True` it returns both."""
 
     def __init__(
         self, name: str, function: Any, jac: Any, args: Any, start: Floats, lower: Floats, upper: Floats

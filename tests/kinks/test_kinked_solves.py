@@ -9,6 +9,7 @@ from kinks.kinked import solve_kinked
 from scipy.optimize import linprog
 
 UNIT = " | t in interval(0, 1)"
+BROKEN_LINE = "abs(a + b*t + s*max(t - k, 0) - t^2)"
 
 
 @pytest.mark.parametrize(
@@ -101,11 +102,21 @@ def test_more_digits_and_formats_are_about_the_formula_as_written():
 
 
 @pytest.mark.parametrize("knot", [0.3, 2])
-def test_a_free_knot_on_a_fine_grid_comes_back_to_the_data_and_is_unique(knot):
-    component = "abs(a + b*t + s*max(t - k, 0) - t^2) | t in linspace(0, 1, 20001)"
-    result = solve_kinked(component, f"a = 0, b = 0, s = 1, k = {knot}")
+def test_a_free_knot_comes_back_to_the_data_and_is_unique(knot):
+    result = solve_kinked(BROKEN_LINE + UNIT, f"a = 0, b = 0, s = 1, k = {knot}")
     assert (result.status, result.warnings) == ("converged", [])
     assert result.objective == pytest.approx(1 / 32, rel=1e-9)
+
+
+@pytest.mark.parametrize("knot", [0.3, 2])
+def test_a_free_knot_on_a_fine_grid_has_play_between_two_points(knot):
+    grid = np.linspace(0, 1, 20001)
+    for slope in (1, 1 + 5e-5):
+        line = grid / 2 - 1 / 32 + slope * np.maximum(grid - 0.75 + 0.25 / slope, 0)
+        assert np.abs(line - grid**2).max() == pytest.approx(1 / 32, rel=1e-13)
+    result = solve_kinked(BROKEN_LINE + " | t in linspace(0, 1, 20001)", f"a = 0, b = 0, s = 1, k = {knot}")
+    assert (result.status, result.objective) == ("converged", pytest.approx(1 / 32, rel=1e-9))
+    assert all("not unique" in warning for warning in result.warnings)
 
 
 def test_a_true_set_of_minima_is_still_reported():

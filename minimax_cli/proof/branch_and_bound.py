@@ -15,7 +15,7 @@ import numpy as np
 from minimax_cli.model.cells.budget import Budget, OutOfBudget, Price
 from minimax_cli.model.cells.cover import Cells, Cover, cover_of
 from minimax_cli.model.cells.taylor_models import Expansion, Expansions, TaylorModels, arithmetic
-from minimax_cli.model.exact.double_balls import DoubleBalls
+from minimax_cli.model.exact.double_balls import Ball, DoubleBalls
 from minimax_cli.model.exact.enclosure import EnclosureProgram, Unbounded
 from minimax_cli.model.exact.exact_family import ExactFamily, Places
 from minimax_cli.model.graph.terms import evaluate
@@ -37,6 +37,8 @@ _MOST_CELLS = 1 << 21  # in memory
 _FEWEST_FOR_CELLS = 20_000  # members; fewer are enclosed one by one in less time
 _TRIED_MEMBERS = 16
 _LEAF = 32  # a cell of a grid with no more members than this is evaluated member by member
+# So are all cells, once that takes no more work than the two or three rounds that would split them.
+_FEW_MEMBERS_WORK = 4e6
 # A cell that is still unbounded at this share of the domain's size holds a singularity.
 _NARROWEST_UNBOUNDED = 2.0**-70
 _NARROWEST_BESIDE_A_LIMIT = 2.0**-6  # A 0/0 on two intervals is not cancelled, so give up early.
@@ -137,7 +139,9 @@ class Prover:
     def enumerate(self, families: Sequence[ExactFamily]) -> None:
         """Cover every member of families that share a domain without intervals."""
         domain, graph, bounds = families[0].domain, families[0].graph, self.bounds
-        program = EnclosureProgram([family.split.term for family in families])
+        # An outermost abs is applied apart, as the general rule for a kink takes as long as a short formula.
+        terms = [family.split.term for family in families]
+        program = EnclosureProgram([term.arguments[0] if term.operation == "abs" else term for term in terms])
         price, balls = Price(program.steps, False), DoubleBalls()
         if not self.budget.affords(price.of(domain.size)):
             raise OutOfBudget
@@ -147,8 +151,15 @@ class Prover:
             self.budget.spend(price.of(len(members)))
             inputs = dict(zip(domain.inputs, domain.arguments(members, None), strict=True))
             kept = True if domain.condition is None else evaluate(domain.condition, dict(inputs))
+            values = [
+                Ball(abs(value.mid), value.radius) if term.operation == "abs" else value
+                for term, value in zip(terms, program(balls, inputs, {graph.x: x}), strict=True)
+            ]
+            if first and (top := np.max([balls.highest(value) for value in values])) <= bounds.level:
+                bounds.cover(top)  # Most blocks of a long table hold nothing of interest.
+                continue
             low, high = np.empty((2, len(families), len(members)))
-            for row, value in enumerate(program(balls, inputs, {graph.x: x})):
+            for row, value in enumerate(values):
                 low[row], high[row] = balls.ends(value)
             bounds.lower = float(np.max(low, where=kept, initial=bounds.lower))
             vague = ~(high - low <= 2 * bounds.gap(SEVEN_DIGITS)) | (low > bounds.missed)
@@ -206,7 +217,11 @@ class Prover:
         return cells[order[: min(count, _SPLIT_AT_ONCE)]], cells[order[min(count, _SPLIT_AT_ONCE) :]]
 
     def _without_leaves(self, cover: Cover, cells: Cells) -> Cells:
-        if not cover.on_grid or not (leaves := cover.sizes(cells) <= _LEAF).any():
+        if not cover.on_grid:
+            return cells
+        sizes = cover.sizes(cells)
+        are_few = 2 * sizes.sum() * cover.row_price.each <= _FEW_MEMBERS_WORK
+        if not (leaves := (sizes <= _LEAF) | are_few).any():
             return cells
         self._visit_members(cover, cover.members(cells[leaves]))
         return cells[~leaves]

@@ -28,7 +28,7 @@ from minimax_cli.quick_dataclass import dataclass
 # By the number of axes: the order in doubles, and the least and greatest in Arb. The work on a cell grows
 # as the order squared, and the number of cells falls quickly until each order gains about two digits.
 _ORDERS = {1: (7, 14, 36), 2: (5, 8, 12)}
-_ORDER_IF_SHORT = 4
+_ORDER_IF_SHORT = 3
 _DIGITS_AN_ORDER = 2.0
 _SPARE_PARTS = 1.3  # A few parts too many cost less than another round.
 _WIDENED = 1 + 2.0**-40

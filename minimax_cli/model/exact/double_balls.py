@@ -68,6 +68,11 @@ class DoubleBalls:
         reach = self.radius(a) + (a.radius > 0) * (2 * UNIT_ROUNDOFF) * abs(a.mid)
         return np.fmax(a.mid - reach, -np.inf), np.fmin(a.mid + reach, np.inf)
 
+    def highest(self, a: Ball) -> Any:
+        """An upper bound on all the balls together, in fewer passes than `ends` takes. NaN if there is none."""
+        mid, radius = np.max(a.mid), np.max(a.radius) * _WIDENED
+        return np.nextafter(mid + radius, np.inf) if np.isfinite(np.min(a.mid)) else np.nan
+
     def parts(self, a: Ball) -> tuple[Floats, Floats]:
         return a.mid, self.radius(a)
 

@@ -226,6 +226,8 @@ def _farthest_move(kkt: KktReport, flat: Floats, wanted: Floats) -> Floats:
     room[: working.size][kkt.step.multipliers > 0] += _level_within(kkt)
     lengths = np.abs(slopes).sum(axis=1)
     near = lengths * _REACH > room
+    if (slopes[near] @ wanted <= room[near]).all():
+        return wanted @ flat
     slopes = np.concatenate((-wanted[None], slopes[near] / lengths[near, None]))
     groups = np.concatenate(((0,), np.full(len(slopes) - 1, -1)))
     metric = Metric(np.zeros(len(flat)), np.ones(len(flat)))

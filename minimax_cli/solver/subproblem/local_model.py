@@ -121,6 +121,8 @@ class LocalModel:
         self.rounding = expected_rounding(point.values, self.slopes, point.x)
         # The interior-point method solves a linear problem outright, so for one penalty it has one answer.
         self._optimum: tuple[float, SqpStep] | None = None
+        # The shift and penalty of the subproblem that is set up now, and its step.
+        self._prepared: tuple[float, float, SqpStep] | None = None
         self._find_bounds()
         self._guess = self._first_guess(multipliers)
 
@@ -183,6 +185,12 @@ class LocalModel:
 
     def damped_step(self, shift: float, penalty: float) -> SqpStep:
         """Prepare and solve the subproblem with `shift` times D added to the curvature."""
+        if self._prepared is None or self._prepared[:2] != (shift, penalty):
+            step = self._solve_damped(shift, penalty)
+            self._prepared = shift, penalty, step
+        return self._prepared[2]
+
+    def _solve_damped(self, shift: float, penalty: float) -> SqpStep:
         damping = shift * self.damping_weights
         if (convexifier := self._convexifier) is None:
             self.prepare(Metric(self.curvature.matrix, damping), penalty)
@@ -197,6 +205,7 @@ class LocalModel:
     def prepare(self, metric: Metric, penalty: float, convexifier: Floats | None = None) -> None:
         """Set up the subproblem whose quadratic term is `metric`."""
         working, rows, self._penalty = self.working, self._rows(penalty), penalty
+        self._prepared = None
         if working.constrained:
             self._row_factors = np.concatenate(
                 (np.ones(working.n_components), penalty / self.constraint_scales)

@@ -69,7 +69,7 @@ class DoubleBalls:
         return np.fmax(a.mid - reach, -np.inf), np.fmin(a.mid + reach, np.inf)
 
     def highest(self, a: Ball) -> Any:
-        """An upper bound on all the balls together, in fewer passes than `ends` takes. NaN if there is none."""
+        """An upper bound on all the balls, in fewer passes than `ends` takes. NaN if there is none."""
         mid, radius = np.max(a.mid), np.max(a.radius) * _WIDENED
         return np.nextafter(mid + radius, np.inf) if np.isfinite(np.min(a.mid)) else np.nan
 

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from minimax_cli.solver.result import Result
     from minimax_cli.spec.errors import SpecError
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = ["Result", "SpecError", "load", "minimize", "solve"]
 
 _HOMES = {

@@ -17,7 +17,7 @@ lint: $(VENV)/.development
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: $(VENV)/.development
+bench: $(VENV)/.peers
 	$(BIN)/python tests/benchmarks/run.py $(BENCH)
 
 clean:
@@ -34,3 +34,7 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 $(VENV)/.development: pyproject.toml | $(BIN)/python
 	$(INSTALL) '.[test,lint]'
 	touch $@ $(VENV)/.core
+
+$(VENV)/.peers: $(VENV)/.development
+	$(INSTALL) '.[bench]'
+	touch $@

@@ -56,7 +56,8 @@ def table(small):
     with tempfile.TemporaryDirectory() as folder:
         spec = csv_fit(folder, rows)
         result = fastest_solve(partial(minimax_cli.load, spec), repeat=2)
-        load = min(result.seconds["load"], timed(partial(minimax_cli.load, spec)))
+        unproven = fastest_solve(partial(minimax_cli.load, spec), repeat=2, prove=False).seconds
+        load = min(result.seconds["load"], unproven["load"])
         read = partial(np.loadtxt, spec.with_suffix(""), delimiter=",", skiprows=1)
         loadtxt = min(timed(read) for _ in range(2))
     evaluate = partial(worst_residual, result, *(column.to_numpy() for column in readings(rows).columns))
@@ -64,6 +65,9 @@ def table(small):
     accurate = solved(result, NOISE) and math.isclose(evaluate(), result.objective, rel_tol=1e-9)
     yield f"solve {solve:.3f} s, plain evaluation {plain:.3f} s; load {load:.2f} s, loadtxt {loadtxt:.2f} s"
     yield Figure(f"{rows:.0e} shuffled rows: solve / one evaluation", solve / plain, "at most", 8, accurate)
+    yield Figure(
+        f"{rows:.0e} rows: the same with --no-prove", unproven["solve"] / plain, None, None, accurate
+    )
     yield Figure(f"{rows:.0e} rows of CSV: load / numpy.loadtxt", load / loadtxt, "at most", 1.5, accurate)
 
 

@@ -24,12 +24,8 @@ POINTS, MISSED = 1 << 22, 1e-4
 
 def against_pm_remez(small):
     """Low-pass filters of 1,001 and 2,001 taps, against pm-remez."""
-    try:
-        import pm_remez
-    except ImportError:
-        yield "pm-remez is missing. It comes with the `bench` extra."
-        yield Figure("long filters: our time / pm-remez", float("nan"), "at most", 10, False)
-        return
+    import pm_remez
+
     for taps in (201,) if small else (1001, 2001):
         edges = 0.2, 0.2 + 4.5 / (taps - 1)
         ours, seconds = fastest(taps, edges, 3)

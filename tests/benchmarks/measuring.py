@@ -72,9 +72,9 @@ def timed(function):
     return time.perf_counter() - began
 
 
-def fastest_solve(load, repeat=3):
+def fastest_solve(load, repeat=3, **options):
     """By `auto`. Each solve has a problem of its own, so none gains from what the last one kept."""
-    results = [minimax_cli.solve(load()) for _ in range(repeat)]
+    results = [minimax_cli.solve(load(), **options) for _ in range(repeat)]
     return min(results, key=lambda result: result.seconds["solve"])
 
 

@@ -32,8 +32,8 @@ SINE_OPTIMUM = 6.7706402416e-05
 
 
 def race(number, load, optimum, repeat):
-    """SLSQP's time over auto's, whether auto solved it, and a line about it."""
-    ours = fastest_solve(load)
+    """SLSQP's time over auto's, the same without the proof, whether auto solved it, and a line about it."""
+    ours, unproven = fastest_solve(load), fastest_solve(load, prove=False)
     theirs, seconds = min((rival_solve(load(), "slsqp") for _ in range(repeat)), key=lambda run: run[1])
     ratio, good = seconds / ours.seconds["solve"], solved(ours, optimum)
     line = (
@@ -42,18 +42,18 @@ def race(number, load, optimum, repeat):
     )
     if not reaches(theirs.objective, optimum):
         line += f"  (slsqp ended {theirs.objective - optimum:.0e} above the optimum)"
-    return ratio, good, line
+    return (ratio, seconds / unproven.seconds["solve"]), good, line
 
 
 def races(problems, repeat):
-    """Yields the lines, and returns the geometric mean of the ratios and whether all were solved."""
+    """Yields the lines, and returns the geometric means of the ratios and whether all were solved."""
     ratios, accurate = [], True
     for number, load, optimum in problems:
         ratio, good, line = race(number, load, optimum, repeat)
         ratios.append(ratio)
         accurate &= good
         yield line
-    return geometric_mean(ratios), accurate
+    return *map(geometric_mean, zip(*ratios, strict=True)), accurate
 
 
 def grid_examples(q):
@@ -64,8 +64,9 @@ def grid_examples(q):
 def slsqp_large(small):
     """Examples 1-10 at q = 1e5, against slsqp."""
     q = 10**4 if small else 10**5
-    ratio, accurate = yield from races(grid_examples(q), repeat=1)
+    ratio, unproven, accurate = yield from races(grid_examples(q), repeat=1)
     yield Figure(f"Examples 1-10, q = {q:.0e}: slsqp / auto, geometric mean", ratio, "at least", 50, accurate)
+    yield Figure(f"Examples 1-10, q = {q:.0e}: the same with --no-prove", unproven, None, None, accurate)
 
 
 def slsqp_small(small):
@@ -74,7 +75,7 @@ def slsqp_small(small):
         number: partial(minimax_cli.load, example(number)) for number in range(12, 46, 8 if small else 1)
     }
     problems = [(number, load, load().model.spec.reference.objective) for number, load in loads.items()]
-    ratio, accurate = yield from races(problems, repeat=3)
+    ratio, _, accurate = yield from races(problems, repeat=3)
     yield Figure("Examples 12-45: auto / slsqp, geometric mean", 1 / ratio, "at most", 3, accurate)
 
 

@@ -37,6 +37,8 @@ def texts(lines):
         "solve wordy.toml --option nothing=1",
         "eval wordy.toml",
         "validate wordy.toml -v",
+        "approx sqrt(x)+sin(x)+cos(x)+tan(x)+exp(x)+log(x) 1/4 3/4 --degree 6 --form chebyshev --language c",
+        "approx sqrt(x)+sin(x)+cos(x)+tan(x)+exp(x)+log(x) 1/4 3/4 --degree 1 --language python",
         "bench wordy.toml --set count_of_points=2..3 --method auto,assf --max-iter 1 -v",
     ],
 )

@@ -66,6 +66,20 @@ def test_float32_coefficients_give_floats_that_read_back_exactly(compiled, in_fl
     assert "double f(double x)" in export_result(loaded, result, "f", type="double").source
 
 
+@pytest.mark.parametrize(
+    ("line", "function", "zero"),
+    [
+        ("sin(x) 0 pi --degree 4", math.sin, math.pi),
+        ("cos(x) 0 pi/2 --even --degree 4", math.cos, math.pi / 2),
+    ],
+)
+def test_floats_keep_the_relative_error_beside_a_zero(minimax, in_floats, line, function, zero):
+    source = minimax("approx", *line.split(), "--relative", "--language", "c", "--type", "float").stdout
+    model, bound = in_floats(source, "model"), float(re.search(r"Proven bound: (\S+)\.", source)[1])
+    x = float(np.nextafter(np.float32(zero), np.float32(0)))
+    assert abs(model(x) / function(x) - 1) < bound + 3e-7
+
+
 def test_the_bound_of_rounded_doubles_is_their_own():
     loaded = load(text=ATAN.replace("DEGREE", "9").replace("FORMAT", ""))
     result = solve(loaded)

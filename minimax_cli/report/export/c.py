@@ -9,7 +9,17 @@ import numpy as np
 from minimax_cli.model.numeric.operations import CONDITIONS
 from minimax_cli.primitives import PRIMITIVES
 from minimax_cli.report.export.c_library import COMPLEX_NAMES, HELPERS, in_type, is_reserved
-from minimax_cli.report.export.code import ATOM, INDENT, LOOSE, PRODUCT, SIGNS, SUM, CodeWriter, Fragment
+from minimax_cli.report.export.code import (
+    ATOM,
+    INDENT,
+    LOOSE,
+    PRODUCT,
+    SIGNS,
+    SUM,
+    CodeWriter,
+    Fragment,
+    wrapped,
+)
 from minimax_cli.report.export.formula import Formula, Function
 from minimax_cli.report.export.identifiers import Identifiers, ascii_name
 from minimax_cli.spec.errors import SpecError
@@ -60,6 +70,19 @@ class CWriter(CodeWriter):
     def primitive(self, name: str, template: str, parts: list[Fragment]) -> Fragment:
         text = super().primitive(name, template, parts)
         return Fragment(f"(float){text.text}") if self.function.single and name == "besselj" else text
+
+    def _chain(self, formula: Formula) -> Fragment:
+        """In floats, `x - pi` also takes what rounding left of pi, or it would have no digits near there."""
+        text = super()._chain(formula)
+        kinds = [part.kind for part in formula.parts]
+        if not (self.function.single and formula.kind == "terms" and sorted(kinds) == ["argument", "number"]):
+            return text
+        place = kinds.index("number")
+        constant = float(formula.parts[place].detail) * (-1 if formula.detail[place] else 1)
+        rest = constant - float(np.float32(constant))
+        if not abs(rest) >= np.finfo(np.float32).tiny:
+            return text
+        return Fragment(f"{text.text} {'+-'[rest < 0]} {self.literal(abs(rest)).text}", SUM)
 
     def _data(self) -> str:
         entries = [
@@ -165,4 +188,4 @@ def _comment(lines: list[str]) -> str:
     """In ASCII, with nothing that would end the comment, nest one or make a trigraph."""
     escaped = (json.dumps(line)[1:-1].replace('\\"', '"') for line in lines)
     safe = [re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", line) for line in escaped]
-    return "/* " + "\n * ".join(safe) + " */\n" if safe else ""
+    return "/* " + "\n * ".join(wrapped(safe, len("/*  */"))) + " */\n" if safe else ""

@@ -133,7 +133,8 @@ static double NAME(const double *c, int degree, double y)
 {
     double b1 = 0.0, b2 = 0.0;
     for (int k = degree; k >= 0; k--) {
-        double b0 = c[k] + ((2 * k + 1) * y * b1 / (k + 1) - (k + 1) * b2 / (k + 2));
+        double rise = (2 * k + 1) * y * b1 / (k + 1);
+        double b0 = c[k] + (rise - (k + 1) * b2 / (k + 2));
         b2 = b1;
         b1 = b0;
     }

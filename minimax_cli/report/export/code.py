@@ -21,6 +21,7 @@ from minimax_cli.report.export.formula import (
 from minimax_cli.report.export.identifiers import Identifiers
 
 LOOSE, SUM, PRODUCT, ATOM = range(4)  # how tightly a piece of text binds
+COLUMNS = 80  # of comments and of the rows of arrays
 WIDTH = 88  # a longer expression is split into steps
 HIGHEST_PRODUCT = 64  # whole powers up to this are multiplied out
 INDENT = "    "
@@ -44,6 +45,14 @@ def fill(template: str, parts: list[Fragment], bracketed: Callable[[Fragment], s
     return re.sub(
         "[#@]", lambda slot: next(waiting).text if slot[0] == "#" else bracketed(next(waiting)), template
     )
+
+
+def wrapped(lines: Iterable[str], margin: int, hanging: str = "  ") -> list[str]:
+    """The lines broken at spaces, so that they leave `margin` columns free."""
+    wrapper = textwrap.TextWrapper(
+        COLUMNS - margin, subsequent_indent=hanging, break_long_words=False, break_on_hyphens=False
+    )
+    return [row for line in lines for row in wrapper.wrap(line)]
 
 
 class CodeWriter(ABC):
@@ -118,7 +127,7 @@ class CodeWriter(ABC):
     def rows_of(self, entries: Iterable[str]) -> list[str]:
         """The entries of an array on indented lines."""
         unbroken = " ".join(entry.replace(" ", "\0") + "," for entry in entries)
-        rows = textwrap.wrap(unbroken, WIDTH, break_long_words=False, break_on_hyphens=False)
+        rows = wrapped([unbroken], 2 * len(INDENT), hanging="")
         return [INDENT + row.replace("\0", " ") for row in rows]
 
     def nested_rows(self, entries: list[str], shape: tuple[int, ...], brackets: str) -> list[str]:

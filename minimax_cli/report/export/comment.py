@@ -1,8 +1,9 @@
 """What the comment of exported code says: its spec, its target and domain, and its proven bound."""
 
 from minimax_cli.inspection.formula_text import FormulaText
-from minimax_cli.report.formatting import outward_figure
+from minimax_cli.report.formatting import figure, outward_figure
 from minimax_cli.report.residuals import residual_of
+from minimax_cli.report.summary import TRUE_DIGITS
 from minimax_cli.spec.document import Spec, Statement
 
 MOST_COMPONENTS = 6  # that are described
@@ -18,7 +19,7 @@ def described(spec: Spec, objective: float | None, bound: float | None) -> list[
     """The lines for a point with this objective, where the spec is loaded as it was solved."""
     text, lines = (
         FormulaText(spec.parameters, LONGEST),
-        [heading(spec) + f" Objective: {objective!r}." * (objective is not None)],
+        [heading(spec) + f" Objective: {figure(objective, TRUE_DIGITS)}." * (objective is not None)],
     )
     for statement in spec.components[:MOST_COMPONENTS]:
         lines += _of_component(statement, text)

@@ -16,6 +16,7 @@ from minimax_cli.report.export.code import (
     SUM,
     CodeWriter,
     Fragment,
+    wrapped,
 )
 from minimax_cli.report.export.formula import Formula, Function
 from minimax_cli.report.export.identifiers import Identifiers, ascii_name
@@ -98,7 +99,7 @@ class PythonWriter(CodeWriter):
 
     def source(self) -> str:
         comment = [*self.function.comment, *[LOST] * self.function.long]
-        comment = [line.encode("unicode_escape").decode() for line in comment]
+        comment = wrapped((line.encode("unicode_escape").decode() for line in comment), len(INDENT) + 6)
         if self.function.is_data:
             # Python would take "coding:" in a comment for the encoding of the file.
             return (

@@ -35,7 +35,7 @@ class Finite(click.ParamType):
     name = "number"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        if power := re.fullmatch(r"2\^(-?[0-9]{1,3})", str(value)):
+        if power := re.fullmatch(r"(?:2\^|2\*\*|0x1p)(-?[0-9]{1,3})", str(value)):
             return 2.0 ** int(power[1])
         number: float = click.FLOAT.convert(value, param, ctx)
         if not math.isfinite(number):

@@ -72,7 +72,12 @@ class Solving:
         return Trial(loaded, solve(loaded, start=start, callback=rows.append, **self._settings), rows)
 
     def least(
-        self, name: str, values: Sequence[Any], goal: float, attempt: Callable[[Any, Trial | None], Trial]
+        self,
+        name: str,
+        values: Sequence[Any],
+        goal: float,
+        attempt: Callable[[Any, Trial | None], Trial],
+        advice: str = "",
     ) -> Least:
         """A search, with a row of the log for each value."""
         from minimax_cli.shortcuts.least_value import LeastSearch
@@ -84,7 +89,7 @@ class Solving:
                 log(str(value), trial.result, trial.meets(goal))
 
         with closing(log), self._announcing():
-            least = LeastSearch(name, values, goal, attempt, watch).run()
+            least = LeastSearch(name, values, goal, attempt, watch, advice).run()
         for recorder in self._recorders:
             for row in least.trial.rows:
                 recorder(row)

@@ -126,6 +126,8 @@ def _figures(result: Result, width: int, verbose: bool) -> list[Line]:
 def _optimum(result: Result) -> str | None:
     if result.optimum != "local":
         return result.optimum
+    if result.status == "approximate":
+        return "not proven best among the values that the variables can hold"
     return f"local; {'--starts 20' if result.minima is None else 'more --starts'} may find a better one"
 
 

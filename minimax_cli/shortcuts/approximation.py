@@ -13,6 +13,7 @@ from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.shortcuts.basis import Basis, WeightedSamples, choose_basis
 from minimax_cli.shortcuts.spec_text import toml_string, unused_name
 from minimax_cli.shortcuts.target import Target, Zero
+from minimax_cli.solver.result import Result
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.reader import SpecInput
 from minimax_cli.spec.syntax.tokens import NAME, normal_name
@@ -20,6 +21,7 @@ from minimax_cli.spec.syntax.vocabulary import KEYWORDS
 
 # Without --degree, --error gives up here. Past these a solve takes minutes.
 MOST_POLYNOMIAL, MOST_RATIONAL = 200, 16
+_USELESS = 0.999  # a relative error
 _WORDS_OF_THE_SPEC = {"abs", "sum", "floor", "factorial", "interval", "chebyshev", "pi"}
 
 
@@ -34,6 +36,11 @@ class Degree:
     def parse(text: str) -> "Degree":
         if not (match := re.fullmatch(r"\s*([0-9]{1,4})\s*(?:/\s*([0-9]{1,4})\s*)?", text)):
             hint = "Give 5 for a polynomial, or 4/4 for a rational function. --error finds the least degree."
+            if re.fullmatch(r"[0-9]+\.\.[0-9]+", text):
+                hint = (
+                    "To sweep the degree, save the --spec of the highest, and run "
+                    f"'minimax bench SPEC --set degree={text}'. --error finds the least degree."
+                )
             raise SpecError(f"'{text}' is not a degree.", hint=hint)
         return Degree(int(match[1]), int(match[2] or 0))
 
@@ -69,6 +76,12 @@ class Approximation:
         self.name = self._checked_name()
         self._index = self._unused("j" if "k" in target.names else "k")
         self.warnings = self._check_symmetry()
+        if target.has_two_limits:
+            self.warnings.append(
+                f"{target.formula} has different limits at -inf and inf, and a rational function has only "
+                "one. Approximate it on each half line."
+            )
+        self._is_finite = False
         self._zeros = self._required_zeros()
         self._least = sum(zero.order * (self._power if zero.value else 1) for zero in self._zeros)
 
@@ -98,6 +111,16 @@ class Approximation:
         room = min(top.above - self._least, top.below - self._step if top.below else top.above)
         drops = reversed(range(0, room + 1, self._step))
         return [Degree(top.above - drop, top.below and top.below - drop) for drop in drops]
+
+    def checked(self, result: Result) -> Result:
+        """A proven bound shows that the target is finite. Without one, the target may be what is wrong."""
+        if result.proven_bound is None and result.status != "interrupted" and not self._is_finite:
+            self._target.check_finite(at_infinity=result.status == "error")
+            self._is_finite = True
+        if self._wishes.relative and (result.objective or 0.0) > _USELESS:
+            warning = "Zero has a relative error of 1 too. Raise the degree, or take a shorter interval."
+            return replace(result, warnings=[*result.warnings, warning])
+        return result
 
     def float_rounding(self, objective: float | None) -> list[str]:
         """A warning if arithmetic in the coefficients' own format would hide the error."""
@@ -179,11 +202,9 @@ class Approximation:
     def _factor(self, zero: Zero) -> str:
         x, text = self._target.variable, zero.text
         text = text if re.fullmatch(r"[\w.*/]+", text) else f"({text})"
-        if zero.value and self._power == 2:
-            base = f"({x}^2 - {text if text.isalnum() else f'({text})'}^2)"
-        else:
-            base = f"({x} - {text})" if zero.value else x
-        return base if zero.order == 1 else f"{base}^{zero.order}"
+        # A difference of squares would lose its digits beside the zero.
+        bases = [f"({x} {sign} {text})" for sign in "-+"[: self._power]] if zero.value else [x]
+        return "*".join(base if zero.order == 1 else f"{base}^{zero.order}" for base in bases)
 
     def _term(self, basis: Basis) -> str:
         x, k = self._target.variable, self._index

@@ -21,6 +21,7 @@ _NEAR_ZERO = 4  # radii of the interval; further out, plain powers are all but p
 _FIT_NOISE = 2e-15  # of the largest coefficient of a fit in doubles
 _WIDE_RANGE = 1e8  # of a function's sizes; a fit in doubles then keeps half its digits at the small end
 _REWEIGHTINGS = 8
+_MOST_DECADES = 100  # between 1 and the highest power; the solver squares it, and a double ends at 308
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ def choose_basis(
 ) -> Basis:
     """`degrees` are those of the numerator and the denominator, and `form` is a choice of `--form`."""
     bases = _candidates(samples, degrees[1] > 0, form)
+    bases = [basis for basis in bases if _is_in_range(samples, basis, max(degrees))] or bases
     if len(bases) == 1 or len(samples.points) <= sum(degrees):
         return bases[-1]
     sizes = np.abs(samples.values)
@@ -63,6 +65,11 @@ def choose_basis(
         roundings = [_rounding(samples, above, below, basis, numbers) for basis in bases]
     allowed = max(_TOLERATED_GROWTH * min(roundings), _HARMLESS_SHARE * error)
     return next(basis for basis, rounding in zip(bases, roundings, strict=True) if rounding <= allowed)
+
+
+def _is_in_range(samples: WeightedSamples, basis: Basis, degree: int) -> bool:
+    reach = max(abs(end - basis.centre) for end in (samples.lower, samples.upper)) / basis.scale
+    return degree * abs(math.log10(reach)) <= _MOST_DECADES
 
 
 def _candidates(samples: WeightedSamples, rational: bool, form: str) -> list[Basis]:
@@ -104,6 +111,8 @@ def _rounding(
 ) -> float:
     """The most that rounding each coefficient can add to the weighted error."""
     unit = 1.0 if basis.chebyshev else below(basis.centre)
+    if not unit:
+        return math.inf
     denominator = below(samples.points) / unit
     change = _change(samples.points, above / unit, basis, numbers)
     if below.degree():
@@ -113,8 +122,12 @@ def _rounding(
 
 
 def _change(points: Floats, series: Chebyshev, basis: Basis, numbers: NumberFormat) -> Floats:
-    domain = (basis.centre - basis.scale, basis.centre + basis.scale)
-    sizes = np.abs((series if basis.chebyshev else series.convert(domain, Polynomial)).coef)
+    sizes = np.abs(series.coef)
+    if not basis.chebyshev:
+        # Far from zero, the centre plus a scale of 1 may round to the centre.
+        width = series.domain[1] - series.domain[0]
+        powers = series.convert((basis.centre - width, basis.centre + width), Polynomial).coef
+        sizes = np.abs(powers) * (basis.scale / width) ** np.arange(len(powers))
     steps = np.maximum(sizes * 2.0**-numbers.digits, float(numbers.least_step))
     steps[sizes > float(numbers.largest)] = math.inf
     reach = np.ones(len(points)) if basis.chebyshev else np.abs(points - basis.centre) / basis.scale

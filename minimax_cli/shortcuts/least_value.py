@@ -60,7 +60,10 @@ class Least:
 
 
 class LeastSearch:
-    """`attempt` solves for one of `values`, given the nearest earlier trial. `watch` sees each outcome."""
+    """`attempt` solves for one of `values`, given the nearest earlier trial. `watch` sees each outcome.
+
+    `advice` ends the message if the greatest value is not enough.
+    """
 
     def __init__(
         self,
@@ -69,9 +72,10 @@ class LeastSearch:
         goal: float,
         attempt: Callable[[Any, Trial | None], Trial],
         watch: Callable[[Any, Trial], None],
+        advice: str = "",
     ) -> None:
         self._name, self._values, self._goal = name, values, goal
-        self._attempt, self._watch = attempt, watch
+        self._attempt, self._watch, self._advice = attempt, watch, advice
         self._trials: dict[int, Trial] = {}  # by position among the values, in the order of solving
         self._missed, self._met = -1, len(values)  # the positions between which the answer lies
 
@@ -183,9 +187,9 @@ class LeastSearch:
             formats = any(self._trials[best].loaded.model.variables.formats)
             remedy = "a longer format" if formats else "more --precision"
             return f"{message} The rounding of the variables is the limit, so try {remedy}."
-        return message + f" The last solve ended with the status {last.status}." * (
-            last.status not in FINISHED
-        )
+        if last.status not in FINISHED:
+            message += f" The last solve ended with the status {last.status}."
+        return f"{message} {self._advice}".rstrip()
 
 
 def warm_attempts(

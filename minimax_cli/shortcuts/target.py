@@ -1,6 +1,7 @@
 """The function that `minimax approx` approximates: its variable, interval, symmetry and zeros."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from itertools import pairwise
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from minimax_cli.api import load_input
 from minimax_cli.model.build import build
 from minimax_cli.problem import Floats
 from minimax_cli.quick_dataclass import dataclass
@@ -16,7 +18,7 @@ from minimax_cli.spec.errors import Place, Source, SpecError
 from minimax_cli.spec.reader import SpecInput, read_spec
 from minimax_cli.spec.syntax.parser import parse_expression
 from minimax_cli.spec.syntax.tokens import SourceText, Token, tokenize
-from minimax_cli.spec.syntax.vocabulary import CONSTANTS
+from minimax_cli.spec.syntax.vocabulary import CONSTANTS, FUNCTIONS, SYNONYMS
 
 SAMPLES = 600  # even, which keeps the middle of the interval out, and twice the highest degree
 _ASYMMETRY = 1e-8  # of the largest value; a formula that cancels may be this far from its own mirror image
@@ -24,6 +26,9 @@ _ASYMMETRY = 1e-8  # of the largest value; a formula that cancels may be this fa
 _DISTANCES = 1e-4 * 4.0 ** np.arange(5)
 _ORDER_SLACK = 0.08  # below the 0.11 by which x*log(x) differs from a simple zero
 _MOST_DIPS = 64
+# Beside a pole that lies between two doubles, this many of their steps lose a tenth of the value or more.
+_POLE_STEPS, _POLE_FALL = 1024, 0.9
+_SAME_LIMIT = 1e-2  # of the largest value
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,10 @@ class Target:
     """A formula in one variable, with two ends. Each is kept as it was typed, apart from its spacing."""
 
     def __init__(self, formula: str, lower: str, upper: str) -> None:
+        if formula.strip() in FUNCTIONS.keys() | SYNONYMS.keys():
+            formula = f"{formula.strip()}(x)"
+        if left := re.match(r"\s*\w+\s*(\(\s*\w+\s*\))?\s*=(?!=)", formula):
+            raise SpecError("FORMULA is an equation.", hint=f"Leave out '{left[0].strip()}'.")
         texts = {"FORMULA": formula, "LOWER": lower, "UPPER": upper}
         self._sources = [Source(label, " ".join(text.split())) for label, text in texts.items()]
         self.formula, self.lower_text, self.upper_text = (source.text for source in self._sources)
@@ -61,6 +70,51 @@ class Target:
         """Whether it seems to have no bound towards an infinite end."""
         ends = [(self.lower, self.values[:2]), (self.upper, self.values[:-3:-1])]
         return any(math.isinf(end) and abs(last) > 2 * abs(inner) for end, (last, inner) in ends)
+
+    @property
+    def has_two_limits(self) -> bool:
+        """Whether it seems to level off at different heights towards the two ends of the whole line."""
+        gap, largest = abs(self.values[0] - self.values[-1]), np.nanmax(np.abs(self.values))
+        return -self.lower == self.upper == math.inf and not self.grows and gap > _SAME_LIMIT * largest
+
+    def check_finite(self, at_infinity: bool) -> None:
+        """Refuse a pole, or a gap in its values, that the samples missed. This takes a search."""
+        from minimax_cli.inspection.evaluation import evaluate
+
+        x, unknown = self.variable, unused_name("unknown", self.names)
+        lines = [f"variables.{unknown} = 0", "[[components]]"]
+        lines += [f"expr = {toml_string(f'abs({unknown} - ({self.formula}))')}"]
+        lines += [f"for = {toml_string(f'{x} in interval({self.lower_text}, {self.upper_text})')}"]
+        try:
+            loaded = load_input(SpecInput("\n".join(lines), "approx", Path()))
+            worst = evaluate(loaded, None, 1, prove=False).worst[0]
+        except SpecError as error:
+            if not (found := re.search(rf" at {re.escape(x)} = (-?inf|[-+.e0-9]*[0-9])", error.message)):
+                return
+            place = float(found[1])
+            if math.isinf(place) and not at_infinity:
+                return
+            if math.isinf(place) or math.isinf(self.at([place])[0]):
+                raise self._infinite(place) from None
+            raise SpecError(
+                f"{self.formula} is undefined, or a part of it is too large for a double, "
+                f"at {x} = {place:.10g}.",
+                hint="Take an interval on which it has a value, or write it so that nothing overflows.",
+            ) from None
+        place, size = worst["at"][x], worst["value"]
+        if math.isfinite(place) and size > 2 * np.nanmax(np.abs(self.values)):
+            beside = place + _POLE_STEPS * np.spacing(abs(place)) * np.array([-1, 1])
+            if (np.abs(self.at(beside)) < _POLE_FALL * size).any():
+                raise self._infinite(place)
+
+    def _infinite(self, place: float) -> SpecError:
+        x = self.variable
+        texts = {self.lower: self.lower_text, self.upper: self.upper_text}
+        text = texts.get(place, f"{place:.10g}")
+        hint = "Take an interval without that point, or multiply the formula by a factor that is zero there."
+        if math.isinf(place):
+            hint = "Take a finite interval, or divide out the factor that grows."
+        return SpecError(f"{self.formula} is infinite at {x} = {text}.", hint=hint)
 
     def at(self, points: Sequence[float] | Floats) -> Floats:
         """Its values in doubles, which are NaN where it is undefined or only has a limit."""
@@ -183,6 +237,8 @@ class Target:
             )
 
     def _end(self, source: Source) -> float:
+        if self.variable in (token.text for token in _tokens(source)):
+            raise SpecError(f"An end of the interval cannot depend on {self.variable}.", Place(source, 0))
         value = self._worked_out(source.text, {}, is_end=True)
         if value.ndim or np.isnan(value):
             raise SpecError("An end of the interval must be a number.", Place(source, 0))

@@ -32,6 +32,9 @@ def solved(approx, line, code=0):
         ("--degree 3 --odd -k^5 -2 2", 2),
         ("(θ-1e6)^3 1e6 1000002 --degree 2", 1 / 4),
         ("-log(exp(-model^2)) -1 1 --degree 1", 1 / 2),
+        ("abs -1 1 --degree 2", 1 / 8),
+        # It is steep at one end, but finite. The best constant lies halfway up.
+        ("1/x 1e-12 1 --degree 0", (1e12 - 1) / 2),
         # The known best errors of type (1, 1) and (2, 2) for the exponential on a half line.
         ("exp(-x) 0 inf --degree 1/1", 6.6831042e-2),
         ("exp(x) -inf 0 --degree 2/2", 7.3586702e-3),
@@ -79,6 +82,24 @@ def test_an_error_that_cannot_be_met(approx):
     assert "No degree up to 2" in outcome.stderr
 
 
+def test_a_polynomial_that_cannot_meet_the_error_points_to_rationals(approx, monkeypatch):
+    monkeypatch.setattr("minimax_cli.shortcuts.approximation.MOST_POLYNOMIAL", 2)
+    assert "--degree 16/16" in solved(approx, "sqrt(x) 0 1 --error 0x1p-10", code=1)["message"]
+
+
+def test_a_useless_approximation_comes_with_a_warning(approx):
+    assert "Raise the degree" in solved(approx, "exp(x) 0 30 --degree 1 --relative")["warnings"][-1]
+    assert "different limits" in approx("atan(x) -inf inf --degree 2/2 --spec").stderr
+    assert approx("x/(1+x^2) -inf inf --degree 2/2 --spec").stderr == ""
+
+
+def test_c_in_floats_has_coefficients_that_were_chosen_as_floats(approx):
+    line = "exp(x) 0 1 --degree 3 --language c"
+    outcome = approx(f"{line} --type float")
+    assert outcome.stdout == approx(f"{line} --format float32").stdout
+    assert "--starts" not in outcome.stderr
+
+
 def test_floats_and_a_picture(approx, folder):
     pytest.importorskip("matplotlib")
     outcome = approx("atan(x) 0 1 --odd --degree 5 --format float32 --language c --name f --plot e.svg")
@@ -100,6 +121,8 @@ def test_precision_is_part_of_the_spec(approx):
         (("log(-x)", "-1001", "-1000"), "2", Wishes(), "*(x + 1000.5)^k"),
         (("sqrt(x)", "0", "1"), "40", Wishes(), "*chebyshev(k, (x - 0.5)/0.5)"),
         (("sin(x/1e4)", "1e5", "1.2e5"), "5", Wishes(format="float16"), "/16384)^k"),
+        (("log(x)", "1e20", "1e21"), "6", Wishes(format="float32"), "/5.902958103587057e+20)^k"),
+        (("log(x)", "1e20", "1e21"), "24", Wishes(), "/5.902958103587057e+20)^k"),
         (("exp(x)", "-20", "20"), "30", Wishes(relative=True), "*(x + 20)^k"),
         (("sqrt(1 - x)", "0", "1"), "6/6", Wishes(), "*(x - 1)^k"),
         (("log(x)", "1", "2"), "12", Wishes(form="powers"), "*x^k"),
@@ -142,6 +165,16 @@ def test_a_missing_symmetry_on_one_side_is_a_warning(approx):
         ("erfc(x) 0 inf --degree 3/3 --relative", "too small for a double"),
         ("x 1 0 --degree 2", "lower end first"),
         ("x 0 y --degree 2", "UPPER:1:1"),
+        ("x 0 2*x --degree 2", "cannot depend on x"),
+        ("x 0 1 --degree 2..5", "minimax bench SPEC --set degree=2..5"),
+        ("f(x)=sin(x) 0 1 --degree 2", "Leave out 'f(x)='"),
+        ("'sin x' 0 1 --degree 2", "sin(x)"),
+        ("1/x -1 2 --degree 2/2", "1/x is infinite at x = 0."),
+        ("tan(x) 0 pi/2 --degree 1", "tan(x) is infinite at x = pi/2."),
+        ("tan(t) 0 2 --error 1e-3", "tan(t) is infinite at t = 1.570796327."),
+        ("1/sqrt(x) 0 1 --degree 1 --relative", "is infinite at x = 0."),
+        ("exp(x) 0 inf --degree 1/1", "Take a finite interval"),
+        ("erfc(x)*exp(x^2) 0 inf --degree 1/1", "a part of it is too large for a double"),
         ("1+sinn(x) 0 1 --degree 2", "FORMULA:1:3"),
         ("'x\" # y' 0 1 --degree 2", "FORMULA:1:2"),
         ("x '0), y in interval(0' 1 --degree 2", "LOWER:1:2"),

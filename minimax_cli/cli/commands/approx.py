@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from minimax_cli.cli.output.delivery import Outcome
     from minimax_cli.cli.solving import Solving
     from minimax_cli.shortcuts.approximation import Approximation, Degree
+    from minimax_cli.shortcuts.least_value import Trial
 
 EPILOG = """\b
 Examples:
@@ -113,7 +114,7 @@ class SignedArguments(GroupedCommand):
     "--type",
     type=click.Choice(["float", "double"], case_sensitive=False),
     metavar="NAME",
-    help="float or double, in C.  [default: float for float32]",
+    help="float or double, in C. float implies --format float32, and the reverse.",
 )
 @click.option("--name", metavar="NAME", help="The function's name.  [default: model]")
 @click.option("--spec", is_flag=True, help="Print the spec, to edit and solve.")
@@ -154,7 +155,8 @@ def _run(session: Session, arguments: ApproxArguments) -> int:
     wishes = Wishes(
         symmetry,
         arguments.relative,
-        arguments.format,
+        # Coefficients that are chosen as floats do better than doubles that are rounded.
+        arguments.format or ("float32" if arguments.type == "float" else None),
         arguments.form,
         arguments.name,
         arguments.precision,
@@ -201,18 +203,21 @@ def _find(
     from minimax_cli.api import load_input
     from minimax_cli.cli.output.delivery import Outcome
 
+    def attempt(degree: Degree, _: Trial | None) -> Trial:
+        trial = solving.trial(load_input(approximation.spec(degree)))
+        return replace(trial, result=approximation.checked(trial.result))
+
     if asked is not None and error is None:
         degree = approximation.degree(asked)
         loaded = load_input(approximation.spec(degree))
-        result, warnings = solving.once(loaded), []
+        result, warnings = approximation.checked(solving.once(loaded)), []
     else:
         assert error is not None
-        least = solving.least(
-            "degree",
-            approximation.degrees(asked),
-            error,
-            lambda degree, _: solving.trial(load_input(approximation.spec(degree))),
+        degrees = approximation.degrees(asked)
+        advice = "A rational function may do, as with --degree 16/16." * (
+            asked is None and not degrees[-1].below
         )
+        least = solving.least("degree", degrees, error, attempt, advice)
         degree, loaded, result = least.value, least.trial.loaded, least.trial.result
         warnings = approximation.float_rounding(result.objective) if least.met else []
     formula = approximation.equation(degree)

@@ -278,6 +278,8 @@ class _Parser:
         hint = f"Write {left}*{right} for a product."
         if before.kind == "number" and token.text == "i":
             hint = f"Write {left}*i for a product, or {left}j for an imaginary number."
+        if before.text in FUNCTIONS and token.kind != "(":
+            hint = f"Write {left}({right}) for the function, or {left}*{right} for a product."
         if before.kind == token.kind == "number":
             hint = "A number has at most one point and no spaces."
         return SpecError(f"An operator is missing before {quoted(token.text)}.", self.here(), hint)

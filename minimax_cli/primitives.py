@@ -20,6 +20,7 @@ FROM_ONE = (1.0, math.inf)
 UP_TO_ONE = (-math.inf, 1.0)
 UNIT = (-1.0, 1.0)
 RISING, FALLING = 1, -1
+LOGARITHMS = ("log", "log2", "log10")
 
 
 @dataclass(frozen=True)
@@ -107,6 +108,18 @@ def _ball_cbrt(a: Any, y: Any) -> Any:
     return -(-y).root(3) if y < 0 else y if y.is_zero() else y.root(3)
 
 
+_ERFC_TAIL = 1000  # Far beyond this, Arb's erfc says only that the value is tiny.
+
+
+def _ball_erfcx(a: Any, y: Any) -> Any:
+    return (y * y).hypgeom_u(0.5, 0.5) / a.arb.pi().sqrt() if y > _ERFC_TAIL else (y * y).exp() * y.erfc()
+
+
+def _by_ends(function: Callable[[Any], Any], y: Any) -> Any:
+    """A monotone function of a ball. On a wide one, Arb's own enclosure can be loose and very slow."""
+    return function(y.lower()).union(function(y.upper())) if y.rel_accuracy_bits() < 40 else function(y)
+
+
 def _real(ball: Any) -> Any:
     """A complex ball's real part, or NaN outside the real domain."""
     return ball.real if ball.imag.contains(0) else ball.real * math.nan
@@ -181,11 +194,12 @@ _TABLE = (
     Primitive("erf", "special.erf", "erf", "erf(#)", r"\operatorname{erf}(#)", monotone=RISING, image=UNIT,
               slope=lambda f, y: 2 / f.sqrt(f.pi) * f.exp(-(y**2))),
     Primitive("erfc", "special.erfc", "erfc", "erfc(#)", r"\operatorname{erfc}(#)",
-              monotone=FALLING, image=(0.0, 2.0), slope=lambda f, y: -2 / f.sqrt(f.pi) * f.exp(-(y**2))),
+              monotone=FALLING, image=(0.0, 2.0), slope=lambda f, y: -2 / f.sqrt(f.pi) * f.exp(-(y**2)),
+              ball=lambda a, y: _ball_erfcx(a, y) * (-y * y).exp() if y > _ERFC_TAIL else y.erfc()),
     Primitive("erfcx", "special.erfcx", _symbolic_erfcx, None, r"\operatorname{erfcx}(#)",
               derivative=lambda f, y: f.erfcx_derivative(1, y), monotone=FALLING, image=NONNEGATIVE,
               slope=lambda f, y: 2 * y * f.erfcx(y) - 2 / f.sqrt(f.pi),
-              ball=lambda a, y: (y * y).exp() * y.erfc()),
+              ball=lambda a, y: _by_ends(lambda z: _ball_erfcx(a, z), y)),
     Primitive("erfcx_derivative", "own.erfcx_derivative", _symbolic_erfcx_derivative, None,
               r"\operatorname{erfcx}^{(#)}(#)", arguments=_ORDER_AND_POINT, fixed=1,
               derivative=lambda f, k, y: f.erfcx_derivative(k + 1, y), internal=True),
@@ -225,10 +239,11 @@ _TABLE = (
     Primitive("besselk", "special.kv", "besselk", None, "K_{#}(#)",
               arguments=_ORDER_AND_POINT, fixed=1, domain=NONNEGATIVE, image=NONNEGATIVE,
               slope=lambda f, k, y: (f.besselk(k - 1, y) + f.besselk(k + 1, y)) / -2,
-              ball=lambda a, k, y: y.bessel_k(k)),
+              ball=lambda a, k, y: _by_ends(lambda z: z.bessel_k(k), y)),
 
     # Complete elliptic integrals of the parameter m = k^2. Their derivatives in terms of K and E are 0/0 at
     # m = 0, so they come from K = (pi/2) 2F1(1/2, 1/2; 1; m) and E = (pi/2) 2F1(-1/2, 1/2; 1; m).
+    # In those derivatives a > 0 and c > b > 0, where 2F1 is rising.
     Primitive("ellipk", "special.ellipk", "elliptic_k", None, "K(#)", arguments=("m",),
               derivative=lambda f, m: f.pi / 8 * f.hyp2f1(1.5, 1.5, 2, m),
               domain=UP_TO_ONE, monotone=RISING, image=NONNEGATIVE,
@@ -240,7 +255,7 @@ _TABLE = (
     Primitive("hyp2f1", "special.hyp2f1", lambda s, a, b, c, y: s.hyper([a, b], [c], y), None,
               "{}_{2}F_{1}(#, #; #; #)", arguments=("a", "b", "c", "y"), fixed=3,
               derivative=lambda f, a, b, c, y: a * b / c * f.hyp2f1(a + 1, b + 1, c + 1, y), internal=True,
-              ball=lambda _, a, b, c, y: y.hypgeom_2f1(a, b, c)),
+              ball=lambda _, a, b, c, y: _by_ends(lambda z: z.hypgeom_2f1(a, b, c), y)),
 
     # Orthogonal polynomials. sympy's derivatives of them are 0/0 at the ends of [-1, 1].
     Primitive("chebyshev", "own.chebyshev", "chebyshevt", "HELPER(#, #)", "T_{#}(#)", python="HELPER(#, #)",

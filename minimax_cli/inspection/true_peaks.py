@@ -8,7 +8,7 @@ import numpy as np
 
 from minimax_cli.inspection.faults import Side, sides
 from minimax_cli.model.build import Model
-from minimax_cli.model.cells.budget import SECOND, Price
+from minimax_cli.model.cells.budget import SECOND
 from minimax_cli.model.exact.enclosure import Unbounded
 from minimax_cli.precision.answer import Answer, Sequel
 from minimax_cli.precision.audit import Audit, Auditor
@@ -137,12 +137,13 @@ def _highest_in_arb(
     """The peaks, and whether Arb has searched for them. If that costs too much, it values the known rows."""
     from fractions import Fraction
 
+    from minimax_cli.precision.more_digits import work_of_values
     from minimax_cli.precision.refinement import ArbEvaluator
 
     exact, found = [Fraction(each) for each in point], []
     try:
         with model.exact.lock, np.errstate(all="ignore"):
-            work = _work_in_arb(model)
+            work = work_of_values(model, _VALUES)
             searches = work <= _MOST_WORK or bool(sequel.prove and model.components.dimensions)
             sequel.work_in_arb += work * searches
             known = KnownPeaks(*missed)
@@ -169,11 +170,3 @@ def _highest_in_arb(
 def _distinct(rows: Rows) -> Rows:
     keys = zip(rows.numbers.tolist(), map(tuple, rows.points.tolist()), strict=True)
     return rows[np.array(list({key: position for position, key in enumerate(keys)}.values()), dtype=np.int64)]
-
-
-def _work_in_arb(model: Model) -> float:
-    return sum(
-        Price(family.program.steps, True).of(family.size * _VALUES[len(family.domain.points)])
-        for role in ("component", "constraint")
-        for family in model.exact.families(role)
-    )

@@ -11,6 +11,7 @@ from minimax_cli.model.build import Model
 from minimax_cli.model.cells.budget import SECOND, Budget
 from minimax_cli.model.graph.terms import LONG_SUM
 from minimax_cli.precision.answer import Answer, Sequel
+from minimax_cli.precision.near_limits import rows_near_limits
 from minimax_cli.problem import Functions, Peaks, Rows
 from minimax_cli.proof.branch_and_bound import SEVEN_DIGITS
 from minimax_cli.proof.maximum import Enclosed, enclose_objective, enclose_rows, enclose_violation
@@ -25,6 +26,7 @@ _WORK_OF_A_ROW = 10.0
 _COMFORTABLE = 0.15 * SECOND
 _COMFORTABLE_IF_ASKED = 10 * SECOND
 _SAMPLED_ROWS = 64
+_PEAKS_NEAR_LIMITS = 2  # that go back to the solver; the rest lie on the same slopes
 # An objective within this many times its rounding error has no digit of its own.
 _ZERO_WITHIN = 10.0
 _STILL_ZERO_WITHIN = 1e3  # Enclosures are wider than the solver's estimate of the rounding.
@@ -125,8 +127,11 @@ class Auditor:
         """An enclosure whose lower end is the best figure for the maximum, or None if the claim is."""
         if proof and (proof.is_sharp or proof.lower > claimed + self.negligible(answer)):
             return proof
-        confirmed = proof is not None and claimed - proof.lower <= 2 * SEVEN_DIGITS * abs(claimed)
-        if confirmed or answer.in_arb or self.is_plain_zero(answer.result):
+        if answer.in_arb or self.is_plain_zero(answer.result):
+            return None
+        if (proof is None or proof.failure) and (skipped := self._above_near_limits(answer, claimed)):
+            return skipped
+        if proof is not None and claimed - proof.lower <= 2 * SEVEN_DIGITS * abs(claimed):
             return None
         rows = Rows.join(answer.result._worst_rows, self._model.components.search.sample(_SAMPLED_ROWS))
         found = enclose_rows(self._model, answer.x, claimed, rows, self._sequel.bits, Budget(SECOND))
@@ -134,6 +139,14 @@ class Auditor:
         in_doubles = self._model.components.select(rows).values(np.array(answer.x, dtype=float)).max()
         believable = abs(in_doubles - found.lower) <= SEVEN_DIGITS * abs(claimed) and found.lower <= claimed
         return None if believable or not math.isfinite(found.lower) else found
+
+    def _above_near_limits(self, answer: Answer, claimed: float) -> Enclosed | None:
+        """Doubles keep away from singular points, so without a proof nothing else has looked near them."""
+        if not len(rows := rows_near_limits(self._model)):
+            return None
+        found = enclose_rows(self._model, answer.x, claimed, rows, self._sequel.bits, Budget(SECOND))
+        highest = Peaks(found.peaks.rows[:_PEAKS_NEAR_LIMITS], found.peaks.values[:_PEAKS_NEAR_LIMITS])
+        return replace(found, peaks=highest) if len(highest.rows) else None
 
     def applied(self, answer: Answer, audit: Audit) -> Result:
         """The result with its proven bound, and with the true figures where the audit found others."""

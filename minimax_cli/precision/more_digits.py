@@ -69,11 +69,15 @@ class MoreDigits:
         return self._sequel.solve(problem, start, _MOST_STEPS, quiet=not self._logging)
 
     def _work(self) -> float:
-        n = len(self._model.variables.start)
-        work = _MATRIX_WORK * n**3
-        for role in ("component", "constraint"):
-            for family in self._model.exact.families(role):
-                price = Price(family.program.steps, True)
-                lines = family.domain.size * (1 if family.split.signed else family.pieces)
-                work += price.of(lines * _VALUES[len(family.domain.points)]) + _SYMBOLIC_WORK * price.varying
-        return work
+        matrices = _MATRIX_WORK * len(self._model.variables.start) ** 3
+        return matrices + work_of_values(self._model, _VALUES, _SYMBOLIC_WORK)
+
+
+def work_of_values(model: Model, values: tuple[int, int, int], symbolic_work: float = 0.0) -> float:
+    """That of taking so many values in Arb for each member, line and plane of the model."""
+    work = 0.0
+    for family in (*model.exact.families("component"), *model.exact.families("constraint")):
+        price = Price(family.program.steps, True)
+        lines = family.domain.size * (1 if family.split.signed else family.pieces)
+        work += price.of(lines * values[len(family.domain.points)]) + symbolic_work * price.varying
+    return work

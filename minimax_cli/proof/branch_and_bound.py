@@ -14,6 +14,7 @@ import numpy as np
 
 from minimax_cli.model.cells.budget import Budget, OutOfBudget, Price
 from minimax_cli.model.cells.cover import Cells, Cover, cover_of
+from minimax_cli.model.cells.logarithm_ceiling import ceilings
 from minimax_cli.model.cells.taylor_models import Expansion, Expansions, TaylorModels, arithmetic
 from minimax_cli.model.exact.double_balls import Ball, DoubleBalls
 from minimax_cli.model.exact.enclosure import EnclosureProgram, Unbounded
@@ -238,6 +239,8 @@ class Prover:
         bounds, cover = self.bounds, expansions.cover
         models = expansion.models(cells, self.x, self.budget)
         own, lower, peak = self._range(cover, expansion, cells, models)
+        if (unbounded := own == np.inf).any():
+            own[unbounded] = ceilings(cover, cells[unbounded], self.x)
         upper = np.where(models.possibly_kept, np.minimum(own, cells.upper), -np.inf)
         level, aim, ceiling = bounds.level, bounds.gap(_AIMED_GAP), self._ceiling(cover)
         done = (upper <= level + aim) & ((upper <= ceiling) | (lower > ceiling))

@@ -119,3 +119,17 @@ def test_a_pole_outside_the_domain_or_between_members_is_none():
 def test_other_infinite_ends_are_refused(loop):
     with pytest.raises(minimax_cli.SpecError, match="This end of"):
         load(A, over(loop, "a + y"))
+
+
+@pytest.mark.parametrize(
+    ("target", "low", "high"),
+    [
+        ("y*erfcx(y)", math.exp(1) * math.erfc(1), 1 / math.sqrt(math.pi)),
+        ("y*exp(y^2)*erfc(y)", math.exp(1) * math.erfc(1), 1 / math.sqrt(math.pi)),
+        ("y*exp(y)/(1 + y)/exp(y)", 0.5, 1),
+    ],
+)
+def test_a_maximum_beyond_the_reach_of_doubles_is_found_without_a_proof(target, low, high):
+    result = minimax_cli.solve(load(A, over("y in interval(1, inf)", f"abs(a - {target})")), prove=False)
+    assert result.status == "converged", result.message
+    assert result.objective == pytest.approx((high - low) / 2, rel=1e-7)

@@ -18,6 +18,7 @@ _CALL = 8e3  # the overhead of one operation, however short its arrays
 # For one number: arithmetic, an elementary function, and a special function.
 _DOUBLES = (5.0, 40.0, 2e4)
 _ARB = (250.0, 2e3, 2e4)
+_SLOWER = {"besselk": 25, "hyp2f1": 15, "bessely": 5}  # times the other special functions
 _NUMBERS_AT_ONCE = 1 << 17
 
 
@@ -54,11 +55,12 @@ class Price:
         for term in steps:
             numbers = width(term.arguments[0].axes if term.over else term.axes)
             self._fixed += _CALL * max(len(term.arguments) - 2, 1)
+            rate = rates[_kind(term)] * _SLOWER.get(term.operation, 1)
             if MEMBER in term.axes:
-                self.each += numbers * rates[_kind(term)] * max(len(term.arguments) - 2, 1)
+                self.each += numbers * rate * max(len(term.arguments) - 2, 1)
                 widest = max(widest, numbers)
             else:
-                self._fixed += numbers * rates[_kind(term)]
+                self._fixed += numbers * rate
         self.varying = sum(width(term.axes) for term in steps if term.flags & VARYING)
         self.block = max(1, _NUMBERS_AT_ONCE // (widest * (16 if in_arb else 1)))
 

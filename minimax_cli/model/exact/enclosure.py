@@ -215,6 +215,8 @@ class _Rules:
                 return self._extreme(ball(arguments[0]), ball(arguments[1]), operation == "max")
             case "harmonics":
                 return arguments[0](ball(arguments[2])).enclose(arguments[1], ball(arguments[3]))
+            case "top":  # a positive number that is not below the ball
+                return np.maximum(balls.ends(ball(arguments[0]))[1], np.finfo(float).tiny)
             case "jump":
                 low, high = self.steps(arguments[0])
                 return np.where(low == high, 0.0, np.nan)[()]

@@ -33,6 +33,10 @@ class ExactModel:
     def _scope(self) -> Scope:
         return self._fast_scope.on_graph(ExactGraph())
 
+    def with_limits(self, role: str) -> list[ExactFamily]:
+        """The families that have singular points. This lowers nothing, as those were lowered at load."""
+        return [family for family in self._families.get(role, ()) if family.singular_points]
+
     @np.errstate(all="ignore")
     def families(self, role: str) -> list[ExactFamily]:
         """One for each statement of the role "component" or "constraint"."""

@@ -15,6 +15,7 @@ from flint import arb
 
 from minimax_cli.model.exact.arb_balls import ArbArray, ArbBalls, as_arb, as_fraction
 from minimax_cli.model.exact.double_balls import DoubleBalls
+from minimax_cli.model.exact.enclosure import BallArithmetic
 from minimax_cli.model.exact.exact_family import (
     LIMIT_BITS,
     LIMIT_HALVINGS,
@@ -39,6 +40,9 @@ _NEGLIGIBLE = 2.0**-120  # a relative error that such a quotient may have
 _LARGEST_DENOMINATOR = 2**54
 # Doubles are used up to where their rounding is this many times what it is far from the point.
 _MOST_ROUNDING = 1e3
+_MOST_ERROR = 1.0  # the same for a measured error, which may be small by chance
+_MEASURING_BITS = 256
+_WIDENINGS = 2.0 ** np.arange(5)
 _DISTANCES = NEARBY * 10.0 ** (-np.arange(37) / 2)
 
 
@@ -93,18 +97,33 @@ class Approach:
 
     def safe_distance(self, x: Floats) -> float:
         """How near to the point doubles still give the formula's value."""
-        balls, family, at = DoubleBalls(), self.family, self.point.at
-        distances = np.maximum(
-            abs(self.point.reach) * np.append(10 * NEARBY, _DISTANCES), 4 * np.spacing(abs(at))
-        )
-        given = {family.graph.x: x, self.coordinate: at + np.copysign(distances, self.point.reach)}
-        (value,) = family.enclose(
-            [family.split.term], balls, family.inputs(self.places(len(distances))), given
-        )
-        radius = np.broadcast_to(value.radius, len(distances))
-        finite = np.logical_and.accumulate(np.isfinite(radius))
-        safe = finite & np.logical_and.accumulate(radius <= _MOST_ROUNDING * radius[0])
-        return float(distances[max(np.count_nonzero(safe) - 1, 1)])
+        at, reach = self.point.at, self.point.reach
+        distances = np.maximum(abs(reach) * np.append(10 * NEARBY, _DISTANCES), 4 * np.spacing(abs(at)))
+        ladder = at + np.copysign(distances, reach)
+        radius = np.broadcast_to(self._enclosed(DoubleBalls(), x, ladder)[1], len(ladder))
+        safe = np.logical_and.accumulate(np.isfinite(radius) & (radius <= _MOST_ROUNDING * radius[0]))
+        count = int(np.count_nonzero(safe))
+        # A radius can be far above the error, as where terms are exactly equal, so that is measured too.
+        with ArbBalls(_MEASURING_BITS) as balls:
+            for rung in ladder[count:, None]:
+                mid, blur = self._enclosed(balls, x, rung)
+                if not abs(self._in_doubles(x, rung) - mid) + blur <= _MOST_ERROR * radius[0]:
+                    break
+                count += 1
+        if count > 1:
+            return float(distances[count - 1])
+        # A factor may overflow further out still, as the first of exp(y^2)*erfc(y) does.
+        wider = distances[1] * _WIDENINGS
+        return float(wider[np.isfinite(self._in_doubles(x, at + np.copysign(wider, reach))).argmax()])
+
+    def _in_doubles(self, x: Floats, at: Floats) -> Floats:
+        given = self.family.inputs(self.places(len(at))) | {self.family.graph.x: x, self.coordinate: at}
+        return np.broadcast_to(evaluate(self.family.split.term, given), len(at))
+
+    def _enclosed(self, balls: BallArithmetic, x: Floats, at: Floats) -> tuple[Floats, Floats]:
+        family, given = self.family, {self.family.graph.x: x, self.coordinate: at}
+        (value,) = family.enclose([family.split.term], balls, family.inputs(self.places(len(at))), given)
+        return balls.parts(value)
 
 
 def approach(role: str, family: ExactFamily, suspect: Suspect, x: Floats) -> Approach:

@@ -1,10 +1,13 @@
 """`load` and `solve`: the way through the package, for Python callers and the command line."""
 
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import replace
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import field, replace
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from minimax_cli.error_results import error_result
 from minimax_cli.methods import find_method
@@ -26,6 +29,7 @@ from minimax_cli.solver.options import Options
 from minimax_cli.solver.result import Iteration, Result
 from minimax_cli.solver.run import Callback, Method
 from minimax_cli.spec.document import Spec
+from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.reader import SpecInput, read_spec
 from minimax_cli.stopwatch import off_the_clock, timed
 from minimax_cli.system.blas import apply_blas_limit
@@ -34,16 +38,37 @@ if TYPE_CHECKING:
     from minimax_cli.parallel.dask.cluster_executor import ClusterExecutor
 
 PathName = str | os.PathLike[str]
+Start = Result | Mapping[str, Any] | Floats | Sequence[float] | None
 
 
 @dataclass(frozen=True)
 class Loaded:
-    """A compiled spec. To Python callers it is opaque: they only pass it to `solve`."""
+    """A compiled spec. To Python callers it is opaque: they only pass it on."""
 
     given: SpecInput
     model: Model
     seconds: float
     stamps: Stamps
+    _lock: threading.RLock = field(default_factory=threading.RLock)
+
+    def __repr__(self) -> str:
+        return f"<problem {self.model.spec.name!r}, n = {len(self.model.variables.start)}>"
+
+    @contextmanager
+    def reserved(self) -> Iterator["Loaded"]:
+        """This problem for one job alone, as a model counts its evaluations and keeps caches.
+
+        While it is in use, a second job gets a copy. If the data cannot be read again as it was, that waits.
+        """
+        if not self._lock.acquire(blocking=False):
+            if None not in self.stamps.values() and stamps_of(self.model.spec) == self.stamps:
+                yield load_input(self.given)
+                return
+            self._lock.acquire()
+        try:
+            yield self
+        finally:
+            self._lock.release()
 
     def source(self) -> ModelSource:
         return ModelSource.of(self.given, self.model.spec, self.stamps)
@@ -62,13 +87,38 @@ def load(
     *,
     text: str | None = None,
     set: Mapping[str, float | str] | None = None,
-    data: Mapping[str, PathName] | None = None,
+    data: Mapping[str, Any] | None = None,
 ) -> Loaded:
     """Read, check and compile a spec from a file (`-` is standard input) or from `text`.
 
-    `set` overrides parameters and `data` swaps data files. A fault raises `SpecError`.
+    `set` overrides parameters. `data` gives entries of `[data]` as arrays, dictionaries of columns, data
+    frames or paths. A fault raises `SpecError`.
     """
-    return load_input(SpecInput.gather(path, text=text, parameters=set or {}, data=data or {}))
+    return load_input(SpecInput.gather(path, text=text, parameters=set, data=data))
+
+
+def loaded_with(
+    problem: Loaded | PathName, set: Mapping[str, float | str] | None, data: Mapping[str, Any] | None
+) -> Loaded:
+    """The problem at a path, or one that is loaded already, under these further overrides."""
+    if not isinstance(problem, Loaded):
+        return load(problem, set=set, data=data)
+    return problem if set is None and data is None else load_input(problem.given.overridden(set, data))
+
+
+def start_by_name(loaded: Loaded, start: Start) -> Mapping[str, Any] | None:
+    """A start in any of its forms, as values by name or as a JSON result."""
+    if isinstance(start, Result):
+        return start.to_dict()
+    if isinstance(start, Mapping | None):
+        return start
+    variables = loaded.model.variables
+    with suppress(TypeError, ValueError):
+        if (x := np.asarray(start)).shape == variables.start.shape and x.dtype.kind in "iuf":
+            return variables.unpack(x.astype(float))
+    count = len(variables.start)
+    hint = f"Give a Result, a dictionary or a flat array of {count} number{'s' * (count > 1)} like Result.x."
+    raise SpecError("The start must give values by name.", hint=hint)
 
 
 def load_input(given: SpecInput) -> Loaded:
@@ -87,11 +137,13 @@ def load_input(given: SpecInput) -> Loaded:
 def solve(
     problem: Loaded | PathName,
     *,
+    set: Mapping[str, float | str] | None = None,
+    data: Mapping[str, Any] | None = None,
     method: str | None = None,
     tol: float | None = None,
     max_iter: int | None = None,
     time_limit: float | None = None,
-    start: Result | Mapping[str, Any] | None = None,
+    start: Start = None,
     starts: int | None = None,
     seed: int | None = None,
     precision: int | None = None,
@@ -103,12 +155,15 @@ def solve(
 ) -> Result:
     """Solve what `load` returned, or the spec at a path.
 
-    The arguments are the options of `minimax solve`, and win over the spec's `[solver]`. `start`
-    is a `Result`, a JSON result read into a dictionary, or values by variable name. `callback`
-    receives each row of the log. Bad input raises `SpecError`; any other ending is a status.
+    `set` and `data` are as in `load`. The other arguments are the options of `minimax solve`, and win over
+    the spec's `[solver]`. `start` is a `Result`, a JSON result read into a dictionary, values by variable
+    name, or a flat array. `callback` receives each row of the log. Bad input raises `SpecError`; any other
+    ending is a status.
     """
-    loaded = problem if isinstance(problem, Loaded) else load(problem)
-    model = loaded.model
+    if not isinstance(options, Mapping | None):
+        raise SpecError(f"'options' must be a dictionary by name, not of type {type(options).__name__}.")
+    if not (callback is None or callable(callback)):
+        raise SpecError(f"'callback' must be a function, not of type {type(callback).__name__}.")
     named = {
         "method": method,
         "tol": tol,
@@ -119,9 +174,22 @@ def solve(
         "precision": precision,
     }
     overrides = {**(options or {}), **{name: value for name, value in named.items() if value is not None}}
-    chosen = choose_options(model.spec.solver, overrides)
+    with loaded_with(problem, set, data).reserved() as loaded:
+        chosen = choose_options(loaded.model.spec.solver, overrides)
+        return _solve(loaded, chosen, start_by_name(loaded, start), prove, threads, cluster, callback)
+
+
+def _solve(
+    loaded: Loaded,
+    chosen: Options,
+    given: Mapping[str, Any] | None,
+    prove: bool | None,
+    threads: int | None,
+    cluster: str | None,
+    callback: Callback | None,
+) -> Result:
+    model = loaded.model
     solver = find_method(chosen.method, model)
-    given = start.to_dict() if isinstance(start, Result) else start
     x, warnings = model.variables.starting_point(given)
     warnings += loaded.differences(given)
     precise = (

@@ -8,7 +8,7 @@ import numpy as np
 from minimax_cli.callables.differences import Differences
 from minimax_cli.callables.quasi_newton import SecantHessian
 from minimax_cli.callables.user_function import Memo, UserFunction
-from minimax_cli.problem import Evaluations, Floats, Integers, Label, Peaks, Rows
+from minimax_cli.problem import Evaluations, Floats, Integers, Label, MovingPeaks, Peaks, Rows
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.iterate.rounding import EPSILON, expected_rounding
 from minimax_cli.solver.linalg.jacobian import Jacobian
@@ -63,7 +63,7 @@ class RowSource:
         return shares @ self._errors(x, np.abs(self.hessian(x, weights).diagonal()) / shares.sum())
 
     def by_entry(self, weights: Floats) -> Floats:
-        return np.bincount(self.entries, self.signs * weights, self.function.size)
+        return np.bincount(self.entries, self.signs * weights, self.function.size).astype(float)
 
     def is_consistent(self, x: Floats, weights: Floats, moves: Floats) -> bool:
         """Whether longer differences bear out the gradients of the rows that have a weight.
@@ -190,6 +190,9 @@ class SourceRows:
     def surround(self, peaks: Rows, known: Rows) -> Rows:
         return peaks[:0]
 
+    def follow(self, x: Floats, peaks: Rows) -> MovingPeaks:
+        raise TypeError("Only peaks on intervals can move.")
+
     def scan(self, x: Floats, known: Rows, floor: float, limit: int) -> Peaks:
         values = self.select(self.rows()).values(x)
         order = np.lexsort((-values, ~np.isnan(values)))
@@ -213,7 +216,7 @@ class SourceBatch:
         return every[self.numbers if which is None else self.numbers[which]]
 
     def hessian(self, x: Floats, which: Integers, weights: Floats) -> Floats:
-        every = np.bincount(self.numbers[which], weights, self.functions.count)
+        every = np.bincount(self.numbers[which], weights, self.functions.count).astype(float)
         return np.sum([source.hessian(x, own) for source, own in self.functions.split(every)], axis=0)
 
     def denominators(self, x: Floats) -> Floats:

@@ -152,7 +152,7 @@ class Differences:
             steps[place] = step
         self._central_steps, self._measured_errors = steps / self.sizes(x), errors
         # At the best step, the error of the values is about as large as that of the formula.
-        self.noise = (errors * steps).max(axis=1) / _RUNG
+        self.noise = (errors * steps).max(axis=1)
 
     def _best_step(self, x: Floats, place: int, size: float) -> tuple[float, Floats]:
         function = self._function
@@ -170,7 +170,9 @@ class Differences:
         gaps = np.abs(np.diff(slopes, axis=0))
         # The longer neighbour has a larger error of the formula, and the shorter one more noise.
         errors = np.maximum(gaps[:-1] / _RUNG**2, gaps[1:] / _RUNG)
-        shares = errors.max(axis=1) * steps[1:-1] / rises[1:-1].max(axis=1)
+        # A rise past the size of the values must not excuse an error, or a far too long step could win.
+        height = np.abs([function.values(x), function.values(self._start)]).max() or np.inf
+        shares = errors.max(axis=1) * steps[1:-1] / np.minimum(rises[1:-1].max(axis=1), height)
         usable = np.isfinite(shares) & (rises[2:].max(axis=1) > 0)
         if not usable.any():
             return longest, np.nan_to_num(gaps[0], posinf=0.0)

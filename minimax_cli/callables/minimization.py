@@ -82,7 +82,7 @@ def minimize(
     else:
         return replace(
             result,
-            message=_reworded(result.message),
+            message=_reworded(result.message) + _advice(problem, result),
             warnings=[*warnings, *map(_reworded, result.warnings)],
             error=result.error and _placeless(result.error),
             optimum="local" if result.status == "converged" else None,
@@ -113,6 +113,12 @@ def _afresh(run: Run) -> Ending:
     for source in cast(CallableProblem, run.problem).sources:
         source.secants.forget(steps=True)
     return auto(run, sqp=FrugalSqp)
+
+
+def _advice(problem: CallableProblem, result: Result) -> str:
+    if problem.sources[0].function.size > 1 or result.status not in ("stalled", "iteration_limit"):
+        return ""
+    return " If the one value of fun is a maximum, return all its terms instead."
 
 
 def _reworded(text: str) -> str:

@@ -28,7 +28,7 @@ class SeenPattern:
     def may_depend(self, variables: np.ndarray) -> np.ndarray:
         """For each value. A variable that has shown no effect at all may be in any of them."""
         columns = self.seen[:, variables]
-        return columns.any(axis=1) | ~columns.any(axis=0).all()
+        return np.logical_or(columns.any(axis=1), ~columns.any(axis=0).all())
 
     def _greedy_groups(self) -> list[Integers]:
         groups: list[tuple[list[int], np.ndarray]] = []

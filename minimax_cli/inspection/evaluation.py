@@ -14,7 +14,7 @@ from minimax_cli.model.lowering.vanishing import VanishingCondition
 from minimax_cli.model.row_labels import with_labels
 from minimax_cli.problem import Label, Peaks
 from minimax_cli.quick_dataclass import dataclass
-from minimax_cli.solver.result import SCHEMA, Result, without_non_finite
+from minimax_cli.solver.result import SCHEMA, Result, brief, without_non_finite
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,9 @@ class Evaluation:
     worst_constraints: list[dict[str, Any]]
     set: dict[str, str]
     data: dict[str, str | None]
+
+    def __repr__(self) -> str:
+        return brief(self, ("objective", "proven_bound", "constraint_violation"))
 
     def to_dict(self) -> dict[str, Any]:
         document = {"schema": SCHEMA, "status": "evaluated"} | vars(self)

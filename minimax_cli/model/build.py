@@ -1,8 +1,5 @@
 """Builds a `Model`, whose functions and derivatives are compiled, from a checked `Spec`."""
 
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -25,6 +22,7 @@ from minimax_cli.spec.document import RandomData, Spec
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.stopwatch import off_the_clock
 from minimax_cli.system.memory import collector_paused, keep_freed_memory
+from minimax_cli.system.recursion import recursion_limit
 
 _RECURSION_LIMIT = 3_000  # lowering takes several calls for each level of the deepest tree allowed
 
@@ -68,22 +66,12 @@ def build(spec: Spec) -> Model:
     """Evaluate a spec's constants, check it and compile it. A fault raises `SpecError`."""
     keep_freed_memory()
     try:
-        with np.errstate(all="ignore"), collector_paused(), _room_for_deep_trees():
+        with np.errstate(all="ignore"), collector_paused(), recursion_limit(_RECURSION_LIMIT):
             return _build(spec)
     except RecursionError:
         raise SpecError("The spec's entries are nested too deeply.", file=spec.origin.name) from None
     except MemoryError:
         raise SpecError("The spec needs more memory than is available.", file=spec.origin.name) from None
-
-
-@contextmanager
-def _room_for_deep_trees() -> Iterator[None]:
-    depth = sys.getrecursionlimit()
-    sys.setrecursionlimit(max(depth, _RECURSION_LIMIT))
-    try:
-        yield
-    finally:
-        sys.setrecursionlimit(depth)
 
 
 def _build(spec: Spec) -> Model:

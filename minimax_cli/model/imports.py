@@ -34,7 +34,7 @@ def modules_needed(spec: Spec) -> list[str]:
     for entry in spec.data.values():
         if isinstance(entry, RandomData):
             modules.append("numpy.random")
-        elif isinstance(entry, FileData):
+        elif isinstance(entry, FileData) and not entry.held:
             modules += reader_modules(entry.path)
     return list(dict.fromkeys(modules))
 

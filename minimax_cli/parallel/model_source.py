@@ -20,7 +20,8 @@ Stamps = dict[str, Stamp]
 
 
 def data_files(spec: Spec) -> dict[str, FileData]:
-    return {name: entry for name, entry in spec.data.items() if isinstance(entry, FileData)}
+    """Data that is held in memory is not among them: it travels with the spec's input."""
+    return {name: each for name, each in spec.data.items() if isinstance(each, FileData) and not each.held}
 
 
 def stamps_of(spec: Spec) -> Stamps:

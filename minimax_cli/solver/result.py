@@ -115,9 +115,8 @@ def brief(result: Any, keys: tuple[str, ...]) -> str:
     rows = [(key, value) for key in keys if (value := getattr(result, key)) or (key == "objective")]
     for name, value in list(result.variables.items())[:_MOST_SHOWN]:
         array = np.add(value["real"], np.multiply(1j, value["imag"])) if isinstance(value, dict) else value
-        rows.append(
-            (name, np.array2string(np.asarray(array), 78 - width, threshold=_MOST_SHOWN, edgeitems=2))
-        )
+        text = np.array2string(np.asarray(array), 78 - width, threshold=_MOST_SHOWN, edgeitems=2)
+        rows.append((name, text if np.ndim(array) else f"{array:.9g}"))
     if (hidden := len(result.variables) - _MOST_SHOWN) > 0:
         rows.append(("variables", f"and {hidden} more"))
     rows += [("warning", warning) for warning in result.warnings]

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.errors import Place, Source
+from minimax_cli.spec.held_data import Held
 from minimax_cli.spec.syntax.tree import Loop, Node, Shorthand
 
 
@@ -42,7 +43,7 @@ class RandomData:
 
 @dataclass(frozen=True)
 class FileData:
-    """A table or `.npy` array. `path` is None for standard input."""
+    """A table or `.npy` array. `path` is None for standard input, and for data that is `held` in memory."""
 
     place: Place
     path: Path | None
@@ -50,6 +51,7 @@ class FileData:
     used: dict[str, Place]  # the columns that expressions read, each with its first use
     reading: dict[str, str | int | bool]  # further keys of the entry, which settle how to read the file
     whole: bool = False  # whether an expression uses the table as a matrix or a vector
+    held: Held | None = None
 
 
 @dataclass(frozen=True)

@@ -90,7 +90,10 @@ def _zeros(place: Place, shape: tuple[int, ...]) -> Node:
     return Listing(place, (_zeros(place, shape[1:]),) * shape[0]) if shape else Number(place, 0.0, "0")
 
 
-def read_data(name: str, item: Item, resolver: Resolver, folder: Path) -> InlineData | RandomData | FileData:
+def read_data(
+    name: str, item: Item, resolver: Resolver, folder: Path, supplied: bool
+) -> InlineData | RandomData | FileData:
+    """An entry that the caller has `supplied` needs no file."""
     if isinstance(item.value, list):
         numbers = _plain_numbers(item.value)
         values = resolver.constant(_array_syntax(item), LocalScope(), "Data") if numbers is None else numbers
@@ -103,10 +106,14 @@ def read_data(name: str, item: Item, resolver: Resolver, folder: Path) -> Inline
         return _random_data(item, schema.known_keys(item, schema.RANDOM_KEYS, where), resolver)
     known = schema.FILE_KEYS if "file" in item.value else (*schema.FILE_KEYS, *schema.RANDOM_KEYS)
     keys = schema.known_keys(item, known, where)
-    if "file" not in keys:
-        raise SpecError(f"The data {item.label} needs the key 'file' or 'random'.", item.place)
-    path = data_path(_file_name(keys["file"]), folder)
-    return FileData(keys["file"].place, path, _columns(keys), resolver.columns[name], _reading(keys))
+    if "file" in keys:
+        place, path = keys["file"].place, data_path(_file_name(keys["file"]), folder)
+    elif supplied and keys.keys() <= {*schema.FILE_KEYS}:
+        place, path = item.place, None
+    else:
+        hint = f"Or give it with --data {name}=FILE, or from Python with data={{'{name}': ...}}."
+        raise SpecError(f"The data {item.label} needs the key 'file' or 'random'.", item.place, hint)
+    return FileData(place, path, _columns(keys), resolver.columns[name], _reading(keys))
 
 
 def _plain_numbers(values: list) -> NDArray[np.float64] | None:

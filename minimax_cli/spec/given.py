@@ -3,13 +3,15 @@
 import os
 import sys
 from collections.abc import Mapping
-from dataclasses import field
+from dataclasses import field, replace
 from pathlib import Path
+from typing import Any
 
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec import limits
 from minimax_cli.spec.decoding import code_page_doubt, decode, tidy
 from minimax_cli.spec.errors import Source, SpecError
+from minimax_cli.spec.held_data import Held, hold
 
 PathName = str | os.PathLike[str]
 STANDARD_INPUT = "<stdin>"
@@ -24,7 +26,7 @@ class SpecInput:
     name: str  # for messages
     folder: Path  # what the spec's data files are relative to
     parameters: Mapping[str, float | str] = field(default_factory=dict)
-    data: Mapping[str, Path | None] = field(default_factory=dict)  # None is standard input
+    data: Mapping[str, Path | Held | None] = field(default_factory=dict)  # None is standard input
 
     @classmethod
     def gather(
@@ -33,22 +35,31 @@ class SpecInput:
         *,
         text: str | None = None,
         parameters: Mapping[str, float | str] | None = None,
-        data: Mapping[str, PathName] | None = None,
+        data: Mapping[str, Any] | None = None,
     ) -> "SpecInput":
         """Read the file at `path` (`-` is standard input), or take `text`."""
         if (path is None) == (text is None):
             raise SpecError("Give either the path of a spec or its text.")
-        files = {name: data_path(os.fspath(file), Path.cwd()) for name, file in (data or {}).items()}
-        overrides = dict(parameters or {}), files
+        overrides = _checked_overrides(parameters, data)
+        if not isinstance(text, str | bytes | None):
+            raise SpecError(f"The text of a spec must be a string, not {type(text).__name__}.")
+        if not isinstance(path, str | bytes | os.PathLike | None):
+            hint = "Give the path of a spec, or what load(text=...) returns."
+            raise SpecError(f"A problem cannot be of type {type(path).__name__}.", hint=hint)
         if path is None:
             return cls(text or "", TEXT, Path.cwd(), *overrides)
-        name = os.fspath(path)
+        name = os.fsdecode(path)
         if name == "-":
             return cls(_read_standard_input(), STANDARD_INPUT, Path.cwd(), *overrides)
         content = _read_file(name)
         # A pipe such as /dev/fd/63 has no folder of its own.
         folder = Path(name).absolute().parent if os.path.isfile(name) else Path.cwd()
         return cls(content, name, folder, *overrides)
+
+    def overridden(self, parameters: Mapping[str, float | str] | None, data: Any) -> "SpecInput":
+        """The same input with further overrides, which win."""
+        parameters, data = _checked_overrides(parameters, data)
+        return replace(self, parameters={**self.parameters, **parameters}, data={**self.data, **data})
 
     @property
     def stem(self) -> str:
@@ -63,6 +74,19 @@ class SpecInput:
         else:
             text, doubt = decode(self.content, self.name), code_page_doubt(self.content)
         return Source(self.name, text.removesuffix("\x1a"), doubt)  # the end-of-file mark of DOS
+
+
+def _checked_overrides(parameters: Any, data: Any) -> tuple[dict[str, Any], dict[str, Path | Held | None]]:
+    for word, given, example in (("set", parameters, '"degree": 4'), ("data", data, '"pts": table')):
+        if not isinstance(given, Mapping | None):
+            message = f"'{word}' must be a dictionary by name, not of type {type(given).__name__}."
+            raise SpecError(message, hint=f"For example: {word}={{{example}}}.")
+    return dict(parameters or {}), {
+        name: data_path(os.fsdecode(given), Path.cwd())
+        if isinstance(given, str | os.PathLike)
+        else hold(name, given)
+        for name, given in (data or {}).items()
+    }
 
 
 def data_path(file: str, folder: Path) -> Path | None:
@@ -85,4 +109,6 @@ def _read_file(name: str) -> bytes:
     except (OSError, ValueError) as error:
         reason = (getattr(error, "strerror", None) or str(error)).lower()
         hint = f"Did you mean '{name}.toml'?" if os.path.isfile(f"{name}.toml") else None
+        if "\n" in name:
+            name, hint = TEXT, "If this is the text of a spec, give it to load(text=...)."
         raise SpecError(f"Cannot read the spec: {reason}.", hint=hint, file=name) from None

@@ -1,13 +1,16 @@
 """`--set` and `--data`: replacing a spec's entries, and noticing whether the problem has changed."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from minimax_cli.spec.document import FileData, InlineData, RandomData
-from minimax_cli.spec.errors import Source, SpecError, suggestion
+from minimax_cli.spec.errors import Place, Source, SpecError, suggestion
 from minimax_cli.spec.given import STANDARD_INPUT, SpecInput
+from minimax_cli.spec.held_data import Held
 from minimax_cli.spec.syntax.characters import quoted
 from minimax_cli.spec.syntax.names import DESCRIPTIONS, Kind, LocalScope, Namespace
 from minimax_cli.spec.syntax.parser import parse_expression
@@ -32,19 +35,35 @@ def set_parameters(parameters: dict[str, Node], given: SpecInput, resolver: Reso
 
 
 def swap_files(data: dict[str, Data], given: SpecInput, resolver: Resolver) -> bool:
-    """Replace the data for which the caller gives files. True if that changes any."""
+    """Replace the data for which the caller gives files or values. True if that changes any."""
     changed = False
-    for key, path in given.data.items():
+    for key, source in given.data.items():
+        path, held = (None, source) if isinstance(source, Held) else (source, None)
         name = _known(key, "data", "--data", resolver.names, given)
         entry = data[name]
         if isinstance(entry, FileData):
-            changed |= not _same_file(entry.path, path)
-            data[name] = replace(entry, path=path)
+            changed |= held is not None or not _same_file(entry.path, path)
+            data[name] = replace(entry, path=path, held=held)
         else:
             changed = True
-            data[name] = FileData(entry.place, path, {}, resolver.columns[name], {})
+            data[name] = FileData(entry.place, path, {}, resolver.columns[name], {}, held=held)
     _check_one_standard_input(data, given)
     return changed
+
+
+def declare_supplied(given: SpecInput, names: Namespace) -> dict[str, Place]:
+    """Data that the caller gives needs no entry in [data]. Returns the names that had none."""
+    unknown = {name: None for key in given.data if (name := normal_name(str(key))) not in names.kinds}
+    places = {name: Place(Source(f"--data {name}", name), 0) for name in unknown}
+    return {names.declare(name, "data", place): place for name, place in places.items()}
+
+
+def refuse_unused(undeclared: Collection[str], given: SpecInput, resolver: Resolver) -> None:
+    """Such a name that no formula reads is a slip, which would leave the spec's own data in use."""
+    if unused := [name for name in undeclared if name not in resolver.used_names]:
+        for name in undeclared:
+            del resolver.names.kinds[name]
+        _known(unused[0], "data", "--data", resolver.names, given)
 
 
 def _known(key: str, kind: Kind, option: str, names: Namespace, given: SpecInput) -> str:
@@ -68,8 +87,9 @@ def _spelled(name: str, value: float | str) -> str:
         number = float(value)
     except (TypeError, ValueError, OverflowError):
         number = None
-    if number is None or number != number or isinstance(value, bool):
-        raise SpecError(f"--set: the value of '{name}' must be a number or an expression.")
+    if number is None or number != number or isinstance(value, bool | np.bool_):
+        hint = "An array belongs in [data], and is changed by 'data'." if hasattr(value, "__len__") else None
+        raise SpecError(f"--set: the value of '{name}' must be a number or an expression.", hint=hint)
     return repr(number)
 
 
@@ -85,7 +105,7 @@ def _same_file(first: Path | None, second: Path | None) -> bool:
 def _check_one_standard_input(data: Mapping[str, Data], given: SpecInput) -> None:
     reader = "the spec" if given.name == STANDARD_INPUT else None
     for name, entry in data.items():
-        if isinstance(entry, FileData) and entry.path is None:
+        if isinstance(entry, FileData) and entry.path is None and entry.held is None:
             if reader:
                 message = f"Both {reader} and the data '{name}' would come from standard input."
                 raise SpecError(message, entry.place, "Only one input may be '-'.")

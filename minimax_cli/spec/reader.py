@@ -17,9 +17,10 @@ from minimax_cli.spec.entries import read_data, read_statements, read_variable, 
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.given import SpecInput
 from minimax_cli.spec.item import Item
-from minimax_cli.spec.overrides import Data, set_parameters, swap_files
+from minimax_cli.spec.overrides import Data, declare_supplied, refuse_unused, set_parameters, swap_files
 from minimax_cli.spec.syntax.names import Definition, Kind, LocalScope, Namespace, signature
 from minimax_cli.spec.syntax.resolver import Resolver
+from minimax_cli.spec.syntax.tokens import normal_name
 from minimax_cli.spec.syntax.tree import Node
 from minimax_cli.spec.syntax.walk import dependency_order
 from minimax_cli.spec.toml import read_toml
@@ -44,12 +45,20 @@ def read_spec(given: SpecInput) -> Spec:
     variable_items = _declare(top, "variables", "variable", names)
     data_items = _declare(top, "data", "data", names)
     definitions = _definitions(top, names)
+    undeclared = declare_supplied(given, names)
     solver, reference = _solver(top), _reference(top)
-    files = [name for name, item in data_items.items() if name in given.data or _is_file(item)]
-    resolver = Resolver(names, definitions, files)
+    supplied = {normal_name(str(key)) for key in given.data}
+    files = [name for name, item in data_items.items() if name in supplied or _is_file(item)]
+    resolver = Resolver(names, definitions, [*files, *undeclared])
 
     parameters = {name: _parameter(item, resolver) for name, item in parameter_items.items()}
-    data = {name: read_data(name, item, resolver, given.folder) for name, item in data_items.items()}
+    data = {
+        name: read_data(name, item, resolver, given.folder, name in supplied)
+        for name, item in data_items.items()
+    }
+    data |= {
+        name: FileData(place, None, {}, resolver.columns[name], {}) for name, place in undeclared.items()
+    }
     changed = set_parameters(parameters, given, resolver) | swap_files(data, given, resolver)
     variables = {name: read_variable(item, resolver) for name, item in variable_items.items()}
     if not variables:
@@ -63,6 +72,7 @@ def read_spec(given: SpecInput) -> Spec:
         raise SpecError("The spec has no components.", hint=hint, file=origin.name)
     order = dependency_order({name: _trees(entry) for name, entry in (parameters | data | variables).items()})
     shorthands = resolver.shorthands()
+    refuse_unused(undeclared, given, resolver)
     for name, entry in data.items():
         if isinstance(entry, FileData) and name in resolver.whole_tables:
             data[name] = replace(entry, whole=True)

@@ -110,8 +110,8 @@ def _control_files() -> list[Path]:
 @contextmanager
 def collector_paused() -> Iterator[None]:
     """Pause Python's cycle collector, which otherwise takes half the time of reading a long spec."""
-    enabled = gc.isenabled()
-    gc.disable()
+    if enabled := gc.isenabled():  # If another thread has paused it, that one ends the pause.
+        gc.disable()
     try:
         yield
     finally:

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
-from flint import arb, arb_mat, ctx, fmpq
+from flint import arb, arb_mat, fmpq
 from numpy.typing import NDArray
 
+from minimax_cli.model.exact.arb_balls import ArbBalls
 from minimax_cli.precision.evaluator import Rationals, Role
 from minimax_cli.precision.formats.incumbent import Incumbent
 from minimax_cli.precision.formats.value_lattice import ValueLattice
@@ -112,7 +113,7 @@ class Linearisation:
         A term counts for 2^-bits of a change of the same size in the components.
         """
         n = len(self.centre)
-        with ctx.workprec(4 * bits + 256):
+        with ArbBalls(4 * bits + 256):
             blocks = [block.exact for block in self._blocks if block.role == "components"]
             gram = sum((block.transpose() * block for block in blocks), arb_mat(n, n)).mid()
             target = gram * arb_mat([[_ball(value)] for value in self.centre])
@@ -129,7 +130,7 @@ class Linearisation:
             return product
         # The terms may have to cancel down to a small part of the rows' own values.
         terms, size = (jacobian.terms @ np.abs(factor)).max(), np.abs(self.values).max()
-        with ctx.workprec(128 + max(math.frexp(terms)[1] - math.frexp(size)[1], 0)):
+        with ArbBalls(128 + max(math.frexp(terms)[1] - math.frexp(size)[1], 0)):
             balls = map(_ball, scales)
             exact = arb_mat(
                 [[ball * k for k in row] for ball, row in zip(balls, integers, strict=True)]

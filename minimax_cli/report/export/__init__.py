@@ -3,7 +3,6 @@
 `job.export_result` is the way in. It settles the point and the comment, which `export` here writes.
 """
 
-import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,6 +20,7 @@ from minimax_cli.report.export.latex import LatexWriter
 from minimax_cli.report.export.polynomials import Polynomials
 from minimax_cli.report.export.python import PythonWriter
 from minimax_cli.report.export.values import OpenArgument
+from minimax_cli.system.recursion import recursion_limit
 
 WRITERS: dict[str, type[CWriter | PythonWriter | LatexWriter | CsvWriter]] = {
     "c": CWriter,
@@ -53,9 +53,7 @@ def export(
     _tell_apart(list(inputs.values()))
     folding.bound.update(inputs)
     folding.closed = not inputs
-    depth = sys.getrecursionlimit()
-    sys.setrecursionlimit(max(depth, STACK_DEPTH))
-    try:
+    with recursion_limit(STACK_DEPTH):
         with np.errstate(all="ignore"):
             value = for_shorthand(model.scope.scalarizer, shorthand).value(shorthand.expression)
             body = folding.result(value, shorthand.expression.place)
@@ -75,8 +73,6 @@ def export(
             name in model.spec.variables,
         )
         return WRITERS[language](function).source()
-    finally:
-        sys.setrecursionlimit(depth)
 
 
 def _long_folding(model: Model, point: Sequence[Any]) -> Folding:

@@ -31,6 +31,7 @@ class Resolver:
         self.facts = TreeFacts()
         self.columns: dict[str, dict[str, Place]] = {table: {} for table in tables}
         self.whole_tables: set[str] = set()  # those that serve as matrices, or whose rows serve as vectors
+        self.used_names: set[str] = set()
         self._sources: dict[Index, Node] = {}  # what each clause's index ranges over
         self._expansions: dict[Hashable, Node] = {}
         self._borrowed: dict[str, list[str]] = {}  # by shorthand: the names that its place of use may bind
@@ -181,6 +182,7 @@ class Resolver:
         if kind == "shorthand":
             return self._expand(word, (), scope)
         if kind:
+            self.used_names.add(word.name)
             return tree.Name(word.place, word.name, kind)
         if index := scope.index(word.name):
             self._captured.add(word)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from minimax_cli import progress
 from minimax_cli.spec.document import FileData
 from minimax_cli.spec.errors import SpecError, suggestion
+from minimax_cli.spec.held_data import Held
 from minimax_cli.spec.tables.data_file import DataFile
 from minimax_cli.spec.tables.kinds import READERS, UnreadKind, kind_of
 from minimax_cli.spec.tables.request import MonthFirst, Surveyed, TableRequest, quoted
@@ -50,6 +51,8 @@ def survey(name: str, entry: FileData) -> tuple[list[str] | None, list[int]]:
 def _open(request: TableRequest) -> Table | NDArray[Any]:
     entry = request.entry
     try:
+        if entry.held:
+            return _read_held(request, entry.held)
         if entry.path and entry.path.is_dir():
             from minimax_cli.spec.tables.binary.parquet import read_folder
 
@@ -71,6 +74,15 @@ def _open(request: TableRequest) -> Table | NDArray[Any]:
         raise request.fault(
             "The table does not fit in memory.", "Save it as Parquet or .npy, which are read block by block."
         ) from None
+
+
+def _read_held(request: TableRequest, held: Held) -> Table | NDArray[Any]:
+    from minimax_cli.spec.tables.held_table import read_held
+
+    try:
+        return read_held(request, held)
+    except MonthFirst:
+        return read_held(replace(request, month_first=True), held)
 
 
 def reader_modules(path: Path | None) -> list[str]:

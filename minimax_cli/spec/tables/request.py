@@ -66,7 +66,7 @@ class TableRequest:
         request = TableRequest(
             name,
             entry,
-            file="standard input" if entry.path is None else str(entry.path),
+            file=f"data[{name!r}]" if entry.held else str(entry.path or "standard input"),
             wanted={column: column for column in entry.used} | entry.columns,
             sheet=reading.get("sheet"),
             delimiter=None if delimiter is None else DELIMITER_NAMES.get(delimiter, delimiter),

@@ -77,14 +77,14 @@ def _read_value(request: TableRequest, value: Any, chosen: str | None = None) ->
         return _as_array(request, value)
     rows = [row if isinstance(row, list) else [row] for row in value]
     if request.headers and all(isinstance(cell, str) for cell in rows[0]):
-        return _of_rows(request, rows[0], rows[1:])
-    return _of_rows(request, None, rows)
+        return table_of_rows(request, rows[0], rows[1:])
+    return table_of_rows(request, None, rows)
 
 
 def _read_object(request: TableRequest, members: dict[str, Any], chosen: str | None) -> Table | NDArray[Any]:
     if not chosen and isinstance(members.get("columns"), list) and isinstance(members.get("data"), list):
         rows = [row if isinstance(row, list) else [row] for row in members["data"]]
-        return _of_rows(request, list(map(str, members["columns"])), rows)  # as pandas writes "split"
+        return table_of_rows(request, list(map(str, members["columns"])), rows)  # as pandas writes "split"
     nested: dict[str, Any] = {
         key: each for key, each in members.items() if isinstance(each, list | dict) and each
     }
@@ -112,7 +112,7 @@ def _read_object(request: TableRequest, members: dict[str, Any], chosen: str | N
                 f"they have {length:,} and {other:,} rows."
             )
     columns = [each if len(each) == length else [None] * length for each in lists.values()]
-    return _of_rows(request, names, list(map(list, zip(*columns, strict=True))))
+    return table_of_rows(request, names, list(map(list, zip(*columns, strict=True))))
 
 
 def _is_flat_object(value: Any) -> bool:
@@ -125,10 +125,13 @@ def _of_records(request: TableRequest, records: list[dict[str, Any]]) -> Table:
         raise request.fault(
             f"The {len(records):,} records have {len(keys):,} different keys, which is too many."
         )
-    return _of_rows(request, keys, [[record.get(key) for key in keys] for record in records])
+    return table_of_rows(request, keys, [[record.get(key) for key in keys] for record in records])
 
 
-def _of_rows(request: TableRequest, headers: list[str] | None, rows: list[list[Any]]) -> Table:
+def table_of_rows(
+    request: TableRequest, headers: list[str] | None, rows: list[list[Any]], numeric: list[bool] | None = None
+) -> Table:
+    """`numeric` marks the columns of numbers, if they are known."""
     if not rows:
         raise request.fault("The table has no rows of data.")
     width = len(rows[0] if headers is None else headers)
@@ -141,10 +144,9 @@ def _of_rows(request: TableRequest, headers: list[str] | None, rows: list[list[A
     records = [
         Record(number, list(map(_cell, row)) or [""], quoted=True) for number, row in enumerate(rows, 1)
     ]
-    numeric = (
-        numeric_cells([record.cells for record in records[:HEAD_ROWS]], width) if request.entry.whole else []
-    )
-    matrix = matrix_positions(request, headers, numeric, label)
+    if numeric is None and request.entry.whole:
+        numeric = numeric_cells([record.cells for record in records[:HEAD_ROWS]], width)
+    matrix = matrix_positions(request, headers, numeric or [], label)
     positions = locate(request, headers, width) | matrix
     layout = TableLayout(headers, positions, tuple(matrix), label, 1, width, width, frozenset([width]))
     doubts = tuple(matrix_doubts(request, headers, matrix))

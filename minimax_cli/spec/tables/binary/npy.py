@@ -12,7 +12,6 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from minimax_cli.quick_dataclass import dataclass
-from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.tables.binary.streaming import SMALL_TABLE_CELLS, made_ready
 from minimax_cli.spec.tables.columns import locate, locate_label
 from minimax_cli.spec.tables.data_file import DataFile, FileMapping
@@ -65,11 +64,28 @@ def read_array(request: TableRequest, file: DataFile) -> Table | NDArray[Any]:
         )
     if array.dtype.kind in DATE_KINDS:
         array = Calendar(request).numbers(array)
-    if array.size <= SMALL_TABLE_CELLS and not np.isfinite(array).all():
+    if array.size <= SMALL_TABLE_CELLS:
+        require_finite(request, array)
+    return array
+
+
+def require_finite(request: TableRequest, array: NDArray[Any]) -> None:
+    if not np.isfinite(array).all():
         at = tuple(np.argwhere(~np.isfinite(array))[0])
         subscripts = ", ".join(str(k + 1) for k in at)
         raise request.fault(f"{request.name}[{subscripts}] is {array[at]}, which is not a finite number.")
-    return array
+
+
+def checked_column(request: TableRequest, title: str, values: Floats, rows: range | Integers) -> Floats:
+    """The values of some rows, which must be finite unless they are gaps that `missing` will leave out."""
+    sound = ~np.isinf(values) if request.skips_missing else np.isfinite(values)
+    if not sound.all():
+        bad = int(sound.argmin())
+        raise request.fault(
+            f"Row {rows[bad] + 1}, {title} holds {values[bad]}, which is not a finite number.",
+            request.missing_hint if np.isnan(values[bad]) else "Mend the cell.",
+        )
+    return values
 
 
 def _mapping(request: TableRequest, file: DataFile) -> FileMapping:
@@ -195,25 +211,14 @@ class ArrayTable(StreamedTable):
             self._convert(
                 _stretch(self._file, strip, start, count), values[start - first : start - first + count]
             )
-        return self._checked(strip, values, range(first, stop))
+        return checked_column(self._request, strip.label, values, range(first, stop))
 
     def _scattered(self, column: str, rows: Integers) -> Floats:
         strip = self._strips[column]
         values = np.empty(len(rows), complex if self.is_complex(column) else float)
         self._convert(_cells(self._file, strip, rows), values)
-        return self._checked(strip, values, rows)
+        return checked_column(self._request, strip.label, values, rows)
 
     def _convert(self, cells: NDArray[Any], values: Floats) -> None:
         with np.errstate(all="ignore"):
             values[:] = self._calendar.numbers(cells) if cells.dtype.kind in DATE_KINDS else cells
-
-    def _checked(self, strip: Strip, values: Floats, rows: range | Integers) -> Floats:
-        sound = ~np.isinf(values) if self._request.skips_missing else np.isfinite(values)
-        if not sound.all():
-            bad = int(sound.argmin())
-            raise SpecError(
-                f"Row {rows[bad] + 1}, {strip.label} holds {values[bad]}, which is not a finite number.",
-                hint=self._request.missing_hint if np.isnan(values[bad]) else "Mend the cell.",
-                file=self._file.name,
-            )
-        return values

@@ -46,7 +46,12 @@ def _without_specks(working: WorkingSet, x: Floats) -> Floats:
     if np.array_equal(cleaned, x):
         return x
     here, there, count = working.evaluate(x), working.evaluate(cleaned), working.n_components
-    before, after = (np.c_[each.values, working.jacobian(each.x, exact=True)] for each in (here, there))
-    margin = _NEGLIGIBLE * (np.abs(before[:count]) + abs(here.objective))
-    is_same = np.isfinite(after).all() and (np.abs(after - before)[:count] <= margin).all()
-    return cleaned if is_same and working.violation(there) <= working.violation(here) else x
+    before, after = (working.jacobian(each.x, exact=True) for each in (here, there))
+    if not (
+        there.defined and finite_rows(after).all() and working.violation(there) <= working.violation(here)
+    ):
+        return x
+    for old, new in ((here.values[:count], there.values[:count]), (before[:count], after[:count])):
+        if (abs(new - old) - _NEGLIGIBLE * abs(old)).max() > _NEGLIGIBLE * abs(here.objective):
+            return x
+    return cleaned

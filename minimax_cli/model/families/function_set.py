@@ -7,6 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
+from minimax_cli.model.codegen.kernel import Kernel
 from minimax_cli.model.families.batch import CompiledBatch, IndexedPart, Part, ScalarPart
 from minimax_cli.model.families.indexed import IndexedFamily
 from minimax_cli.model.families.scalar import MOST_PIECES, ScalarFamily
@@ -44,10 +45,13 @@ def _is_root(term: Term) -> bool:
 
 
 def sparsity_of(group: Group) -> Sparsity:
-    kernel = group.kernel
+    return kernel_sparsity(group.kernel, group.count * group.pieces, on_intervals=group.intervals > 0)
+
+
+def kernel_sparsity(kernel: Kernel, rows: int, *, on_intervals: bool = False) -> Sparsity:
     widest, counts = WIDE_SHARE * kernel.n, kernel.jacobian_entries
-    wide = float(np.mean(counts > widest)) * group.count * group.pieces
-    is_dense = kernel.hessian_entries > max(widest**2, _HESSIAN_BAND * kernel.n) or (wide and group.intervals)
+    wide = float(np.mean(counts > widest)) * rows
+    is_dense = kernel.hessian_entries > max(widest**2, _HESSIAN_BAND * kernel.n) or (wide and on_intervals)
     return Sparsity(math.inf if is_dense else wide, float(counts.mean()))
 
 

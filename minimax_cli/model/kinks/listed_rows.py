@@ -2,15 +2,30 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 
 from minimax_cli.model.codegen.kernel import Kernel, invariant_terms
 from minimax_cli.model.codegen.program import compile_terms
+from minimax_cli.model.families.function_set import kernel_sparsity
 from minimax_cli.model.families.indexed import kernel_over, spread
 from minimax_cli.model.graph.terms import Term
-from minimax_cli.problem import Batch, Evaluations, Floats, Integers, Label, MovingPeaks, Peaks, Rows
+from minimax_cli.model.numeric.jacobians import Total
+from minimax_cli.model.numeric.triplets import Triplets
+from minimax_cli.problem import (
+    Batch,
+    Evaluations,
+    Floats,
+    Integers,
+    Label,
+    MovingPeaks,
+    Peaks,
+    Rows,
+    SparseBatch,
+    SparseMatrix,
+    Sparsity,
+)
 from minimax_cli.search.following import FollowedPeaks
 from minimax_cli.search.ranking import highest, no_rows
 
@@ -36,11 +51,17 @@ class RowBlock(Protocol):
     def flat(self) -> bool:
         """Whether their Hessians are zero."""
 
+    @property
+    def sparsity(self) -> Sparsity: ...
+
     def values(self, x: Floats) -> Floats: ...
 
     def jacobian(self, x: Floats) -> Floats: ...
 
-    def add_hessian(self, total: Floats, x: Floats, weights: Floats) -> None: ...
+    def sparse_jacobian(self, x: Floats) -> SparseMatrix:
+        """It may lack the columns of the hidden variables."""
+
+    def add_hessian(self, total: Total, x: Floats, weights: Floats) -> None: ...
 
     def denominators(self, x: Floats) -> Floats: ...
 
@@ -53,6 +74,10 @@ class TermBlock:
         self._arguments = [None, *formula.prepare(*inputs)]
         self.flat = self._kernel.flat
 
+    @property
+    def sparsity(self) -> Sparsity:
+        return kernel_sparsity(self._kernel, self._count)
+
     def values(self, x: Floats) -> Floats:
         return spread(self._kernel.values(x, *self._arguments)[0], (self._count,))
 
@@ -61,7 +86,12 @@ class TermBlock:
         self._kernel.gradients_of_members(total, x, self._arguments)
         return total
 
-    def add_hessian(self, total: Floats, x: Floats, weights: Floats) -> None:
+    def sparse_jacobian(self, x: Floats) -> SparseMatrix:
+        total = Triplets(self._count, len(x))
+        self._kernel.sparse_gradients_of_members(total, np.arange(self._count), x, self._arguments)
+        return total.matrix()
+
+    def add_hessian(self, total: Total, x: Floats, weights: Floats) -> None:
         self._kernel.add_hessian(total, x, self._arguments, [weights], self._count)
 
     def denominators(self, x: Floats) -> Floats:
@@ -71,8 +101,8 @@ class TermBlock:
 class SmoothBlock:
     """Rows without kinks, which know only the first n variables."""
 
-    def __init__(self, batch: Batch, flat: bool, n: int) -> None:
-        self._batch, self.flat, self._n = batch, flat, n
+    def __init__(self, batch: Batch, flat: bool, sparsity: Sparsity, n: int) -> None:
+        self._batch, self.flat, self.sparsity, self._n = cast(SparseBatch, batch), flat, sparsity, n
 
     def values(self, x: Floats) -> Floats:
         return self._batch.values(x[: self._n])
@@ -80,9 +110,16 @@ class SmoothBlock:
     def jacobian(self, x: Floats) -> Floats:
         return np.pad(self._batch.jacobian(x[: self._n]), ((0, 0), (0, len(x) - self._n)))
 
-    def add_hessian(self, total: Floats, x: Floats, weights: Floats) -> None:
+    def sparse_jacobian(self, x: Floats) -> SparseMatrix:
+        return self._batch.sparse_jacobian(x[: self._n])
+
+    def add_hessian(self, total: Total, x: Floats, weights: Floats) -> None:
         which = weights.nonzero()[0]
-        total[: self._n, : self._n] += self._batch.hessian(x[: self._n], which, weights[which])
+        if isinstance(total, Triplets):
+            part = self._batch.sparse_hessian(x[: self._n], which, weights[which]).tocoo()
+            total.add(part.row, part.col, part.data)
+        else:
+            total[: self._n, : self._n] += self._batch.hessian(x[: self._n], which, weights[which])
 
     def denominators(self, x: Floats) -> Floats:
         return self._batch.denominators(x[: self._n])
@@ -121,6 +158,12 @@ class ListedFunctions:
             smooth and all(each.block.flat for each in addends)
         )
         self.search = self
+
+    @cached_property
+    def sparsity(self) -> Sparsity:
+        parts = [(each.block.sparsity, len(each.rows)) for each in self.addends]
+        entries = sum(part.mean_entries * count for part, count in parts) + np.count_nonzero(self.slots)
+        return Sparsity(sum(part.wide_rows for part, _ in parts), float(entries) / max(self.count, 1))
 
     def rows(self) -> Rows:
         return Rows(np.arange(self.count), np.zeros((self.count, 0)))
@@ -182,15 +225,32 @@ class _ListedBatch:
         return total[numbers]
 
     @np.errstate(all="ignore")
+    def sparse_jacobian(self, x: Floats, which: Integers | None = None) -> SparseMatrix:
+        functions, numbers = self._functions, self._numbers if which is None else self._numbers[which]
+        functions.evaluations.gradients += len(numbers)
+        total = Triplets(functions.count, len(x))
+        for block, rows, factors in functions.addends:
+            part = block.sparse_jacobian(x).tocoo()
+            total.add(rows[part.row], part.col, np.broadcast_to(factors, len(rows))[part.row] * part.data)
+        total.add(*functions.epigraph, -1.0)
+        return total.matrix()[numbers]
+
     def hessian(self, x: Floats, which: Integers, weights: Floats) -> Floats:
+        self._add_hessians(total := np.zeros((len(x), len(x))), x, which, weights)
+        return total
+
+    def sparse_hessian(self, x: Floats, which: Integers, weights: Floats) -> SparseMatrix:
+        self._add_hessians(total := Triplets(len(x), len(x)), x, which, weights)
+        return total.matrix()
+
+    @np.errstate(all="ignore")
+    def _add_hessians(self, total: Total, x: Floats, which: Integers, weights: Floats) -> None:
         functions = self._functions
         functions.evaluations.hessians += len(which)
         spread_out = np.bincount(self._numbers[which], weights, functions.count)
-        total = np.zeros((len(x), len(x)))
         for block, rows, factors in functions.addends:
             if not block.flat and spread_out[rows].any():
                 block.add_hessian(total, x, factors * spread_out[rows])
-        return total
 
     @np.errstate(all="ignore")
     def denominators(self, x: Floats) -> Floats:

@@ -71,7 +71,10 @@ class _RoleRows:
         if smooth.any():
             flat = all(group.kernel.flat for group in functions.groups)
             self._smooth.append(
-                Addend(SmoothBlock(functions.select(rows[smooth]), flat, len(x)), smooth.nonzero()[0])
+                Addend(
+                    SmoothBlock(functions.select(rows[smooth]), flat, functions.sparsity, len(x)),
+                    smooth.nonzero()[0],
+                )
             )
 
     def slack(self, level: float) -> Floats:

@@ -29,6 +29,7 @@ from minimax_cli.solver.optimality.gradient_sampling import check_at_kink
 from minimax_cli.solver.optimality.kkt import (
     NEGLIGIBLE_SHARE,
     KktReport,
+    check_at_zero,
     check_optimality,
     objective_rounding,
     rounding_when_stuck,
@@ -148,6 +149,8 @@ class SqpPhase:
         state = self._initial_state(working, point, multipliers, accuracy)
         while True:
             model = self._build_model(state)
+            if working.large and (kkt := check_at_zero(model, self._scales, state.tol)) is not None:
+                return SqpOutcome("converged", kkt)
             if (kkt := self._check_last_step(state, model)) is not None:
                 if accuracy is Accuracy.FULL and self._escape(state, kkt, kkt.step):
                     continue

@@ -34,7 +34,7 @@ _MOST_SELECTIONS = 256  # that are tried at one point
 _HIDDEN_PER_VARIABLE = 3
 _SPARE_HIDDEN = 30
 _MORE_HIDDEN = 4  # the factor after a failure
-_MOST_HIDDEN = 4000
+_MOST_HIDDEN, _MOST_SPARSE_HIDDEN = 4000, 1_000_000
 # Branches count as meeting within the first distance. It grows to the second while solves get stuck.
 _TIE, _WIDEST_TIE = 1e-7, 1e-3
 # The margin from a border grows from the first share to the second while rounding puts points across it.
@@ -78,7 +78,8 @@ class KinkDescent:
         first = WorkingSet.first(run.problem)
         self._components = KnownRows(run.problem, "components", first.components, kinks)
         self._constraints = KnownRows(run.problem, "constraints", first.constraints, kinks)
-        most_hidden = min(_HIDDEN_PER_VARIABLE * n + _SPARE_HIDDEN, _MOST_HIDDEN)
+        self._most_hidden = _MOST_SPARSE_HIDDEN if first.sparse else _MOST_HIDDEN
+        most_hidden = min(_HIDDEN_PER_VARIABLE * n + _SPARE_HIDDEN, self._most_hidden)
         self._resolution = Resolution(np.ones(n), most_hidden, _TIE, _MARGIN, 0.0)
         self._patience = _PATIENCE + n
         self._largest = np.zeros(n)  # that each variable has been
@@ -242,7 +243,9 @@ class KinkDescent:
     def _hide_more(self, near: Neighbourhood) -> None:
         most = self._resolution.most_hidden
         if self._has_long_sums() and near.crowded:
-            self._resolution = replace(self._resolution, most_hidden=min(_MORE_HIDDEN * most, _MOST_HIDDEN))
+            self._resolution = replace(
+                self._resolution, most_hidden=min(_MORE_HIDDEN * most, self._most_hidden)
+            )
 
     def _has_long_sums(self) -> bool:
         return self._kinks.per_row > self._resolution.most_hidden

@@ -76,10 +76,12 @@ class StandIn:
 
     def started_inside(self, borders: Integers) -> "StandIn":
         """With its start moved just across any of these constraints that it violates."""
+        if not len(borders):
+            return self
         variables, x = self.variables, self.variables.start
         batch = self.constraints.select(self.constraints.rows()[borders])
         crossed = np.zeros(len(borders), dtype=bool)
-        for _ in range(_PROJECTIONS if len(borders) else 0):
+        for _ in range(_PROJECTIONS):
             if not ((values := batch.values(x)) > 0).any():
                 break
             crossed |= values > 0

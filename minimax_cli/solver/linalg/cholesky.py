@@ -27,8 +27,6 @@ _BAND_FILL = 40
 _BAND_WORK = 2e10
 # The minimum degree ordering takes quadratic time if a row has more than this many times √n entries.
 _CROWDED_ROW = 10
-# A general factorisation is taken to cost this many operations for each nonzero, which is a high guess.
-WORK_PER_NONZERO = 5e4
 
 
 def first_definite(factor: Callable[[float], Solve], shifts: tuple[float, ...] = ROUNDING_SHIFTS) -> Solve:
@@ -122,9 +120,7 @@ def _general_cholesky(matrix: SparseMatrix, diagonal: Floats) -> Solve:
 def sparse_lu(matrix: SparseMatrix, **settings: object) -> SparseMatrix:
     splu = import_late("scipy.sparse.linalg").splu
     try:
-        # Narrow panels are the faster for the small supernodes of these matrices.
-        return interruptible(
-            WORK_PER_NONZERO * matrix.nnz, lambda: splu(matrix, panel_size=4, relax=4, **settings)
-        )
+        # Narrow panels are the faster for small supernodes. The fill is not known, and may be complete.
+        return interruptible(matrix.shape[0] ** 3, lambda: splu(matrix, panel_size=4, relax=4, **settings))
     except RuntimeError as error:
         raise np.linalg.LinAlgError(str(error)) from None

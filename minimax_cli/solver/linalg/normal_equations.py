@@ -43,6 +43,10 @@ _LEAST_WIDE_ROW = 64
 # A column is crowded if it has this many times the usual entries, and fills this share of the rows.
 _CROWDED_COLUMN = 10
 _CROWDED_SHARE = 0.02
+# The equations are formed for the rows in place of the columns if that takes this many times less work.
+_DUAL_GAIN = 10
+# They divide by the diagonal, so that gets this share of the long rows' part. Refinement takes it out.
+_DUAL_SHIFT = 1e-12
 # Even a stable factorisation adds this share of the diagonal, or rounding would drive long steps in
 # directions that only the lightest rows see.
 _STABLE_SHIFT = 1e-24
@@ -66,7 +70,15 @@ class NormalEquations(Protocol):
 
 
 def normal_equations(rows: AnyMatrix) -> NormalEquations:
-    return DenseNormalEquations(rows) if is_dense(rows) else SparseNormalEquations(rows)
+    if is_dense(rows):
+        return DenseNormalEquations(rows)
+    lengths = np.diff(rows.indptr).astype(float)
+    if lengths @ lengths > _DUAL_GAIN * (rows.nnz + rows.shape[1]):
+        heights = np.bincount(rows[lengths > 1].indices).astype(float)
+        is_few = MOST_WIDE_ROWS / 4 < np.count_nonzero(lengths > 1) < rows.shape[1] / 2
+        if is_few and lengths @ lengths > _DUAL_GAIN * (heights @ heights):
+            return DualNormalEquations(rows)
+    return SparseNormalEquations(rows)
 
 
 def wide_rows(rows: SparseMatrix) -> Integers:
@@ -135,6 +147,54 @@ class DenseNormalEquations:
             return inverse @ y, basis @ y / roots
 
         return solve
+
+
+class DualNormalEquations:
+    """For long rows that are far fewer than the variables, as in an allocation: eliminate the variables.
+
+    Rows with one entry join the diagonal, so the matrix has a row and a column for each of the others.
+    """
+
+    def __init__(self, rows: SparseMatrix) -> None:
+        self._rows, self._long = rows, np.diff(rows.indptr) > 1
+        self._long_rows, self._short_rows = rows[self._long], rows[~self._long]
+        self._transposed = self._long_rows.T.tocsr()
+
+    @cached_property
+    def _primal(self) -> "SparseNormalEquations":
+        return SparseNormalEquations(self._rows)
+
+    def factor(
+        self,
+        weights: Floats,
+        curvature: AnyMatrix,
+        diagonal: Floats,
+        shifts: tuple[float, ...] = ROUNDING_SHIFTS,
+    ) -> NormalSolve:
+        long, rows, short_rows = self._long, self._long_rows, self._short_rows
+        pivots = diagonal_of(curvature) + diagonal + weights[~long] @ short_rows.power(2)
+        pivots += _DUAL_SHIFT * weights[long] @ rows.power(2)
+        if curvature.ndim > 1 or not (pivots > 0).all():
+            return self._primal.factor(weights, curvature, diagonal, shifts)
+        matrix = scale_columns(rows, 1 / pivots) @ self._transposed
+        softness = 1.0 / np.maximum(weights[long], np.finfo(float).tiny)
+        whole = matrix.diagonal() + softness
+        solve_rows = first_definite(lambda shift: sparse_cholesky(matrix, whole * (1 + shift)))
+
+        def solve(f: Floats, h: Floats) -> tuple[Floats, Floats]:
+            d, image = (f + h[~long] @ short_rows) / pivots, np.empty(len(h))
+            forces = solve_rows(rows @ d - softness * h[long])
+            d -= self._transposed @ forces / pivots
+            image[long], image[~long] = softness * (forces + h[long]), short_rows @ d
+            return d, image
+
+        return solve
+
+    def stable_factor(self, weights: Floats, curvature: AnyMatrix, diagonal: Floats) -> NormalSolve:
+        """This form has the long rows' forces as unknowns already, and pivoting would fill it."""
+        if curvature.ndim > 1:
+            return self._primal.stable_factor(weights, curvature, diagonal)
+        return self.factor(weights, curvature, diagonal)
 
 
 class SparseNormalEquations:

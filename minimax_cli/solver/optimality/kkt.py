@@ -33,6 +33,8 @@ _VIOLATION_ROUNDING = 16 * EPSILON
 _LAST_DIGITS = 64 * EPSILON
 # An objective within this many rounding errors of zero is taken as zero.
 _ZERO_WITHIN = 4
+# One that has also fallen to this share of its first size needs no further steps.
+_VANISHED = 1e-6
 # These floors keep quotients finite, and are too small to affect a bound otherwise.
 _LEAST_ALLOWANCE = 1e-290
 _LEAST_SLOPE = 1e-300
@@ -41,6 +43,8 @@ _LEAST_DAMPING = 1e-30
 _FLOOR_TOLERANCE = 1e-9
 # Whatever the scales, the region holds a move of 1, or else one whose slope gains this many allowances.
 _LEAST_GAIN = 1e6
+# The rounding of interior multipliers narrows the region by at most this factor.
+_MOST_SHARES = 1e4
 
 # Rounding hides the objective if it exceeds this share of it, which leaves fewer than two digits.
 _HIDDEN_SHARE = 1e-2
@@ -146,11 +150,14 @@ def check_optimality(
 
     def weight_of_violation(candidate: SqpStep) -> float:
         # At a feasible point the multipliers say what a violation is worth. The penalty may be far more.
-        return (
-            float(_all_multipliers(candidate)[n_components:] @ model.constraint_scales)
-            if feasible
-            else penalty
-        )
+        if not feasible:
+            return penalty
+        net = float(candidate.multipliers[n_components:] @ model.constraint_scales)
+        if candidate.interior is None:
+            return net
+        # Both sides of an equality have large interior multipliers, which cancel but for their rounding.
+        share = _VIOLATION_ROUNDING / max(model.violation(point.values), _VIOLATION_ROUNDING)
+        return max(net, share * float(candidate.interior.rows[n_components:] @ model.constraint_scales))
 
     worth = float(step.multipliers[n_components:] @ model.constraint_scales) if feasible else penalty
     rounding += worth * min(model.violation(point.values), _VIOLATION_ROUNDING)
@@ -191,6 +198,24 @@ def check_optimality(
     return kkt if kkt.decrease <= other.decrease else other
 
 
+def check_at_zero(model: LocalModel, scales: Scales, tol: float) -> KktReport | None:
+    """The report, if an abs is all rounding. Its two sides then certify it, and no subproblem could."""
+    point, count = model.point, model.working.n_components
+    rounding = _ZERO_WITHIN * float(model.rounding[:count].max())
+    if not 0 <= point.objective <= min(rounding, _VANISHED * scales.first_value):
+        return None
+    first, second = model.slopes.distinct.pairs
+    if not len(pairs := (np.maximum(first, second) < count).nonzero()[0]):
+        return None
+    pair = pairs[np.maximum(point.values[first[pairs]], point.values[second[pairs]]).argmax()]
+    multipliers, still = np.zeros(len(point.values)), np.zeros(len(point.x))
+    multipliers[[first[pair], second[pair]]] = 0.5
+    model = LocalModel(model.working, scales, point, multipliers, model.constraint_scales)
+    step = SqpStep(point.x, still, multipliers, still, 0.0, 0.0)
+    kkt = check_optimality(model, step, 0.0, tol, rounding, improve=False)
+    return kkt if kkt.passed else None
+
+
 def _all_multipliers(step: SqpStep) -> Floats:
     return step.multipliers if step.interior is None else step.interior.rows
 
@@ -212,7 +237,9 @@ def _region_damping(model: LocalModel, step: SqpStep, allowance: float) -> Float
         shares = np.concatenate(
             (np.ones(model.working.n_components), model.value_size / model.constraint_scales)
         )
-        multipliers = multipliers + shares / len(shares)
+        shares /= len(shares)
+        # The two sides of an equality have far more, and leave its rounding in their difference.
+        multipliers = multipliers + np.clip(step.interior.rows, shares, _MOST_SHARES * shares)
     slopes = _weighted_slopes(model, multipliers)[1]
     # Where x is small, the region reaches as far as gradients that cancel to rounding would allow.
     reach = np.maximum(np.abs(model.point.x), allowance / np.maximum(_LAST_DIGITS * slopes, _LEAST_SLOPE))

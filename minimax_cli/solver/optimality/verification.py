@@ -20,6 +20,7 @@ _PENALTY_MARGIN = 10
 _SHIFT = 1e-2
 # Each round puts rows closer to the peaks, so that the working set shows their curvature.
 _NEIGHBOUR_ROUNDS = 3
+_CLEAR_GAIN = 1e-2  # of the objective
 
 
 def verify(problem: Problem, scan: FullScan, start: Floats, tol: float) -> tuple[KktReport, bool] | None:
@@ -49,7 +50,10 @@ def verify(problem: Problem, scan: FullScan, start: Floats, tol: float) -> tuple
             model.value_size,
         )
     zero = zero_level(model, step.multipliers, scales)
-    kkt = check_optimality(model, step, penalty, tol, zero if abs(point.objective) <= zero else 0.0)
+    # An interior-point solve is costly, and no multipliers can certify a point that a step clearly beats.
+    is_beaten = step.interior is not None and step.predicted > _CLEAR_GAIN * abs(point.objective) + zero
+    floor = zero if abs(point.objective) <= zero else 0.0
+    kkt = check_optimality(model, step, penalty, tol, floor, improve=not is_beaten)
     kkt = replace(kkt, decrease=kkt.decrease + max(scan.objective - point.objective, 0.0))
     return kkt, kkt.passed and find_lower_point(kkt, scales) is None
 

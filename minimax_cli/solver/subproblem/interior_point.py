@@ -6,6 +6,7 @@ that it refines the multipliers until the gradients cancel to rounding, as the o
 """
 
 import math
+from copy import deepcopy
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from minimax_cli.solver.subproblem.newton_system import LevelledRows, NewtonSyst
 
 # The first duality gap is this multiple of the size of the values, which puts the start well inside.
 _FIRST_GAP = 4.0
+# A penalty above this multiple of that size shows large multipliers, so the constraints start nearer.
+_HIGH_COST = 1e4
 # A linear problem needs damping only to keep free variables near. So there it fades with the barrier, and
 # matches that at this multiple of a variable's size. Otherwise it would press them against their rows.
 _TETHER = 100.0
@@ -35,6 +38,10 @@ _GOOD_DENSE_STEP, _GOOD_SPARSE_STEP = 0.9, 0.4
 _MOST_CORRECTORS = 2
 # Each aims at a step of 1.5 times the length and 0.1 more, with all products within this factor of the mean.
 _AIM_FACTOR, _AIM_EXTRA, _CENTRAL = 1.5, 0.1, 10.0
+# No constraint aims at a slack below this share of the values, as rounding would then cut the steps short.
+_LEAST_SLACK = EPSILON / 4
+# Below this relative gap, a slack is renewed if it is off by the second share of its row's terms.
+_DRIFT_GAP, _DRIFT = 1e-4, 8 * EPSILON
 
 # Termination.
 # The final gap as a share of the objective, a thousandth of the default tolerance, and the least ever sought.
@@ -137,7 +144,8 @@ class InteriorPointProgram:
         first, second = distinct.pairs
         constraints = np.minimum(first, second) >= count
         self._opposite = first[constraints], second[constraints]
-        self._magnitudes = rows.jacobian.magnitudes
+        self._jacobian, self._magnitudes = rows.jacobian.matrix, rows.jacobian.magnitudes
+        self._constraints, self._least_slack = slice(count, self._n_rows), _LEAST_SLACK * self._size
         self._good_step = _GOOD_DENSE_STEP if is_dense(distinct.matrix) else _GOOD_SPARSE_STEP
         self._stable = False
         self._tether = 1.0 / np.square(_TETHER * goal.sizes)
@@ -149,20 +157,26 @@ class InteriorPointProgram:
             values[group] /= cost
         tops = np.array([values[group].max() for group in self._rows.groups])
         point, shortfall = self._start(values)
-        imbalance = 1.0  # the share that is left of the first dual residual
-        least, idle = math.inf, 0
+        imbalance = unmet = 1.0  # the shares that are left of the first dual and primal residuals
+        least, least_unmet, idle, kept = math.inf, unmet, 0, None
         for _ in range(_MOST_ITERATIONS):
             checkpoint()
-            gap = float(point.slacks @ point.multipliers)
+            gap = self._gap(point)
+            if gap < _DRIFT_GAP * self._size and len(self._costs) > 1:
+                self._remove_drift(point, shortfall, values)
             done, accurate = self._judge(point, shortfall, gap, tops)
             distance = max(gap / self._size, imbalance / EPSILON * _NEAR_END)
             least, idle = (distance, 0) if distance < _IDLE_FALL * least else (least, idle + 1)
-            if done or idle > (_MOST_IDLE_NEAR_END if least < _NEAR_END else _MOST_IDLE):
+            if EPSILON < unmet < _IDLE_FALL * least_unmet:
+                least_unmet, idle = unmet, 0  # The gap may rise for long while the multipliers grow.
+            if accurate and not (done or idle):
+                kept = deepcopy(point)  # Rounding may spoil the next steps.
+            if done or idle > (1 if kept else _MOST_IDLE_NEAR_END if least < _NEAR_END else _MOST_IDLE):
                 break
             try:
                 direction = self._direction(point, shortfall, gap)
             except np.linalg.LinAlgError:
-                if self._stable:
+                if self._stable or (kept and idle):
                     break
                 self._stable = True
                 continue
@@ -170,13 +184,28 @@ class InteriorPointProgram:
             primal, dual = self._lengths(point, direction, reach)
             point.advance(direction, primal, dual)
             shortfall *= 1 - primal
-            imbalance *= 1 - dual
-        return self._solution(point, accurate)
+            imbalance, unmet = imbalance * (1 - dual), unmet * (1 - primal)
+        return self._solution(point, accurate) if accurate or kept is None else self._solution(kept, True)
+
+    def _gap(self, point: _PrimalDual) -> float:
+        """The duality gap, less the part that the least slacks of the constraints make."""
+        gap, rows = float(point.slacks @ point.multipliers), self._constraints
+        least = np.minimum(point.slacks[rows], 2 * self._least_slack) @ point.multipliers[rows]
+        return max(gap - float(least), EPSILON * gap)
+
+    def _remove_drift(self, point: _PrimalDual, shortfall: Floats, values: Floats) -> None:
+        """Slacks follow the steps only to the rounding of each solve, which adds up in a long row."""
+        rows, count = self._constraints, self._constraints.stop - self._constraints.start
+        true = values[rows] + (self._jacobian @ point.d * self._units)[rows]
+        true += point.slacks[rows] - point.levels[1]
+        terms = (self._magnitudes @ np.abs(point.d) * self._units)[rows] + np.abs(values[rows])
+        drifted = np.abs(true - shortfall[:count]) > _DRIFT * (terms + point.slacks[rows]) + self._least_slack
+        shortfall[:count][drifted] = true[drifted]
 
     def _judge(self, point: _PrimalDual, shortfall: Floats, gap: float, tops: Floats) -> tuple[bool, bool]:
         """Whether the point is good enough, and whether it is nearly so. `tops` are the levels at d = 0."""
         excess = shortfall - point.slacks[len(point.slacks) - len(shortfall) :]
-        unmet = self._costs[-1] * excess.max(initial=0.0)
+        unmet = self._costs[-1] * max(excess.max(initial=0.0) - EPSILON * self._size, 0.0)
         gain = self._costs @ (tops - point.levels) - unmet - 0.5 * point.d @ self._metric.times(point.d)
         final, rough = self._goal.final_gap(gain, point.levels[0]), self._goal.rough_gap(gain)
         done = gap + unmet <= max(final, rough)
@@ -197,6 +226,9 @@ class InteriorPointProgram:
         gap = _FIRST_GAP * self._size + self._costs[-1] * violation
         mu = gap / max(components.stop, len(values) / _FIRST_GAP)
         slacks = np.maximum(np.abs(values), max(self._size, gap / self._costs[-1] if constrained else 0.0))
+        if self._costs[-1] > _HIGH_COST:
+            rows = self._constraints
+            slacks[rows] = np.maximum(np.abs(values[rows]), _HIGH_COST * gap / _FIRST_GAP / self._costs[-1])
         levels = [values[components].max() + mu * components.stop + self._size]
         slacks[components] = levels[0] - values[components]
         shortfall = values + slacks
@@ -251,7 +283,9 @@ class InteriorPointProgram:
 
         predictor = towards(np.zeros(len(slacks)))
         left = point.products_after(predictor, *self._lengths(point, predictor)).sum()
-        mu = max(min(left / gap, 1.0) ** 3 * gap, 0.5 * self._goal.least_gap) / len(slacks)
+        fall = min(left / (slacks @ multipliers), 1.0)
+        mu = np.full(len(slacks), max(fall**3 * gap, 0.5 * self._goal.least_gap) / len(slacks))
+        mu[self._constraints] += self._least_slack * multipliers[self._constraints]
         aim = (mu - predictor.slacks * predictor.multipliers) / slacks
         direction = towards(aim)
         for _ in range(_MOST_CORRECTORS):

@@ -123,3 +123,31 @@ def test_a_true_set_of_minima_is_still_reported():
     result = solve_kinked("sum(abs(x - k) for k in 1..40)", "x = 0")
     assert (result.objective, len(result.warnings)) == (pytest.approx(400), 1)
     assert "not unique" in result.warnings[0]
+
+
+@pytest.mark.parametrize(("target", "count"), [("t^2", 21), ("exp(3*t)", 41), ("sqrt(t + 0.01)", 41)])
+def test_a_free_knot_leaves_the_ledges_between_the_points(target, count):
+    grid = np.linspace(0, 1, count)
+    values = eval(target.replace("^", "**"), {"t": grid, "exp": np.exp, "sqrt": np.sqrt})
+
+    def best_at(knot):
+        terms, ones = np.column_stack([grid**0, grid, np.maximum(grid - knot, 0)]), np.ones((count, 1))
+        rows = np.block([[terms, -ones], [-terms, -ones]])
+        return linprog([0, 0, 0, 1], rows, np.concatenate([values, -values]), bounds=(None, None)).fun
+
+    component = f"abs(a + b*t + s*max(t - k, 0) - {target}) | t in linspace(0, 1, {count})"
+    result = solve_kinked(component, "a = 0, b = 0, s = 0, k = 0.3")
+    assert result.status == "converged"
+    assert result.objective <= min(map(best_at, grid)) * (1 + 1e-7)
+
+
+def test_a_knot_without_weight_is_not_thrown_off_the_interval():
+    component = "abs(a + b*t + s*max(t - k, 0) - sqrt(t))" + UNIT
+    result = solve_kinked(component, "a = 0, b = 0, s = 0, k = 0.4")
+    assert (result.status, result.objective) == ("converged", pytest.approx(1 / 24, rel=1e-7))
+
+
+def test_a_short_sum_of_abs_over_many_members_is_not_split_into_every_sign():
+    component = "sum(abs(x[i] - i) for i in 2..12) + abs(x[1] - t) | t in linspace(0, 4, 500)"
+    result = solve_kinked(component, f"x = {[0] * 12}")
+    assert (result.status, result.objective, result.q) == ("converged", pytest.approx(2), 500)

@@ -17,6 +17,7 @@ from minimax_cli.problem import Floats, Integers, Label, Resolution, Rows, Tie
 # Among many short rows, a kink is hidden only this close to mattering. A hidden variable in a row that is
 # not active is free, which slows the solve.
 _CLOSE = 0.02
+_MANY_ROWS = 4  # times the n + 1 that are active at a vertex
 _HIDDEN_LABEL = Label(0, None, None, {}, 0)
 
 
@@ -155,7 +156,8 @@ class ModelSelection:
         distances = np.concatenate([np.empty(0), *(each for _, _, each in sites)])
         possible = int(np.isfinite(distances).sum())
         self.crowded = possible > most
-        if self.crowded and all(statement.rows.board.cells_per_row <= most for statement, _, _ in sites):
+        many = self.crowded or all(each.rows.count > _MANY_ROWS * (n + 1) for each, _, _ in sites)
+        if many and all(statement.rows.board.cells_per_row <= most for statement, _, _ in sites):
             possible = int((distances < _CLOSE).sum())
         is_hidden = np.zeros(len(distances), dtype=bool)
         is_hidden[distances.argsort(kind="stable")[: min(most, possible)]] = True

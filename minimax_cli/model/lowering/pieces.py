@@ -21,6 +21,8 @@ from minimax_cli.spec.errors import Place
 
 _SIGNS: Floats = np.array([1.0, -1.0])
 _LONGEST_UNROLLED = 64  # the most options of a max with a `for` that become pieces
+# A sum of more than a few pieces is split only into this many rows, as hidden variables are then quicker.
+_FEW_PIECES, _MOST_ROWS = 64, 1 << 16
 
 
 @dataclass(frozen=True)
@@ -118,8 +120,9 @@ class Splitter:
     goes on and adds a check of the members, and any other leaves the kink whole.
     """
 
-    def __init__(self, lowering: Lowering, place: Place, hopeful: bool) -> None:
+    def __init__(self, lowering: Lowering, place: Place, hopeful: bool, members: int) -> None:
         self._lowering = lowering
+        self._most_of_a_sum = min(max(_MOST_ROWS // members, _FEW_PIECES), MOST_SPLIT_PIECES)
         self._check = MemberCheck(place, lambda value: f"A factor on a kink is {value}") if hopeful else None
         self._met = 0
 
@@ -174,7 +177,7 @@ class Splitter:
         """The pieces of several addends multiply, which is worth it only if that removes every kink."""
         addends = algebra.addends(term)
         kinked = sum(bool(addend.flags & KINKED) for addend, _ in addends)
-        if 2**kinked > MOST_SPLIT_PIECES:
+        if 2**kinked > self._most_of_a_sum:
             return Split(term)
         parts = [self.split(addend, rising != minus) for addend, minus in addends]
         if kinked > 1 and not all(part.smooth for part in parts):

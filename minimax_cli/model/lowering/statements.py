@@ -83,11 +83,11 @@ def lower_statement(
     if equality:
         return LoweredStatement(statement, domain, _both_signs(terms[""]), equality)
     with lowering.apart() as signs:
-        split = _split(terms, Splitter(lowering, node.place, hopeful))
+        split = _split(terms, Splitter(lowering, node.place, hopeful, domain.size))
     try:
         domain.verify(signs)
     except SpecError:
-        hopeful, split = False, _split(terms, Splitter(lowering, node.place, hopeful=False))
+        hopeful, split = False, _split(terms, Splitter(lowering, node.place, False, domain.size))
     return LoweredStatement(statement, domain, split, hopeful=hopeful)
 
 

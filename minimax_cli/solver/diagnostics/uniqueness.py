@@ -79,6 +79,10 @@ def free_variables(kkt: KktReport, start: Floats, written: Problem | None = None
     return []
 
 
+def has_flat_directions(kkt: KktReport) -> bool:
+    return len(_flat_directions(kkt, kkt.model.natural_sizes(np.abs(kkt.point.x)))) > 0
+
+
 def _is_blur(kkt: KktReport, move: Floats, trial: Iterate) -> bool:
     """Whether the second point differs from the first only because the problem is ill-conditioned.
 

@@ -17,6 +17,7 @@ import numpy as np
 from minimax_cli.problem import Floats, Kinks, Neighbourhood, Resolution, Selection
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.diagnostics.plateau import Plateau, find_plateau
+from minimax_cli.solver.diagnostics.uniqueness import has_flat_directions
 from minimax_cli.solver.iterate.full_scan import FullScan, full_scan
 from minimax_cli.solver.iterate.working_set import WorkingSet
 from minimax_cli.solver.kinks.judge import GOOD, POOR, Judge, Proposal
@@ -44,6 +45,9 @@ _NOISE = 1e-15  # the share of a variable's size that is rounding
 # Where kinks are too many to hide, they are first rounded off over these shares of their usual gaps.
 _ROUNDINGS = (1e-1, 1e-2, 1e-3, 1e-4)
 _ROUNDED_TOL = 1e-7
+_ROUGH_TOL = 1e-4  # of a solve that only gives a start
+# Ledges are rounded off over this share, in a problem with more than this many components for each variable.
+_LEDGE_ROUNDING, _MANY_ROWS = 0.05, 4
 # The trust region shrinks after a poor step, and grows after a good one.
 _SHRINKING, _GROWTH = 0.25, 4.0
 _LEAST_RADIUS = 1e-12
@@ -98,6 +102,8 @@ class KinkDescent:
             return Ending(self._here.x, "stalled", _STUCK)
         if self._has_long_sums() and self._near().crowded:
             self._solve_rounded()
+        elif not self._here.x.all():
+            self._solve_with_idle_held()
         while True:
             near = self._near()
             outcome = self._try_each_side(near)
@@ -128,6 +134,19 @@ class KinkDescent:
         multipliers, point = multipliers_by_row(self._kkt)[: working.size], working.evaluate(self._here.x)
         return find_plateau(working, point, multipliers, self._kkt.allowance, self._run.start)
 
+    def off_ledge(self) -> Floats | None:
+        """Another start, if the descent has converged with play in its variables, on a grid or a table.
+
+        A free knot has a ledge between each two points, which rounded kinks smooth away.
+        """
+        kkt, n = self._kkt, self._n
+        if kkt is None or self._problem.components.dimensions or len(self._components.rows) <= _MANY_ROWS * n:
+            return None
+        if self._problem.components.proven_convex or not has_flat_directions(kkt):
+            return None
+        ending = solve(self._rounded(_LEDGE_ROUNDING, self._here.x), self._run, _ROUGH_TOL, self._patience)
+        return ending.x if ending.status in ("converged", "stalled") else None
+
     def _near(self) -> Neighbourhood:
         return self._kinks.near(self._here.x, self._components.rows, self._constraints.rows, self._resolution)
 
@@ -145,14 +164,28 @@ class KinkDescent:
         roles = zip((self._components, self._constraints), scan.peaks, strict=True)
         return sum(known.add(peaks, scan.x, scan is self._here) for known, peaks in roles) > 0
 
+    def _rounded(self, share: float, x: Floats) -> StandIn:
+        near = self._kinks.near(x, self._components.rows, self._constraints.rows, self._resolution)
+        return StandIn.of(self._problem, *near.rounded(share), x)
+
+    def _solve_with_idle_held(self) -> None:
+        """A knot whose weight starts at zero has no slope, and the first steps would throw it anywhere."""
+        here = self._here
+        stand_in = self._rounded(_ROUNDINGS[-1], here.x)
+        roles = [each for each in (stand_in.components, stand_in.constraints) if each.count]
+        idle = sum(abs(each.select(each.rows()).jacobian(here.x)).sum(axis=0) for each in roles) == 0
+        if not np.any(idle) or here.x[~idle].all():
+            return
+        ending = solve(stand_in.within(np.where(idle, 0.0, math.inf)), self._run, _ROUGH_TOL, self._patience)
+        scan = full_scan(self._problem, ending.x)
+        if scan.defined and scan.objective < here.objective and scan.violation <= here.violation:
+            self._move_to(scan)
+
     def _solve_rounded(self) -> None:
         """Without hidden variables, this finds out which few kinks are near the solution."""
         x = self._here.x
         for share in _ROUNDINGS:
-            near = self._kinks.near(x, self._components.rows, self._constraints.rows, self._resolution)
-            ending = solve(
-                StandIn.of(self._problem, *near.rounded(share), x), self._run, _ROUNDED_TOL, self._patience
-            )
+            ending = solve(self._rounded(share, x), self._run, _ROUNDED_TOL, self._patience)
             if ending.status not in ("converged", "stalled") or ending.scan is None:
                 break
             scan = full_scan(self._problem, x := ending.x)

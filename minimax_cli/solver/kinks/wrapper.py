@@ -8,7 +8,7 @@ from minimax_cli.solver.kinks.descent import KinkDescent
 from minimax_cli.solver.run import Ending, Method, Run
 
 _ITERATION_LIMIT = 3000
-# A plateau is left at most this often, and only within this share of the iterations that are allowed.
+# A plateau or a ledge is left at most this often, and only within this share of the iterations.
 _MOST_RETRIES = 4
 _RETRY_SHARE = 0.5
 _UNCONFIRMED = "The point was not confirmed as a minimum. Try --method auto, with --start to go on from here."
@@ -31,11 +31,10 @@ def across_kinks(run: Run, method: Method, kinks: Kinks) -> Ending:
 
 def _descend_off_plateaus(run: Run, kinks: Kinks) -> Ending:
     """A knot that has left the data, or a centre that is nearest to no site, is tried elsewhere."""
-    descent = KinkDescent(run, kinks, run.start)
-    best, retries = descent.descend(), 0
+    (descent, best), retries = _descend_off_ledges(run, kinks), 0
     while plateau := descent.plateau():
         for point in plateau.exits[: _MOST_RETRIES - retries]:
-            if run.iterations <= _RETRY_SHARE * (run.iteration_limit or 0):
+            if _has_time(run):
                 retries += 1
                 descent = KinkDescent(run, kinks, point.x)
                 if _is_better(other := descent.descend(), best, run.options.tol):
@@ -47,6 +46,23 @@ def _descend_off_plateaus(run: Run, kinks: Kinks) -> Ending:
             message = messages.plateau(run.problem, plateau.variables)
             return replace(best, status="stalled", message=message, trapped=True)
     return best
+
+
+def _descend_off_ledges(run: Run, kinks: Kinks) -> tuple[KinkDescent, Ending]:
+    descent = KinkDescent(run, kinks, run.start)
+    best = descent.descend()
+    for _ in range(_MOST_RETRIES if run.options.starts == 1 else 0):  # Further starts do as much.
+        if not _has_time(run) or (start := descent.off_ledge()) is None:
+            break
+        again = KinkDescent(run, kinks, start)
+        if not _is_better(other := again.descend(), best, run.options.tol):
+            break
+        descent, best = again, other
+    return descent, best
+
+
+def _has_time(run: Run) -> bool:
+    return run.iterations <= _RETRY_SHARE * (run.iteration_limit or 0)
 
 
 def _is_better(other: Ending, best: Ending, tol: float) -> bool:

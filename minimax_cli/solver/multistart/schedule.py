@@ -64,7 +64,7 @@ def solve_from_starts(
     began = time.perf_counter()
     ending: Status | None = None
     with progress.task("Solving from each start", options.starts) as advance:
-        first = solve_once(problem, method, options, start, None)
+        first = solve_once(problem, method, replace(options, starts=1), start, None)
         sizes = variable_sizes(
             start, problem.variables.pack(first.variables) if first.status in SETTLED else start
         )

@@ -22,6 +22,8 @@ _CLEAR_CURVATURE = 1e-2
 _CURVATURE_ERROR, _MOST_FALLING = 1e-6, 3
 # Each round halves the error of a logarithm, which this many bring from any size to a few per cent.
 _ROUNDS = 16
+# A bend that may be a kink is measured again, over a step that is this many times shorter.
+_SHORTER = 4
 
 
 class FreeDirections:
@@ -63,13 +65,7 @@ class FreeDirections:
 
         Returns whether the same calls bear out the Jacobians.
         """
-        x, lower, upper = self._x, self._problem.variables.lower, self._problem.variables.upper
-        steps = np.minimum(steps, (upper - lower) / 4)
-        shares = np.divide(np.abs(self.moves), steps, out=np.zeros_like(self.moves), where=steps > 0)
-        moves = self.moves / shares.max(axis=1)[:, None]
-        # Beside a bound, the curvature is measured a little further in.
-        reach = 2 * np.abs(moves).max(axis=0, initial=0.0)
-        centre = np.clip(x, lower + reach, upper - reach)
+        x, (centre, moves) = self._x, self._stencil(steps)
         parts, consistent = self._problem.split(self._multipliers), True
         for source, weights in parts:
             entries = np.flatnonzero(source.by_entry(weights))
@@ -78,6 +74,38 @@ class FreeDirections:
                 source.secants.learn(MeasuredCurvature(moves, entries, curvatures))
             consistent &= source.is_consistent(x, weights, moves if (centre == x).all() else moves[:0])
         return consistent
+
+    def cross_a_kink(self, steps: Floats, least_bend: float) -> bool:
+        """Whether the sharpest bend that `measure` met shrinks like the step, and not like its square.
+
+        A kink feigns curvature in every direction that crosses it, and so hides a way down along it.
+        """
+        (centre, moves), parts = self._stencil(steps), self._problem.split(self._multipliers)
+
+        def bend(move: Floats) -> float:
+            total = 0.0
+            for source, weights in parts:
+                if weights.any() and not source.linear:
+                    ahead, here, behind = (source.values(centre + sign * move) for sign in (1, 0, -1))
+                    total += (ahead - 2 * here + behind)[weights != 0] @ weights[weights != 0]
+            return total
+
+        if len(moves) < 2:
+            return False  # One direction leaves no way along the kink.
+        sharpest = max(moves, key=bend)
+        if not (whole := bend(sharpest)) > least_bend:
+            return False
+        return bend(sharpest / _SHORTER) > whole / _SHORTER**1.5
+
+    def _stencil(self, steps: Floats) -> tuple[Floats, Floats]:
+        """The centre of the second differences, and their moves."""
+        lower, upper = self._problem.variables.lower, self._problem.variables.upper
+        steps = np.minimum(steps, (upper - lower) / 4)
+        shares = np.divide(np.abs(self.moves), steps, out=np.zeros_like(self.moves), where=steps > 0)
+        moves = self.moves / shares.max(axis=1)[:, None]
+        # Beside a bound, the curvature is measured a little further in.
+        reach = 2 * np.abs(moves).max(axis=0, initial=0.0)
+        return np.clip(self._x, lower + reach, upper - reach), moves
 
 
 def _unheld(model: LocalModel, multipliers: Floats, frame: Floats, errors: Floats) -> Floats:

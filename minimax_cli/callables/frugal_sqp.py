@@ -30,6 +30,14 @@ _NEW_PLACE, _MOST_CALIBRATIONS = 1e-2, 4
 _ZERO = 1e-12
 # Damping that grew on wrong slopes goes back to this.
 _FRESH_SHIFT = 1e-2
+# A bend can show a kink only if it is this many times the noise.
+_CLEAR_BEND = 100
+# Steps of forward differences leave about this share of a magnitude whose least value is zero.
+_VANISHED = 1e-7
+_KINK = (
+    "A function has a kink here, so differences cannot show whether this is a minimum. Return each side "
+    "of an abs or max as an entry of its own, or write the problem as a spec."
+)
 
 
 class FrugalSqp(SqpPhase):
@@ -41,6 +49,7 @@ class FrugalSqp(SqpPhase):
         self._measured_at: Floats | None = None
         self._calibrated_at: list[Floats] = []
         self._is_strict = False  # whether the last point to be judged was a strict local minimum
+        self._is_kinked = False  # whether the last measurement crossed a kink
 
     def may_be_trapped(self, kkt: KktReport) -> bool:
         return not (self._is_strict or (kkt.passed and self._is_zero(kkt)))
@@ -85,6 +94,8 @@ class FrugalSqp(SqpPhase):
             self._measured_at = x
             if not free.measure(self._steps(x)) and self._may_calibrate(x):
                 self._improve(x, calibrate=True)
+            else:
+                self._is_kinked = self._meets_kink(free, kkt)
         elif self._needs_better_slopes(kkt) and self._may_calibrate(x):
             self._improve(x, calibrate=self._problem.sources[0].differences.are_central)
         else:
@@ -96,9 +107,20 @@ class FrugalSqp(SqpPhase):
 
     def _conclude(self, kkt: KktReport) -> SqpOutcome:
         """Gradients are not sampled round a kink, as differences across it mean nothing."""
+        if kkt.passed and self._is_kinked:
+            raise Stop("stalled", _KINK)
         if kkt.passed:
             return SqpOutcome("converged", kkt)
         return SqpOutcome("infeasible" if self._penalty.is_locally_infeasible(kkt) else "stalled", kkt)
+
+    def _meets_kink(self, free: FreeDirections, kkt: KktReport) -> bool:
+        """Magnitudes that have all vanished, as in an exact fit, are at their least whatever the kink."""
+        point, model = kkt.point, kkt.model
+        values = point.values[: model.working.n_components]
+        if values.min() >= 0 and point.objective <= _VANISHED * self._scales.first_value:
+            return False
+        noise = _CLEAR_BEND * objective_rounding(model, kkt.step.multipliers)
+        return free.cross_a_kink(self._steps(point.x), max(kkt.tol * abs(point.objective), noise))
 
     def _needs_better_slopes(self, kkt: KktReport) -> bool:
         hidden = kkt.rounding - 2 * objective_rounding(kkt.model, kkt.step.multipliers)

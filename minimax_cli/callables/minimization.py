@@ -116,7 +116,7 @@ def _afresh(run: Run) -> Ending:
 
 
 def _advice(problem: CallableProblem, result: Result) -> str:
-    if problem.sources[0].function.size > 1 or result.status not in ("stalled", "iteration_limit"):
+    if problem.sources[0].function.size > 1 or not result.message.startswith("No step"):
         return ""
     return " If the one value of fun is a maximum, return all its terms instead."
 

@@ -259,6 +259,20 @@ def test_other_endings(given, status, words):
     assert "--" not in result.message
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_point_on_a_kink_is_not_taken_for_a_minimum(seed):
+    """The minimum lies on the normal: at the kink, or short of it if the slope is small."""
+    normal, start = np.random.default_rng(seed).normal(size=(2, 3))
+    result = minimize(lambda x: abs(normal @ x - 1) + 0.1 * x @ x, start, max_iter=60)
+    optimum = 0.1 / square if (square := normal @ normal) >= 0.2 else 1 - 2.5 * square
+    assert not result.success or result.objective == pytest.approx(optimum, rel=1e-6)
+
+
+def test_a_kink_is_named_unless_it_is_that_of_an_exact_fit():
+    assert "has a kink here" in minimize(lambda x: 1 + np.linalg.norm(x - [1, 2, 3]), [0, 0, 0]).message
+    assert_solved(minimize(lambda c: abs(c[0] + c[1] * T - 1 - 2 * T), [0, 0]), 0)
+
+
 def test_several_starts_find_a_lower_minimum():
     def fun(x):
         return (x[0] ** 2 - 1) ** 2 + 0.3 * x[0]

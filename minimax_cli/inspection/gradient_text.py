@@ -12,6 +12,8 @@ import sympy
 from sympy.printing.str import StrPrinter
 
 from minimax_cli.inspection.formula_text import ATOM, POWER, FormulaText
+from minimax_cli.model.scalarize.scalarizer import Scalarizer
+from minimax_cli.model.scalarize.shapes import Complex, LazyArray
 from minimax_cli.primitives import PRIMITIVES
 from minimax_cli.spec.syntax import tree
 from minimax_cli.spec.syntax.walk import FreeIndices, TreeFacts, children
@@ -67,6 +69,8 @@ _OWN_RULES: dict[str, Any] = {
     "max": _named("max", lambda a, b: (1 + _SIGN(a - b)) / 2, lambda a, b: (1 - _SIGN(a - b)) / 2),
     "min": _named("min", lambda a, b: (1 - _SIGN(a - b)) / 2, lambda a, b: (1 + _SIGN(a - b)) / 2),
     "cbrt": _named("cbrt", lambda y: 1 / (3 * _OWN_RULES["cbrt"](y) ** 2)),
+    "norm": _named("norm", lambda v: v / _OWN_RULES["norm"](v)),
+    "sum": _named("sum", lambda v: sympy.Integer(1)),
     "dot": _named("dot", lambda u, v: v, lambda u, v: u),
     "quad": _named(
         "quad",
@@ -75,6 +79,7 @@ _OWN_RULES: dict[str, Any] = {
     ),
     "where": where,
 }
+_OF_VECTORS = {"norm": 1, "sum": 1, "dot": 2, "quad": 2}  # with the number of arguments that each rule is for
 
 
 class _SpecPrinter(StrPrinter):
@@ -178,13 +183,46 @@ def _is_variable(node: tree.Node) -> bool:
     return isinstance(node, tree.Name) and node.kind == "variable"
 
 
+def _check_chain_rule(scalarizer: Scalarizer, expression: tree.Node) -> None:
+    """sympy takes every symbol for one real number. That holds for arrays only entry by entry."""
+    facts = TreeFacts()
+
+    def axes(node: tree.Node) -> int:
+        value = scalarizer.value(node)
+        if isinstance(value.clauses(node.place)[1] if isinstance(value, LazyArray) else value, Complex):
+            raise NoShortForm
+        return len(value.extents) if isinstance(value, LazyArray) else 0
+
+    def check(node: tree.Node, in_array: bool, is_reduced: bool) -> None:
+        function = node.function if isinstance(node, tree.Call) else None
+        if not facts[node].variable or function == "len":
+            return
+        is_array = axes(node) > 0
+        if is_reduced and not is_array:
+            raise NoShortForm
+        if _is_variable(node):
+            return
+        parts = [node.body] if isinstance(node, tree.Reduction) else list(children(node))
+        reduces = not is_array and any(map(axes, parts))
+        if reduces or function in _OF_VECTORS:
+            is_known = reduces and len(parts) == _OF_VECTORS.get(str(function)) and axes(parts[-1]) == 1
+            if in_array or not is_known:
+                raise NoShortForm
+        for part in parts:
+            check(part, in_array or is_array, is_reduced or reduces)
+
+    check(expression, False, False)
+
+
 def _call(name: str, arguments: list[sympy.Expr]) -> sympy.Expr:
+    if name not in _OWN_RULES and name not in PRIMITIVES:
+        raise NoShortForm
     function = _OWN_RULES.get(name) or (lambda *each: PRIMITIVES[name].symbolic(sympy, *each))
     variadic = name in PRIMITIVES and PRIMITIVES[name].variadic
     return reduce(function, arguments) if variadic else function(*arguments)
 
 
-def gradient_text(expression: tree.Node) -> list[dict[str, str | None]] | None:
+def gradient_text(scalarizer: Scalarizer, expression: tree.Node) -> list[dict[str, str | None]] | None:
     """The derivative by each mention of a variable, or None if there is no form short enough to read.
 
     Where two mentions are the same entry, its derivative is their sum.
@@ -199,6 +237,7 @@ def gradient_text(expression: tree.Node) -> list[dict[str, str | None]] | None:
         if size(expression) > MOST_NODES:
             return None
         formula, write = conversion.convert(expression), _SpecPrinter(conversion.nodes).doprint
+        _check_chain_rule(scalarizer, expression)
         return [
             {
                 "variable": write(mention),

@@ -52,7 +52,7 @@ def validate(
     families = _families(model)
     if gradients:
         for family, statement in zip(families, model.spec.components, strict=False):
-            family["gradient"] = gradient_text(statement.expression)
+            family["gradient"] = gradient_text(model.scope.scalarizer, statement.expression)
     return Validation(start, warnings, families)
 
 

@@ -111,7 +111,7 @@ class Target:
         x = self.variable
         texts = {self.lower: self.lower_text, self.upper: self.upper_text}
         text = texts.get(place, f"{place:.10g}")
-        hint = "Take an interval without that point, or multiply the formula by a factor that is zero there."
+        hint = "No approximation has a small error there. Take an interval without that point."
         if math.isinf(place):
             hint = "Take a finite interval, or divide out the factor that grows."
         return SpecError(f"{self.formula} is infinite at {x} = {text}.", hint=hint)

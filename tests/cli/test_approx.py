@@ -97,7 +97,11 @@ def test_c_in_floats_has_coefficients_that_were_chosen_as_floats(approx):
     line = "exp(x) 0 1 --degree 3 --language c"
     outcome = approx(f"{line} --type float")
     assert outcome.stdout == approx(f"{line} --format float32").stdout
-    assert "--starts" not in outcome.stderr
+    assert "--starts" not in outcome.stderr and "warning" not in outcome.stderr
+    assert (
+        "can alone add about 6e-08"
+        in solved(approx, "exp(x) 0 0.01 --degree 3 --format float32")["warnings"][-1]
+    )
 
 
 def test_floats_and_a_picture(approx, folder):

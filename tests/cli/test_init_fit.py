@@ -60,6 +60,8 @@ def test_several_inputs_in_named_arrays(minimax, folder):
         ("fit no.csv", "does not exist"),
         ("fit words.csv", "no column of numbers"),
         ("fit -", "pipe"),
+        ("words.csv", "minimax init fit words.csv"),
+        ("filter new.toml", "save it with"),
         ("filter words.csv", "takes no file"),
     ],
 )

@@ -173,3 +173,20 @@ def test_validate_gives_the_gradient_in_the_users_names(minimax, expression, gra
     assert {(each["variable"], each["for"]): each["derivative"] for each in family["gradient"]} == gradient
     assert all(each in words(run(minimax, "validate", spec, "-v")) for each in gradient.values())
     assert "gradient" not in document(minimax, "validate", spec)["families"][0]
+
+
+@pytest.mark.parametrize(
+    ("expression", "derivative"),
+    [
+        ("norm(x - b)", "(x - b)/norm(x - b)"),
+        ("sum(x^2)", "2*x"),
+        ("dot(b, sin(x))", "b*cos(x)"),
+        # The chain rule on single real numbers is wrong for these.
+        *((each, None) for each in ("max(x) - min(x)", "norm(x, 1)", "mean(x)", "dot(x[1]*b, x)")),
+        *((each, None) for each in ("abs(x - sum(x))", "abs(exp(1j*x[1]) - 2)", "sum(abs(x + 1j))")),
+    ],
+)
+def test_a_gradient_of_arrays_is_right_or_left_out(minimax, expression, derivative):
+    spec = f'variables.x = [1, 3]\ndata.b = [2, 5]\ncomponents = ["{expression}"]'
+    gradient = document(minimax, "validate", spec, "-v")["families"][0]["gradient"]
+    assert (gradient and gradient[0]["derivative"]) == derivative

@@ -169,6 +169,10 @@ def test_free_indices_rows_and_vectors_become_arguments(exporter, runnable, lang
     assert function("use")() == 9 - 480 + 4800 + 11.5
 
 
+def test_c_spells_latin_letters(exporter):
+    assert "double grosse(double sovn)" in exporter({"größe(søvn)": "2*søvn"})("größe", "c")
+
+
 def test_any_names_and_notes_are_safe(exporter, runnable, language):
     arguments = "int, lambda, θ, theta, np, NAN, M_PI, y0, p1, t1, _x, 時間, pow, _Bool"
     total = " + ".join(f"{k}*{name}" for k, name in enumerate(arguments.split(", ")))

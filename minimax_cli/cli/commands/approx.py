@@ -202,6 +202,7 @@ def _find(
     """Each degree is solved from its spec's own start, so that the spec gives the same result again."""
     from minimax_cli.api import load_input
     from minimax_cli.cli.output.delivery import Outcome
+    from minimax_cli.shortcuts.least_value import FINISHED
 
     def attempt(degree: Degree, _: Trial | None) -> Trial:
         trial = solving.trial(load_input(approximation.spec(degree)))
@@ -210,7 +211,7 @@ def _find(
     if asked is not None and error is None:
         degree = approximation.degree(asked)
         loaded = load_input(approximation.spec(degree))
-        result, warnings = approximation.checked(solving.once(loaded)), []
+        result = approximation.checked(solving.once(loaded))
     else:
         assert error is not None
         degrees = approximation.degrees(asked)
@@ -219,7 +220,7 @@ def _find(
         )
         least = solving.least("degree", degrees, error, attempt, advice)
         degree, loaded, result = least.value, least.trial.loaded, least.trial.result
-        warnings = approximation.float_rounding(result.objective) if least.met else []
+    warnings = approximation.float_rounding(result.objective) if result.status in FINISHED else []
     formula = approximation.equation(degree)
     numerator, bar, denominator = formula.partition(" / ")
     return Outcome(

@@ -14,12 +14,13 @@ from minimax_cli.spec.errors import SpecError
 from minimax_cli.system.pipes import is_closed_pipe
 
 _EXPORT = "Pass it to 'minimax export' with --start and --language {}."
+_CODE = _EXPORT + " 'minimax approx' prints its code, so save that with '>'."
 # What to do instead, by the ending of a name that promises something other than JSON.
 _OTHER_KINDS = {
     **dict.fromkeys((".csv", ".tsv", ".xlsx", ".npy", ".mat", ".parquet"), _EXPORT.format("csv")),
-    **dict.fromkeys((".c", ".h", ".cpp", ".hpp"), _EXPORT.format("c")),
-    ".py": _EXPORT.format("python"),
-    ".tex": _EXPORT.format("latex"),
+    **dict.fromkeys((".c", ".h", ".cpp", ".hpp"), _CODE.format("c")),
+    ".py": _CODE.format("python"),
+    ".tex": _CODE.format("latex"),
     **dict.fromkeys((".png", ".svg", ".pdf"), "For a picture, use --plot."),
 }
 

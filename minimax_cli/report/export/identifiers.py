@@ -4,9 +4,12 @@ import re
 import unicodedata
 from collections.abc import Callable
 
+# Latin letters that Unicode does not take apart into a plain letter and an accent.
+_LIGATURES_AND_STROKES = dict(zip("ßæÆœŒøØłŁđĐı", "ss ae Ae oe Oe o O l L d D i".split(), strict=True))
+
 
 def ascii_name(name: str) -> str:
-    """θ is theta, é is e, and `row.t` is row_t."""
+    """θ is theta, é is e, ß is ss, and `row.t` is row_t."""
     spelled = "".join(map(_spelled, unicodedata.normalize("NFKD", name)))
     return spelled if spelled[:1].isalpha() else f"v{spelled}"
 
@@ -22,7 +25,9 @@ def greek_name(letter: str) -> str | None:
 def _spelled(character: str) -> str:
     if character.isascii():
         return character if character.isalnum() else "_"
-    return "" if unicodedata.combining(character) else greek_name(character) or f"u{ord(character):04x}"
+    if unicodedata.combining(character):
+        return ""
+    return greek_name(character) or _LIGATURES_AND_STROKES.get(character) or f"u{ord(character):04x}"
 
 
 class Identifiers:

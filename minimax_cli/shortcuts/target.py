@@ -97,9 +97,8 @@ class Target:
             if math.isinf(place) or math.isinf(self.at([place])[0]):
                 raise self._infinite(place) from None
             raise SpecError(
-                f"{self.formula} is undefined, or a part of it is too large for a double, "
-                f"at {x} = {place:.10g}.",
-                hint="Take an interval on which it has a value, or write it so that nothing overflows.",
+                f"{self.formula} is undefined at {x} = {place:.10g}.",
+                hint="Take an interval on which it has a value.",
             ) from None
         place, size = worst["at"][x], worst["value"]
         if math.isfinite(place) and size > 2 * np.nanmax(np.abs(self.values)):
@@ -191,7 +190,7 @@ class Target:
 
     def _check_crossings(self, zeros: list[Zero]) -> None:
         signs = np.sign(self.values)
-        for left in np.flatnonzero(signs[:-1] * signs[1:] < 0):
+        for left in np.flatnonzero(signs[:-1] * signs[1:] < 0).tolist():
             pair = slice(left, left + 2)
             (a, b), (at_a, at_b) = self.points[pair], self.values[pair]
             is_pole = abs(at_a) > abs(self.values[max(left - 1, 0)]) and abs(at_b) > abs(

@@ -178,7 +178,7 @@ def test_a_missing_symmetry_on_one_side_is_a_warning(approx):
         ("tan(t) 0 2 --error 1e-3", "tan(t) is infinite at t = 1.570796327."),
         ("1/sqrt(x) 0 1 --degree 1 --relative", "is infinite at x = 0."),
         ("exp(x) 0 inf --degree 1/1", "Take a finite interval"),
-        ("erfc(x)*exp(x^2) 0 inf --degree 1/1", "a part of it is too large for a double"),
+        ("sqrt(x) -1e-9 1 --degree 1", "sqrt(x) is undefined at x = -1e-09."),
         ("1+sinn(x) 0 1 --degree 2", "FORMULA:1:3"),
         ("'x\" # y' 0 1 --degree 2", "FORMULA:1:2"),
         ("x '0), y in interval(0' 1 --degree 2", "LOWER:1:2"),

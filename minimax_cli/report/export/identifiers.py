@@ -5,7 +5,9 @@ import unicodedata
 from collections.abc import Callable
 
 # Latin letters that Unicode does not take apart into a plain letter and an accent.
-_LIGATURES_AND_STROKES = dict(zip("ßæÆœŒøØłŁđĐı", "ss ae Ae oe Oe o O l L d D i".split(), strict=True))
+_LIGATURES_AND_STROKES = {"ß": "ss", "æ": "ae", "Æ": "Ae", "œ": "oe", "Œ": "Oe"} | dict(
+    zip("øØłŁđĐı", "oOlLdDi", strict=True)
+)
 
 
 def ascii_name(name: str) -> str:

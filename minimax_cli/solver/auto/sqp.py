@@ -123,7 +123,7 @@ class SqpState:
 
 
 def _is_sharp(kkt: KktReport) -> bool:
-    return kkt.decrease <= kkt.rounding + NEGLIGIBLE_SHARE * kkt.allowance
+    return kkt.decrease <= kkt.rounding + NEGLIGIBLE_SHARE * kkt.allowance + kkt.model.working.least_gap
 
 
 class SqpPhase:
@@ -241,7 +241,8 @@ class SqpPhase:
         )
         if kkt.passed and kkt.first_order and kkt.decrease <= kkt.rounding and hessian_is_current:
             return True
-        return state.stuck or state.passes > (1 if _is_sharp(kkt) else _MOST_SHARPENING_STEPS)
+        is_final = _is_sharp(kkt) or kkt.step.interior is not None  # An interior point's gap stays.
+        return state.stuck or state.passes > (1 if is_final else _MOST_SHARPENING_STEPS)
 
     def _escape(self, state: SqpState, kkt: KktReport, step: SqpStep) -> bool:
         """Move off a saddle or an inflection. Returns whether a lower point was found."""

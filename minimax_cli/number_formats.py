@@ -3,6 +3,7 @@
 import math
 import re
 from fractions import Fraction
+from functools import lru_cache
 
 from minimax_cli.quick_dataclass import dataclass
 
@@ -45,6 +46,7 @@ class NumberFormat:
     def holds(self, value: Fraction) -> bool:
         return self.nearest(value) == value
 
+    @lru_cache(maxsize=16)  # noqa: B019  Many variables share their bounds, and formats are few.
     def between(self, lower: Fraction | float, upper: Fraction | float) -> tuple[Fraction, Fraction] | None:
         """The least and the greatest number from lower to upper, or None if there is none."""
         largest = self.largest

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from flint import arb, arb_mat
 
+from minimax_cli.deadline import checkpoint
 from minimax_cli.model.build import Model
 from minimax_cli.model.exact.arb_balls import ArbBalls, as_arb
 from minimax_cli.model.exact.exact_family import LIMIT_BITS, ExactFamily, Places
@@ -21,6 +22,7 @@ from minimax_cli.problem import Floats, Rows
 
 _DOUBLE_ACCURACY = 2.0**-50
 _BLOCK = 1024  # rows, as each of Arb's numbers is a Python object
+_BLOCK_ENTRIES, _LEAST_BLOCK = 50_000, 32  # Limits are heeded between blocks, so long rows get smaller ones.
 
 
 class ExactRows:
@@ -34,13 +36,15 @@ class ExactRows:
         self.compiled = model.components if role == "component" else model.constraints
         self.families = model.exact.families(role)
         self.resolution = 2.0 ** -(bits - 64)
+        self.block = min(_BLOCK, max(_BLOCK_ENTRIES // len(model.variables.start), _LEAST_BLOCK))
         self._gradient = cache(SymbolicGradient)
 
     def _by_family(self, rows: Rows) -> Iterator[tuple[ExactFamily, Any]]:
         for family in self.families:
             own = np.flatnonzero(family.owns(rows))
-            for first in range(0, len(own), _BLOCK):
-                yield family, own[first : first + _BLOCK]
+            for first in range(0, len(own), self.block):
+                checkpoint()
+                yield family, own[first : first + self.block]
 
     def values(self, x: Rationals, rows: Rows) -> Floats:
         values = np.empty(len(rows))
@@ -50,6 +54,7 @@ class ExactRows:
 
     @np.errstate(all="ignore")
     def of_family(self, family: ExactFamily, x: Rationals, places: Places) -> Floats:
+        checkpoint()
         mid, radius, vague = self._enclosed(family, x, places)
         if vague.any():
             mid[vague], radius[vague] = family.limits(x, places[vague])
@@ -75,7 +80,10 @@ class ExactRows:
             for part, bits in ((~vague, self.bits), (vague, LIMIT_BITS)):
                 if part.any():
                     jacobian[own[part]] = self._gradients(family, x, places[part], bits)
-        entries = [arb(0) if each.is_finite() and each.contains(0) else each.mid() for each in jacobian.flat]
+        entries = []
+        for row in jacobian:
+            checkpoint()
+            entries += [arb(0) if each.is_finite() and each.contains(0) else each.mid() for each in row]
         return arb_mat(len(rows), len(x), entries)
 
     def _gradients(self, family: ExactFamily, x: Rationals, places: Places, bits: int) -> Any:

@@ -7,6 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from minimax_cli.deadline import watched_by
 from minimax_cli.model.build import Model
 from minimax_cli.model.cells.budget import SECOND, Price
 from minimax_cli.model.exact.enclosure import Unbounded
@@ -16,6 +17,7 @@ from minimax_cli.precision.refinement import ArbEvaluator
 from minimax_cli.problem import Floats, Problem
 from minimax_cli.solver.result import Result
 from minimax_cli.spec.errors import SpecError
+from minimax_cli.system.memory import total_memory
 
 # Without --precision, a refinement that would take more than this is not begun.
 _MOST_WORK = 30 * SECOND
@@ -24,6 +26,8 @@ _VALUES = (4, 15_000, 200_000)
 # sympy's work for each operation that holds a variable, and that of Arb's products for each n^3.
 _SYMBOLIC_WORK = 2e5
 _MATRIX_WORK = 2e3
+# Arb's matrices are dense. They take about this many bytes for each n^2.
+_MATRIX_BYTES = 3e3
 _MOST_STEPS = 120  # of one round, which starts near its optimum
 
 
@@ -38,8 +42,8 @@ class MoreDigits:
         model, sequel = self._model, self._sequel
         asked = sequel.options.precision is not None or any(isinstance(each, Fraction) for each in start.x)
         try:
-            with model.exact.lock, np.errstate(all="ignore"):
-                if (work := self._work()) > _MOST_WORK and not asked:
+            with model.exact.lock, np.errstate(all="ignore"), watched_by(sequel.check_time):
+                if (work := self._work()) > _MOST_WORK and not (asked and self._fits_in_memory()):
                     return None
                 self.evaluator = self.evaluator or ArbEvaluator(model, sequel.bits, self._known, self._solve)
                 if not start.in_arb:
@@ -67,6 +71,9 @@ class MoreDigits:
 
     def _solve(self, problem: Problem, start: Floats) -> Result:
         return self._sequel.solve(problem, start, _MOST_STEPS, quiet=not self._logging)
+
+    def _fits_in_memory(self) -> bool:
+        return _MATRIX_BYTES * len(self._model.variables.start) ** 2 < total_memory()
 
     def _work(self) -> float:
         matrices = _MATRIX_WORK * len(self._model.variables.start) ** 3

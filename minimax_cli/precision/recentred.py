@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from flint import arb_mat
 
+from minimax_cli.deadline import checkpoint
 from minimax_cli.model.exact.arb_balls import ArbBalls, as_fraction
 from minimax_cli.model.exact.exact_family import ExactFamily, Places
 from minimax_cli.model.families.indexed import IndexedFamily
@@ -30,10 +31,32 @@ from minimax_cli.search.family_search import FamilySearch
 _SCAN = replace(
     FULL_SCAN, line_points=1025, plane_side=65, points=1 << 14, most_points=1 << 15, most_plane_peaks=200
 )
+_PRODUCT_TERMS = 50_000_000  # Arb takes well under a second for so many.
 
 
 def as_doubles(matrix: arb_mat) -> Floats:
-    return np.array([float(each) for each in matrix.entries()]).reshape(matrix.nrows(), matrix.ncols())
+    doubles, columns = np.empty((matrix.nrows(), matrix.ncols())), range(matrix.ncols())
+    for row in range(len(doubles)):
+        checkpoint()
+        doubles[row] = [float(matrix[row, column]) for column in columns]
+    return doubles
+
+
+def product_as_doubles(left: arb_mat, right: arb_mat) -> Floats:
+    """Nothing can interrupt Arb, so a long product is taken a few rows at a time."""
+    height, step = left.nrows(), max(_PRODUCT_TERMS // max(right.nrows() * right.ncols(), 1), 1)
+    if height <= step:
+        return as_doubles(left * right)
+    blocks, columns = (
+        (range(top, min(top + step, height)) for top in range(0, height, step)),
+        range(left.ncols()),
+    )
+    return np.concatenate(
+        [
+            as_doubles(arb_mat([[left[row, column] for column in columns] for row in rows]) * right)
+            for rows in blocks
+        ]
+    )
 
 
 class Recentring:
@@ -129,7 +152,7 @@ class RecentredFunctions:
     def jacobian(self, d: Floats, rows: Rows) -> Floats:
         jacobian = self.exact.jacobian(self.variables.point(d), rows)
         with ArbBalls(self.exact.bits):
-            return as_doubles(jacobian * self.variables.basis)
+            return product_as_doubles(jacobian, self.variables.basis)
 
     def affine(self, rows: Rows) -> Floats:
         keys = [
@@ -184,7 +207,7 @@ class _Searched:
         self._functions, self._compiled, self._exact = functions, compiled, exact
         self.offset, self.pieces, self.shape = compiled.offset, compiled.pieces, compiled.shape
         self.ordered, self.filtered, self.intervals = compiled.ordered, compiled.filtered, compiled.intervals
-        self.block = min(compiled.block, 1024)
+        self.block = min(compiled.block, functions.exact.block)
 
     def ends(self, axis: int, members: Integers, points: Floats) -> tuple[Floats, Floats]:
         return self._compiled.ends(axis, members, points)

@@ -20,7 +20,7 @@ from minimax_cli.model.exact.arb_balls import ArbBalls
 from minimax_cli.precision.evaluator import LinearEquation, Rationals, Role, equations_of
 from minimax_cli.precision.exact_rows import ExactRows
 from minimax_cli.precision.known_peaks import KnownPeaks
-from minimax_cli.precision.recentred import RecentredProblem, Recentring, as_doubles
+from minimax_cli.precision.recentred import RecentredProblem, Recentring, as_doubles, product_as_doubles
 from minimax_cli.problem import Floats, Peaks, Problem, Rows
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.search.jobs import scans_by, serial_executor
@@ -162,7 +162,7 @@ def _orthogonalising(jacobian: arb_mat, unit: float, sizes: Floats, owners: Any,
     for _ in range(_MOST_ROUNDS):
         matrix = np.empty((count + n, len(owners)))
         matrix[:count], matrix[count:] = (
-            as_doubles(jacobian * basis) / scale,
+            product_as_doubles(jacobian, basis) / scale,
             as_doubles(basis) / sizes[:, None],
         )
         lengths = np.linalg.norm(matrix, axis=0)

@@ -51,6 +51,8 @@ _WHOLE_ENTRIES = 2e7
 # A row is costly if its Hessian takes more operations than this, and than this many for each of its entries.
 _COSTLY_OPERATIONS = 1e5
 _COSTLY_OPERATIONS_PER_ENTRY = 20
+# Limits are heeded after this many operations for Hessians.
+_HESSIAN_WORK = 1e10
 # An undefined derivative is taken at the first of these relative distances at which it is defined.
 _NEARBY = (1e-14, -1e-14, 1e-11, -1e-11)
 
@@ -230,6 +232,8 @@ class WorkingSet:
         That gives the gradient on one side of a cone's tip, or the steep slope beside a root of zero.
         """
         jacobian = self.raw_jacobian(x, which)
+        if self.large:
+            checkpoint()
         if len(self._fixed):
             jacobian = without_columns(jacobian, self._fixed)
         if self._gap:
@@ -260,8 +264,14 @@ class WorkingSet:
             own = (which >= low) & (which < high) if self.constrained else slice(None)
             if not functions.linear and len(rows := which[own]):
                 hessian = cast(SparseBatch, batch).sparse_hessian if self.sparse else batch.hessian
-                part = hessian(x, rows - low, weights[own])
-                total = part if total is None else total + part
+                step = (
+                    max(int(_HESSIAN_WORK / max(functions.hessian_cost, 1.0)), 1) if self.large else len(rows)
+                )
+                for top in range(0, len(rows), step):
+                    if top:
+                        checkpoint()
+                    part = hessian(x, rows[top : top + step] - low, weights[own][top : top + step])
+                    total = part if total is None else total + part
         if total is not None and len(self._fixed):
             total = without_rows(without_columns(total, self._fixed), self.lower == self.upper)
         return total

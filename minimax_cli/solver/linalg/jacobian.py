@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from minimax_cli.deadline import checkpoint
 from minimax_cli.problem import Floats, Integers
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.linalg.matrices import AnyMatrix, is_dense
@@ -40,6 +41,7 @@ class Jacobian:
     @cached_property
     def distinct(self) -> DistinctRows:
         first, second = self._opposite_rows()
+        checkpoint()
         kept = np.ones(self.matrix.shape[0], dtype=bool)
         kept[second] = False
         owners = np.cumsum(kept) - 1

@@ -30,13 +30,22 @@ def checkpoint() -> None:
         check()
 
 
+def is_brief(work: float) -> bool:
+    return work < _BRIEF_WORK
+
+
+def wait_for(event: threading.Event) -> None:
+    while not event.wait(_POLL_SECONDS):
+        checkpoint()
+
+
 def interruptible(work: float, function: Callable[..., Value], *arguments: Any) -> Value:
     """Call a function that spends `work` operations in compiled code, which no signal can stop.
 
     A long call runs on a thread of its own, and is abandoned if the wait for it is cut short. So the
     function must change nothing that others can see.
     """
-    if work < _BRIEF_WORK:
+    if is_brief(work):
         return function(*arguments)
     from minimax_cli.system.blas import apply_blas_limit
 

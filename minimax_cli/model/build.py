@@ -120,7 +120,7 @@ def _too_dense(n: int, functions: dict[str, CompiledFunctions]) -> SpecError:
         f"A problem that is not sparse may have {limits.DENSE_VARIABLES:,} at most.",
         widest.statement.expression.place,
         f"In a sparse problem, all but {MOST_WIDE_ROWS} rows hold at most 1/{1 / WIDE_SHARE:.0f} of them, "
-        "and no row has a nonlinear function of a longer sum.",
+        "and no row has a nonlinear function of a longer sum. Write a long norm as its sum of squares.",
     )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from minimax_cli.deadline import checkpoint, interruptible
 from minimax_cli.problem import Floats, Integers, SparseMatrix
 from minimax_cli.solver.linalg.matrices import with_diagonal
+from minimax_cli.solver.linalg.sparse_lu import SparseLu
 from minimax_cli.system.late_import import import_late
 
 Solve = Callable[[Floats], Floats]
@@ -106,21 +107,12 @@ def _general_cholesky(matrix: SparseMatrix, diagonal: Floats) -> Solve:
     """SuperLU without pivoting gives L D Lᵀ, so its pivots tell whether the matrix is definite."""
     matrix = with_diagonal(matrix, diagonal).tocsc()
     crowded = np.diff(matrix.indptr).max() > _CROWDED_ROW * math.sqrt(len(diagonal))
-    factor = sparse_lu(
+    lu = SparseLu(
         matrix,
         permc_spec="COLAMD" if crowded else "MMD_AT_PLUS_A",
         diag_pivot_thresh=0.0,
         options={"SymmetricMode": True},
     )
-    if not ((factor.perm_r == factor.perm_c).all() and (factor.U.diagonal() > 0).all()):
+    if not lu.is_definite():
         raise np.linalg.LinAlgError("the matrix is not positive definite")
-    return factor.solve
-
-
-def sparse_lu(matrix: SparseMatrix, **settings: object) -> SparseMatrix:
-    splu = import_late("scipy.sparse.linalg").splu
-    try:
-        # Narrow panels are the faster for small supernodes. The fill is not known, and may be complete.
-        return interruptible(matrix.shape[0] ** 3, lambda: splu(matrix, panel_size=4, relax=4, **settings))
-    except RuntimeError as error:
-        raise np.linalg.LinAlgError(str(error)) from None
+    return lu.solve

@@ -19,7 +19,6 @@ from minimax_cli.solver.linalg.cholesky import (
     dense_cholesky,
     first_definite,
     sparse_cholesky,
-    sparse_lu,
 )
 from minimax_cli.solver.linalg.matrices import (
     AnyMatrix,
@@ -31,6 +30,7 @@ from minimax_cli.solver.linalg.matrices import (
     scipy_sparse,
     with_diagonal,
 )
+from minimax_cli.solver.linalg.sparse_lu import SparseLu
 
 NormalSolve = Callable[[Floats, Floats], tuple[Floats, Floats]]  # from f and h to d and E d
 
@@ -304,7 +304,7 @@ class SparseNormalEquations:
         )
         late = np.ones(matrix.shape[0])
         late[self._border] = late[n + self._wide] = _LAST_PIVOT
-        solve = sparse_lu(scale_rows(matrix, late).tocsc(), permc_spec="COLAMD").solve
+        solve = SparseLu(scale_rows(matrix, late).tocsc(), permc_spec="COLAMD").solve
 
         def solve_all(f: Floats, h: Floats) -> tuple[Floats, Floats]:
             both, wide = solve(late * np.concatenate((f * units / alpha, h / roots))), self._wide

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 LISTED = 10
 RANKED_IN_FULL = 20_000  # rows; beyond this a scan lists one row for each run of neighbours
 _MOST_AUDITS = 4
-_MOST_WORK = 30 * SECOND  # for a search in Arb, unless a proof on an interval is asked for
+_MOST_WORK = 15 * SECOND  # for a search in Arb, unless a proof on an interval is asked for
 _VALUES = (1, 5_000, 50_000)  # that a search takes for a member, a line and a plane
 _VAGUE = "Doubles cannot give the objective to seven digits here, and higher precision is out of reach."
 

@@ -30,7 +30,7 @@ _MOST_ROUNDS = 8
 # Values in a format are not chosen again for an error in their objective below this share of it.
 _HARMLESS_IN_A_FORMAT = 1e-5
 # A solve that stalls within this multiple of its rounding error only lacks digits.
-_NEAR_MISS = 10
+_NEAR_MISS = 20
 _WITHOUT_A_POINT = ("error", "unbounded", "infeasible")
 
 
@@ -94,7 +94,8 @@ class _Aftermath:
 
     def _misses_by_rounding(self, result: Result) -> bool:
         tol, objective = self._sequel.options.tol, abs(result.objective or 0.0)
-        return (result.stationarity or math.inf) < _NEAR_MISS * tol and result._rounding > tol * objective
+        decrease = (result.stationarity or math.inf) / tol * (tol * objective + result._rounding)
+        return decrease < _NEAR_MISS * result._rounding
 
     def _may_go_on(self, result: Result) -> bool:
         return (

@@ -19,6 +19,7 @@ from minimax_cli.precision.known_peaks import KnownPeaks
 from minimax_cli.search.ranking import no_rows
 from minimax_cli.solver.diagnostics.certificate import listed_row
 from minimax_cli.solver.diagnostics.solution_warnings import zero_objective
+from minimax_cli.solver.iterate.working_set import WorkingSet
 from minimax_cli.solver.result import Result
 from minimax_cli.solver.run import Stop
 
@@ -28,6 +29,8 @@ _DEFAULT_TOLERANCE = 1e-7
 _SAME_CERTIFICATE = 1e-6
 # From this relative loss on, longer numbers would do clearly better.
 _CLEARLY_BETTER = 1e-2
+# Rounded values keep an optimum of zero if their objective is below this share of the problem's values.
+_STILL_ZERO = 1e-10
 
 
 def representable(
@@ -59,6 +62,9 @@ def representable(
         result = replace(result, precise_variables=model.variables.unpack(texts))
     if any(named) or _loss(choice) > tol:
         sequel.log("round", choice.objective)
+    if optimum.is_zero and abs(choice.objective) > _STILL_ZERO * WorkingSet.first(model).reference_size():
+        optimum = replace(optimum, is_zero=False)
+        result = replace(result, unrounded_objective=0.0, warnings=_still_true(result.warnings))
     return replace(optimum, x=choice.values, result=_judged(result, optimum, choice, any(named), tol))
 
 

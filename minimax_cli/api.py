@@ -1,6 +1,5 @@
 """`load` and `solve`: the way through the package, for Python callers and the command line."""
 
-import os
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -30,14 +29,14 @@ from minimax_cli.solver.result import Iteration, Result
 from minimax_cli.solver.run import Callback, Method
 from minimax_cli.spec.document import Spec
 from minimax_cli.spec.errors import SpecError
-from minimax_cli.spec.reader import SpecInput, read_spec
+from minimax_cli.spec.given import PathName, SpecInput
+from minimax_cli.spec.reader import read_spec
 from minimax_cli.stopwatch import off_the_clock, timed
 from minimax_cli.system.blas import apply_blas_limit
 
 if TYPE_CHECKING:
     from minimax_cli.parallel.dask.cluster_executor import ClusterExecutor
 
-PathName = str | os.PathLike[str]
 Start = Result | Mapping[str, Any] | Floats | Sequence[float] | None
 
 

@@ -13,8 +13,6 @@ if TYPE_CHECKING:
     from minimax_cli.problem import Problem
     from minimax_cli.solver.run import Method
 
-__all__ = ["METHOD_NAMES", "find_method", "missing_extra", "refusal"]
-
 _HOMES = {"auto": "solver.auto.outer_loop", "slsqp": "rivals.slsqp", "ipopt": "rivals.ipopt"}
 # With no more variables than this, a working set always fits in memory.
 _FEW_VARIABLES = 500

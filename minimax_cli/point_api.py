@@ -5,10 +5,11 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from minimax_cli.api import Loaded, PathName, Start, loaded_with, start_by_name
+from minimax_cli.api import Loaded, Start, loaded_with, start_by_name
 from minimax_cli.inspection import evaluation
 from minimax_cli.report.export.job import export_result
 from minimax_cli.spec.errors import SpecError
+from minimax_cli.spec.given import PathName
 
 
 def evaluate(

@@ -9,9 +9,11 @@ from typing import Any
 
 from minimax_cli.parallel.model_source import Stamps
 from minimax_cli.quick_dataclass import dataclass
-from minimax_cli.spec.document import FileData, Spec
+from minimax_cli.spec.document import Data, FileData, Spec
 from minimax_cli.spec.errors import SpecError
-from minimax_cli.spec.reader import SpecInput, read_spec
+from minimax_cli.spec.given import SpecInput
+from minimax_cli.spec.overrides import same_file
+from minimax_cli.spec.reader import read_spec
 from minimax_cli.spec.syntax.tokens import normal_name
 from minimax_cli.spec.syntax.walk import TreeFacts
 
@@ -28,38 +30,39 @@ class Overrides:
     @staticmethod
     def of(given: SpecInput, stamps: Stamps) -> "Overrides":
         """Values are kept as text, since in higher precision 0.1 means more than the nearest double."""
-        files = {normal_name(str(key)): path for key, path in given.data.items()}
         return Overrides(
-            {normal_name(str(key)): _as_text(value) for key, value in given.parameters.items()},
+            {name: _as_text(value) for name, value in given.parameters.items()},
             {
                 name: str(path) if isinstance(path, Path) and stamps.get(name) is not None else None
-                for name, path in files.items()
+                for name, path in given.data.items()
             },
         )
 
     @staticmethod
     def in_result(result: Mapping[str, Any] | None) -> "Overrides | None":
         """None for plain values, and for a result of release 1.0.0, which records none."""
-        if not is_result(result) or not result or not {"set", "data"} & result.keys():
+        if result is None or not is_result(result) or not {"set", "data"} & result.keys():
             return None
         parameters, data = result.get("set", {}), result.get("data", {})
         if not (_holds(parameters, str, int, float) and _holds(data, str, type(None))):
             raise SpecError("The result's 'set' must give values by name, and its 'data' paths by name.")
-        return Overrides({name: str(value) for name, value in parameters.items()}, dict(data))
+        return Overrides(
+            {normal_name(str(key)): str(value) for key, value in parameters.items()},
+            {normal_name(str(key)): path for key, path in data.items()},
+        )
 
     def lost(self, given: SpecInput) -> dict[str, str]:
         """For each data entry that cannot be read again, and that `given` does not supply, a sentence."""
-        supplied = {normal_name(str(key)) for key in given.data}
         return {
             name: f"The result's data '{name}' came "
             + (f"from {path}, which is gone." if path else f"{UNSAVED}, and cannot be read again.")
             for name, path in self.data.items()
-            if name not in supplied and not (path and (os.path.isfile(path) or os.path.isdir(path)))
+            if name not in given.data and not (path and (os.path.isfile(path) or os.path.isdir(path)))
         }
 
     def beneath(self, given: SpecInput) -> SpecInput:
         """`given`, with these overrides wherever it has none of its own. It is itself if that adds none."""
-        own, lost = {normal_name(str(key)) for key in (*given.parameters, *given.data)}, self.lost(given)
+        own, lost = {*given.parameters, *given.data}, self.lost(given)
         parameters = {name: value for name, value in self.set.items() if name not in own}
         files = {
             name: Path(path).absolute()
@@ -103,7 +106,7 @@ def differences(then: Overrides | None, now: Overrides, given: SpecInput, spec: 
     for name, entry in spec.data.items():
         sides = [_data_in_words(name, each) for each in (then, now)]
         readable = then.data.get(name, "") is not None
-        if sides[0] != sides[1] and not (readable and earlier and _same_file(earlier.data[name], entry)):
+        if sides[0] != sides[1] and not (readable and earlier and _read_same_file(earlier.data[name], entry)):
             found.append(sides)
     return [f"The result was found with {before}, but this run has {after}." for before, after in found]
 
@@ -114,12 +117,9 @@ def _data_in_words(name: str, overrides: Overrides) -> str:
     return f"--data {name}={overrides.data[name]}" if overrides.data[name] else f"'{name}' {UNSAVED}"
 
 
-def _same_file(*entries: object) -> bool:
-    paths = [each.path for each in entries if isinstance(each, FileData) and isinstance(each.path, Path)]
-    try:
-        return len(paths) == 2 and os.path.samefile(*paths)
-    except (OSError, ValueError):
-        return False
+def _read_same_file(*entries: Data) -> bool:
+    paths = [each.path for each in entries if isinstance(each, FileData) and each.path]
+    return len(paths) == 2 and same_file(*paths)
 
 
 def _as_text(value: Any) -> str:

@@ -10,10 +10,11 @@ from minimax_cli.bench.isolation import on_cluster, on_this_machine
 from minimax_cli.bench.plan import Case
 from minimax_cli.bench.protocol import BenchJob, BenchOutcome
 from minimax_cli.bench.verdict import Verdict, judge
-from minimax_cli.methods import METHOD_NAMES, missing_extra
+from minimax_cli.methods import missing_extra
 from minimax_cli.parallel.threads import choose_threads
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.settings import choose_options
+from minimax_cli.solver.options import METHOD_NAMES
 
 DEFAULT_TIME_LIMIT = 300.0  # seconds; without one, a hang could not be told from a long solve
 

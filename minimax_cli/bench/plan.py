@@ -3,13 +3,14 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import field, replace
+from dataclasses import field
 
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.settings import choose_options
 from minimax_cli.spec.document import FileData, Reference, Spec
 from minimax_cli.spec.errors import SpecError, suggestion
-from minimax_cli.spec.reader import SpecInput, read_spec
+from minimax_cli.spec.given import SpecInput
+from minimax_cli.spec.reader import read_spec
 from minimax_cli.spec.swept_values import MOST_SWEPT, swept_values
 
 
@@ -60,8 +61,7 @@ def _choices(spec: Spec, sweeps: Mapping[str, list[str]]) -> Iterator[dict[str, 
 def _case(path: str, spec: Spec, given: SpecInput, parameters: dict[str, str], data: dict[str, str]) -> Case:
     try:
         if parameters or data:
-            overrides = SpecInput.gather(None, text="", parameters=parameters, data=data)
-            given = replace(given, parameters=overrides.parameters, data=overrides.data)
+            given = given.overridden(parameters, data)
             spec = read_spec(given)
         time_limit = choose_options(spec.solver, {}).time_limit
         files = _data_files(spec)

@@ -6,7 +6,7 @@ from minimax_cli.error_results import error_result
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.result import Result
 from minimax_cli.spec.errors import SpecError
-from minimax_cli.spec.reader import SpecInput
+from minimax_cli.spec.given import SpecInput
 
 # Why a run has no result: a bad spec, a method not made for such a problem, or a breakdown.
 Fault = Literal["invalid", "unsupported", "failed"]

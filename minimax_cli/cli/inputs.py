@@ -82,7 +82,8 @@ def gather_inputs(
     for name, text in parameters.items():
         refuse_sweep(name, text)
     import_solver()  # before anything is read, so that the commands of a pipeline start up side by side
-    from minimax_cli.spec.reader import SpecInput, read_spec
+    from minimax_cli.spec.given import SpecInput
+    from minimax_cli.spec.reader import read_spec
 
     given = SpecInput.gather(spec, text=None, parameters=parameters, data=data)
     if start is None:

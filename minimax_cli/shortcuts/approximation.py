@@ -15,7 +15,7 @@ from minimax_cli.shortcuts.spec_text import toml_string, unused_name
 from minimax_cli.shortcuts.target import Target, Zero
 from minimax_cli.solver.result import Result
 from minimax_cli.spec.errors import SpecError
-from minimax_cli.spec.reader import SpecInput
+from minimax_cli.spec.given import SpecInput
 from minimax_cli.spec.syntax.tokens import NAME, normal_name
 from minimax_cli.spec.syntax.vocabulary import KEYWORDS
 

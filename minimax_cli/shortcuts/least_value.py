@@ -198,7 +198,7 @@ def warm_attempts(
     """Solves of a spec with its parameter `name` set, each from the variables of a nearby value."""
 
     def attempt(value: int, near: Trial | None) -> Trial:
-        given = replace(lowest.given, parameters={**lowest.given.parameters, name: str(value)})
+        given = lowest.given.overridden({name: str(value)}, None)
         loaded = lowest if given == lowest.given else load_input(given)
         if near is None:
             return solve(loaded, start)

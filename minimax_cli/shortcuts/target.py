@@ -15,7 +15,8 @@ from minimax_cli.problem import Floats
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.shortcuts.spec_text import toml_string, unused_name
 from minimax_cli.spec.errors import Place, Source, SpecError
-from minimax_cli.spec.reader import SpecInput, read_spec
+from minimax_cli.spec.given import SpecInput
+from minimax_cli.spec.reader import read_spec
 from minimax_cli.spec.syntax.parser import parse_expression
 from minimax_cli.spec.syntax.tokens import SourceText, Token, tokenize
 from minimax_cli.spec.syntax.vocabulary import CONSTANTS, FUNCTIONS, SYNONYMS

@@ -54,6 +54,9 @@ class FileData:
     held: Held | None = None
 
 
+Data = InlineData | RandomData | FileData
+
+
 @dataclass(frozen=True)
 class Statement:
     """One expression of `[[components]]` or `[[constraints]]`; a constraint's is a `Comparison`."""
@@ -89,7 +92,7 @@ class Spec:
     goal: Literal["minimax", "maximin"]
     parameters: dict[str, Node]  # each after those that it uses
     variables: dict[str, VariableEntry]
-    data: dict[str, InlineData | RandomData | FileData]
+    data: dict[str, Data]
     shorthands: dict[str, Shorthand]
     components: tuple[Statement, ...]
     constraints: tuple[Statement, ...]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from minimax_cli.spec import limits, schema
-from minimax_cli.spec.document import FileData, InlineData, RandomData, Statement, VariableEntry
+from minimax_cli.spec.document import Data, FileData, InlineData, RandomData, Statement, VariableEntry
 from minimax_cli.spec.errors import Place, SpecError
 from minimax_cli.spec.given import data_path
 from minimax_cli.spec.item import Item
@@ -16,6 +16,7 @@ from minimax_cli.spec.syntax.parser import parse_expression, parse_loop
 from minimax_cli.spec.syntax.resolver import Resolver
 from minimax_cli.spec.syntax.roles import check_constraint, check_intervals
 from minimax_cli.spec.syntax.tree import Listing, Node, Number, Range
+from minimax_cli.spec.toml import BACKSLASH_HINT
 
 
 def scalar_syntax(item: Item) -> Node:
@@ -90,9 +91,7 @@ def _zeros(place: Place, shape: tuple[int, ...]) -> Node:
     return Listing(place, (_zeros(place, shape[1:]),) * shape[0]) if shape else Number(place, 0.0, "0")
 
 
-def read_data(
-    name: str, item: Item, resolver: Resolver, folder: Path, supplied: bool
-) -> InlineData | RandomData | FileData:
+def read_data(name: str, item: Item, resolver: Resolver, folder: Path, supplied: bool) -> Data:
     """An entry that the caller has `supplied` needs no file."""
     if isinstance(item.value, list):
         numbers = _plain_numbers(item.value)
@@ -150,8 +149,7 @@ def _file_name(item: Item) -> str:
     if not name:
         raise SpecError("The name of the file is empty.", item.place)
     if min(name) < " ":
-        hint = "A backslash starts an escape. Write a path with / or in 'single quotes'."
-        raise SpecError(f"The path {quoted(name)} holds a control character.", item.place, hint)
+        raise SpecError(f"The path {quoted(name)} holds a control character.", item.place, BACKSLASH_HINT)
     return name
 
 

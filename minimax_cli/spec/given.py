@@ -12,6 +12,7 @@ from minimax_cli.spec import limits
 from minimax_cli.spec.decoding import code_page_doubt, decode, tidy
 from minimax_cli.spec.errors import Source, SpecError
 from minimax_cli.spec.held_data import Held, hold
+from minimax_cli.spec.syntax.tokens import normal_name
 
 PathName = str | os.PathLike[str]
 STANDARD_INPUT = "<stdin>"
@@ -20,7 +21,10 @@ TEXT = "<text>"
 
 @dataclass(frozen=True)
 class SpecInput:
-    """All that is needed to read the same spec again, in another process or folder."""
+    """All that is needed to read the same spec again, in another process or folder.
+
+    The keys of `parameters` and `data` are spelled as `normal_name` gives them.
+    """
 
     content: bytes | str
     name: str  # for messages
@@ -81,12 +85,16 @@ def _checked_overrides(parameters: Any, data: Any) -> tuple[dict[str, Any], dict
         if not isinstance(given, Mapping | None):
             message = f"'{word}' must be a dictionary by name, not of type {type(given).__name__}."
             raise SpecError(message, hint=f"For example: {word}={{{example}}}.")
-    return dict(parameters or {}), {
-        name: data_path(os.fsdecode(given), Path.cwd())
-        if isinstance(given, str | os.PathLike)
-        else hold(name, given)
-        for name, given in (data or {}).items()
-    }
+    return (
+        {normal_name(str(key)): value for key, value in (parameters or {}).items()},
+        {normal_name(str(key)): _data_source(key, given) for key, given in (data or {}).items()},
+    )
+
+
+def _data_source(name: str, given: Any) -> Path | Held | None:
+    if isinstance(given, str | os.PathLike):
+        return data_path(os.fsdecode(given), Path.cwd())
+    return hold(name, given)
 
 
 def data_path(file: str, folder: Path) -> Path | None:

@@ -74,14 +74,11 @@ class Item:
         try:
             number = float(self.value)
         except OverflowError:
-            raise SpecError(
-                "This number is too large.", self.place, "The largest is about 1.8e308."
-            ) from None
+            number = math.inf
         if math.isnan(number):
             raise SpecError("A spec may not hold nan.", self.place)
-        if math.isinf(number) and not self.source.text.startswith(
-            ("inf", "+inf", "-inf"), self.location.value
-        ):
+        is_written_as_inf = self.source.text.startswith(("inf", "+inf", "-inf"), self.location.value)
+        if math.isinf(number) and not is_written_as_inf:
             raise SpecError("This number is too large.", self.place, "The largest is about 1.8e308.")
         return number
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from minimax_cli.spec.document import FileData, InlineData, RandomData
+from minimax_cli.spec.document import Data, FileData
 from minimax_cli.spec.errors import Place, Source, SpecError, suggestion
 from minimax_cli.spec.given import STANDARD_INPUT, SpecInput
 from minimax_cli.spec.held_data import Held
@@ -15,17 +15,15 @@ from minimax_cli.spec.syntax.characters import quoted
 from minimax_cli.spec.syntax.names import DESCRIPTIONS, Kind, LocalScope, Namespace
 from minimax_cli.spec.syntax.parser import parse_expression
 from minimax_cli.spec.syntax.resolver import Resolver
-from minimax_cli.spec.syntax.tokens import SourceText, normal_name
+from minimax_cli.spec.syntax.tokens import SourceText
 from minimax_cli.spec.syntax.tree import Node
-
-Data = InlineData | RandomData | FileData
 
 
 def set_parameters(parameters: dict[str, Node], given: SpecInput, resolver: Resolver) -> bool:
     """Replace the parameters that the caller sets. True if that changes any."""
     changed = False
-    for key, value in given.parameters.items():
-        name = _known(key, "parameter", "--set", resolver.names, given)
+    for name, value in given.parameters.items():
+        _require_known(name, "parameter", "--set", resolver.names, given)
         source = Source(f"--set {name}", _spelled(name, value))
         syntax = parse_expression(SourceText(source.text, source, range(len(source.text) + 1)))
         node = resolver.constant(syntax, LocalScope(), "A parameter")
@@ -37,12 +35,12 @@ def set_parameters(parameters: dict[str, Node], given: SpecInput, resolver: Reso
 def swap_files(data: dict[str, Data], given: SpecInput, resolver: Resolver) -> bool:
     """Replace the data for which the caller gives files or values. True if that changes any."""
     changed = False
-    for key, source in given.data.items():
+    for name, source in given.data.items():
         path, held = (None, source) if isinstance(source, Held) else (source, None)
-        name = _known(key, "data", "--data", resolver.names, given)
+        _require_known(name, "data", "--data", resolver.names, given)
         entry = data[name]
         if isinstance(entry, FileData):
-            changed |= held is not None or not _same_file(entry.path, path)
+            changed |= held is not None or not same_file(entry.path, path)
             data[name] = replace(entry, path=path, held=held)
         else:
             changed = True
@@ -53,7 +51,7 @@ def swap_files(data: dict[str, Data], given: SpecInput, resolver: Resolver) -> b
 
 def declare_supplied(given: SpecInput, names: Namespace) -> dict[str, Place]:
     """Data that the caller gives needs no entry in [data]. Returns the names that had none."""
-    unknown = {name: None for key in given.data if (name := normal_name(str(key))) not in names.kinds}
+    unknown = [name for name in given.data if name not in names.kinds]
     places = {name: Place(Source(f"--data {name}", name), 0) for name in unknown}
     return {names.declare(name, "data", place): place for name, place in places.items()}
 
@@ -63,14 +61,13 @@ def refuse_unused(undeclared: Collection[str], given: SpecInput, resolver: Resol
     if unused := [name for name in undeclared if name not in resolver.used_names]:
         for name in undeclared:
             del resolver.names.kinds[name]
-        _known(unused[0], "data", "--data", resolver.names, given)
+        _require_known(unused[0], "data", "--data", resolver.names, given)
 
 
-def _known(key: str, kind: Kind, option: str, names: Namespace, given: SpecInput) -> str:
-    name = normal_name(str(key))
+def _require_known(name: str, kind: Kind, option: str, names: Namespace, given: SpecInput) -> None:
     found = names.kinds.get(name)
     if found == kind:
-        return name
+        return
     known = [each for each, its_kind in names.kinds.items() if its_kind == kind]
     table = "[data]" if kind == "data" else "[parameters]"
     hint = suggestion(name, known) or f"The spec's {table} has {', '.join(known[:20]) or 'no entries'}."
@@ -93,7 +90,8 @@ def _spelled(name: str, value: float | str) -> str:
     return repr(number)
 
 
-def _same_file(first: Path | None, second: Path | None) -> bool:
+def same_file(first: Path | None, second: Path | None) -> bool:
+    """None is standard input."""
     if first is None or second is None:
         return first is second
     try:

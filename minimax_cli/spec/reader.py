@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from minimax_cli.spec import limits, schema
 from minimax_cli.spec.document import (
+    Data,
     FileData,
     InlineData,
     RandomData,
@@ -17,17 +18,13 @@ from minimax_cli.spec.entries import read_data, read_statements, read_variable, 
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.given import SpecInput
 from minimax_cli.spec.item import Item
-from minimax_cli.spec.overrides import Data, declare_supplied, refuse_unused, set_parameters, swap_files
+from minimax_cli.spec.overrides import declare_supplied, refuse_unused, set_parameters, swap_files
 from minimax_cli.spec.syntax.names import Definition, Kind, LocalScope, Namespace, signature
 from minimax_cli.spec.syntax.resolver import Resolver
-from minimax_cli.spec.syntax.tokens import normal_name
 from minimax_cli.spec.syntax.tree import Node
 from minimax_cli.spec.syntax.walk import dependency_order
 from minimax_cli.spec.toml import read_toml
 from minimax_cli.system.memory import collector_paused
-
-__all__ = ["SpecInput", "read_spec"]
-
 
 # The tolerance of a reference that states none: seven digits, with a floor for an optimum of zero.
 _RELATIVE_TOLERANCE = 1e-7
@@ -47,13 +44,12 @@ def read_spec(given: SpecInput) -> Spec:
     definitions = _definitions(top, names)
     undeclared = declare_supplied(given, names)
     solver, reference = _solver(top), _reference(top)
-    supplied = {normal_name(str(key)) for key in given.data}
-    files = [name for name, item in data_items.items() if name in supplied or _is_file(item)]
+    files = [name for name, item in data_items.items() if name in given.data or _is_file(item)]
     resolver = Resolver(names, definitions, [*files, *undeclared])
 
     parameters = {name: _parameter(item, resolver) for name, item in parameter_items.items()}
     data = {
-        name: read_data(name, item, resolver, given.folder, name in supplied)
+        name: read_data(name, item, resolver, given.folder, name in given.data)
         for name, item in data_items.items()
     }
     data |= {

@@ -10,14 +10,15 @@ from minimax_cli.spec.item import Item
 from minimax_cli.spec.positions import locate_document
 from minimax_cli.spec.syntax.characters import CURLY_QUOTES, MINUS_SIGNS, describe
 
+BACKSLASH_HINT = "A backslash starts an escape. Write a path with / or in 'single quotes'."
 _QUOTE_IT = 'Put text and expressions in straight quotes, as in upper = "2*pi".'
 _NUMBER_FORM = "TOML writes numbers as 0.5, 5.0 and 1e-3: a digit on each side of the point, no leading zero."
 _BY_MESSAGE = {
     "Cannot overwrite": "Each key is given once in its table.",
     "Cannot declare": "Each table is opened once. Several components each take a [[components]] header.",
     "Cannot mutate": "Use either a list or [[headers]] for it, not both.",
-    "Unescaped": "A backslash starts an escape. Write a path with / or in 'single quotes'.",
-    "Invalid hex": "A backslash starts an escape. Write a path with / or in 'single quotes'.",
+    "Unescaped": BACKSLASH_HINT,
+    "Invalid hex": BACKSLASH_HINT,
     "Illegal character '\\n'": 'Close the quote. A string that spans lines takes """three quotes""".',
     "Expected '='": 'Write key = value. A key such as "f(a, b)" takes quotes.',
     "Unclosed array": "Separate the entries with commas, put expressions in quotes, and end with ].",

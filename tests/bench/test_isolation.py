@@ -11,7 +11,7 @@ from minimax_cli.bench import isolation
 from minimax_cli.bench.isolation import WorkerPool, on_this_machine
 from minimax_cli.bench.protocol import BenchJob
 from minimax_cli.parallel import child
-from minimax_cli.spec.reader import SpecInput
+from minimax_cli.spec.given import SpecInput
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
 

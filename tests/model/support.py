@@ -6,7 +6,8 @@ import numpy as np
 from model.plain import Plain
 
 from minimax_cli.model.build import build
-from minimax_cli.spec.reader import SpecInput, read_spec
+from minimax_cli.spec.given import SpecInput
+from minimax_cli.spec.reader import read_spec
 
 HEAD = """
 [variables]

@@ -8,7 +8,8 @@ import pytest
 from model.support import statement
 
 from minimax_cli.model.imports import import_ahead, modules_needed
-from minimax_cli.spec.reader import SpecInput, read_spec
+from minimax_cli.spec.given import SpecInput
+from minimax_cli.spec.reader import read_spec
 
 HEAVY = ["numpy.random", "pyarrow.parquet", "python_calamine", "scipy.special", "sympy"]
 HEAD = "[parameters]\nn = 3\n[variables]\na = 0.5\nb = 0.25\n"

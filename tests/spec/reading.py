@@ -5,7 +5,8 @@ import json
 import pytest
 
 from minimax_cli.spec.errors import SpecError
-from minimax_cli.spec.reader import SpecInput, read_spec
+from minimax_cli.spec.given import SpecInput
+from minimax_cli.spec.reader import read_spec
 from minimax_cli.spec.syntax import tree
 from minimax_cli.spec.syntax.walk import children
 

@@ -11,7 +11,8 @@ from spec.reading import around, read, refusal, show
 
 from minimax_cli.spec.decoding import decode
 from minimax_cli.spec.errors import SpecError
-from minimax_cli.spec.reader import SpecInput, read_spec
+from minimax_cli.spec.given import SpecInput
+from minimax_cli.spec.reader import read_spec
 
 TEXT = 'description = "Café – 5 °C"\ncomponents = ["""a ×\n a²"""]\nvariables = { a = 1 }\n'
 TUNABLE = around("a", '[parameters]\nq = 100_000\nlow = -1\nhalf = "q/2"\n[reference]\nobjective = 1\n')

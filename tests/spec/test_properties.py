@@ -13,7 +13,8 @@ from spec.reading import around
 
 import minimax_cli
 from minimax_cli.spec.errors import Source, SpecError
-from minimax_cli.spec.reader import SpecInput, read_spec
+from minimax_cli.spec.given import SpecInput
+from minimax_cli.spec.reader import read_spec
 from minimax_cli.spec.toml import read_toml
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=300)

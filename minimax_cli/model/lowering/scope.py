@@ -21,7 +21,7 @@ from minimax_cli.model.scalarize.statement_families import as_family, scalar_sta
 from minimax_cli.model.variables import VariableLayout
 from minimax_cli.problem import Floats, Integers
 from minimax_cli.spec import limits
-from minimax_cli.spec.document import FileData, InlineData, RandomData, Spec, Statement
+from minimax_cli.spec.document import Data, FileData, RandomData, Spec, Statement
 from minimax_cli.spec.errors import Place, SpecError
 from minimax_cli.spec.syntax import tree
 from minimax_cli.spec.tables import Table, open_data
@@ -290,7 +290,7 @@ class Scope:
         """Warnings about the tables read so far."""
         return [doubt for data in self._data.values() if isinstance(data, Table) for doubt in data.doubts]
 
-    def _load(self, name: str, entry: InlineData | RandomData | FileData) -> Any:
+    def _load(self, name: str, entry: Data) -> Any:
         if isinstance(entry, RandomData):
             shape, seed = self.random_plan(name, entry)
             generator = np.random.default_rng(seed)

@@ -18,7 +18,7 @@ from minimax_cli.report.export import LANGUAGES, TYPES, export
 from minimax_cli.report.export.comment import described, heading
 from minimax_cli.solver.result import Result
 from minimax_cli.spec.errors import SpecError
-from minimax_cli.spec.reader import SpecInput
+from minimax_cli.spec.given import SpecInput
 from minimax_cli.spec.syntax import tree
 from minimax_cli.spec.syntax.walk import children
 

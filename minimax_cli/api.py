@@ -93,7 +93,8 @@ def load(
     `set` overrides parameters. `data` gives entries of `[data]` as arrays, dictionaries of columns, data
     frames or paths. A fault raises `SpecError`.
     """
-    return load_input(SpecInput.gather(path, text=text, parameters=set, data=data))
+    given = SpecInput.gather(path, text=text, parameters=set, data=data)
+    return load_input(replace(given, from_python=True))
 
 
 def loaded_with(

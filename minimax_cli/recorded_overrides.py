@@ -100,21 +100,19 @@ def differences(then: Overrides | None, now: Overrides, given: SpecInput, spec: 
         if before != after and not (
             earlier and facts[earlier.parameters[name]].meaning == facts[value].meaning
         ):
-            found.append(
-                [f"--set {name}={each}" if each else f"the spec's own '{name}'" for each in (before, after)]
-            )
+            found.append([_in_words(given, "set", name, each.set) for each in (then, now)])
     for name, entry in spec.data.items():
-        sides = [_data_in_words(name, each) for each in (then, now)]
+        sides = [_in_words(given, "data", name, each.data) for each in (then, now)]
         readable = then.data.get(name, "") is not None
         if sides[0] != sides[1] and not (readable and earlier and _read_same_file(earlier.data[name], entry)):
             found.append(sides)
     return [f"The result was found with {before}, but this run has {after}." for before, after in found]
 
 
-def _data_in_words(name: str, overrides: Overrides) -> str:
-    if name not in overrides.data:
+def _in_words(given: SpecInput, word: str, name: str, values: Mapping[str, str | None]) -> str:
+    if name not in values:
         return f"the spec's own '{name}'"
-    return f"--data {name}={overrides.data[name]}" if overrides.data[name] else f"'{name}' {UNSAVED}"
+    return f"{given.override_name(word, name)}={values[name]}" if values[name] else f"'{name}' {UNSAVED}"
 
 
 def _read_same_file(*entries: Data) -> bool:

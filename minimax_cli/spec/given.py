@@ -31,6 +31,7 @@ class SpecInput:
     folder: Path  # what the spec's data files are relative to
     parameters: Mapping[str, float | str] = field(default_factory=dict)
     data: Mapping[str, Path | Held | None] = field(default_factory=dict)  # None is standard input
+    from_python: bool = False  # and not from the command line; messages use the caller's own words
 
     @classmethod
     def gather(
@@ -64,6 +65,14 @@ class SpecInput:
         """The same input with further overrides, which win."""
         parameters, data = _checked_overrides(parameters, data)
         return replace(self, parameters={**self.parameters, **parameters}, data={**self.data, **data})
+
+    def option(self, word: str) -> str:
+        """`set`, `data` or `start`, as the caller writes it."""
+        return word if self.from_python else f"--{word}"
+
+    def override_name(self, word: str, name: str) -> str:
+        """What stands for a file's name in the place of a fault in one `set` or `data`."""
+        return f"{word}[{name!r}]" if self.from_python else f"--{word} {name}"
 
     @property
     def stem(self) -> str:

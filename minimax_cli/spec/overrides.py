@@ -1,4 +1,4 @@
-"""`--set` and `--data`: replacing a spec's entries, and noticing whether the problem has changed."""
+"""`set` and `data`: replacing a spec's entries, and noticing whether the problem has changed."""
 
 import os
 from collections.abc import Collection, Mapping
@@ -23,8 +23,8 @@ def set_parameters(parameters: dict[str, Node], given: SpecInput, resolver: Reso
     """Replace the parameters that the caller sets. True if that changes any."""
     changed = False
     for name, value in given.parameters.items():
-        _require_known(name, "parameter", "--set", resolver.names, given)
-        source = Source(f"--set {name}", _spelled(name, value))
+        _require_known(name, "parameter", resolver.names, given)
+        source = Source(given.override_name("set", name), _spelled(name, value))
         syntax = parse_expression(SourceText(source.text, source, range(len(source.text) + 1)))
         node = resolver.constant(syntax, LocalScope(), "A parameter")
         changed |= resolver.facts[node].meaning != resolver.facts[parameters[name]].meaning
@@ -37,7 +37,7 @@ def swap_files(data: dict[str, Data], given: SpecInput, resolver: Resolver) -> b
     changed = False
     for name, source in given.data.items():
         path, held = (None, source) if isinstance(source, Held) else (source, None)
-        _require_known(name, "data", "--data", resolver.names, given)
+        _require_known(name, "data", resolver.names, given)
         entry = data[name]
         if isinstance(entry, FileData):
             changed |= held is not None or not same_file(entry.path, path)
@@ -52,7 +52,7 @@ def swap_files(data: dict[str, Data], given: SpecInput, resolver: Resolver) -> b
 def declare_supplied(given: SpecInput, names: Namespace) -> dict[str, Place]:
     """Data that the caller gives needs no entry in [data]. Returns the names that had none."""
     unknown = [name for name in given.data if name not in names.kinds]
-    places = {name: Place(Source(f"--data {name}", name), 0) for name in unknown}
+    places = {name: Place(Source(given.override_name("data", name), name), 0) for name in unknown}
     return {names.declare(name, "data", place): place for name, place in places.items()}
 
 
@@ -61,23 +61,24 @@ def refuse_unused(undeclared: Collection[str], given: SpecInput, resolver: Resol
     if unused := [name for name in undeclared if name not in resolver.used_names]:
         for name in undeclared:
             del resolver.names.kinds[name]
-        _require_known(unused[0], "data", "--data", resolver.names, given)
+        _require_known(unused[0], "data", resolver.names, given)
 
 
-def _require_known(name: str, kind: Kind, option: str, names: Namespace, given: SpecInput) -> None:
+def _require_known(name: str, kind: Kind, names: Namespace, given: SpecInput) -> None:
     found = names.kinds.get(name)
     if found == kind:
         return
     known = [each for each, its_kind in names.kinds.items() if its_kind == kind]
-    table = "[data]" if kind == "data" else "[parameters]"
+    word, table = ("data", "[data]") if kind == "data" else ("set", "[parameters]")
     hint = suggestion(name, known) or f"The spec's {table} has {', '.join(known[:20]) or 'no entries'}."
     if found == "variable":
-        hint = "To start elsewhere, use --start. To fix its value, move it to [parameters]."
+        hint = f"To start elsewhere, use {given.option('start')}. To fix its value, move it to [parameters]."
     fault = f"is {DESCRIPTIONS[found]}, not in {table}" if found else f"is not in {table}"
-    raise SpecError(f"{option}: {quoted(name)} {fault}.", hint=hint, file=given.name)
+    raise SpecError(f"{given.option(word)}: {quoted(name)} {fault}.", hint=hint, file=given.name)
 
 
 def _spelled(name: str, value: float | str) -> str:
+    """Only a Python caller can give anything but text."""
     if isinstance(value, str):
         return value
     try:
@@ -86,7 +87,7 @@ def _spelled(name: str, value: float | str) -> str:
         number = None
     if number is None or number != number or isinstance(value, bool | np.bool_):
         hint = "An array belongs in [data], and is changed by 'data'." if hasattr(value, "__len__") else None
-        raise SpecError(f"--set: the value of '{name}' must be a number or an expression.", hint=hint)
+        raise SpecError(f"set: the value of '{name}' must be a number or an expression.", hint=hint)
     return repr(number)
 
 

@@ -108,6 +108,7 @@ def _ball_cbrt(a: Any, y: Any) -> Any:
     return -(-y).root(3) if y < 0 else y if y.is_zero() else y.root(3)
 
 
+_SHARP_BITS = 45
 _ERFC_TAIL = 1000  # Far beyond this, Arb's erfc says only that the value is tiny.
 
 
@@ -117,7 +118,14 @@ def _ball_erfcx(a: Any, y: Any) -> Any:
 
 def _by_ends(function: Callable[[Any], Any], y: Any) -> Any:
     """A monotone function of a ball. On a wide one, Arb's own enclosure can be loose and very slow."""
-    return function(y.lower()).union(function(y.upper())) if y.rel_accuracy_bits() < 40 else function(y)
+    if y.rel_accuracy_bits() >= _SHARP_BITS and (value := function(y)).rel_accuracy_bits() >= _SHARP_BITS:
+        return value
+    return function(y.lower()).union(function(y.upper()))
+
+
+def _ball_besseli(a: Any, k: Any, y: Any) -> Any:
+    is_rising = y > 0 and (k >= 0 or k.is_integer())
+    return _by_ends(lambda z: z.bessel_i(k), y) if is_rising else y.bessel_i(k)
 
 
 def _real(ball: Any) -> Any:
@@ -235,7 +243,7 @@ _TABLE = (
               ball=lambda a, k, y: y.bessel_y(k)),
     Primitive("besseli", "special.iv", "besseli", None, "I_{#}(#)", arguments=_ORDER_AND_POINT, fixed=1,
               slope=lambda f, k, y: (f.besseli(k - 1, y) + f.besseli(k + 1, y)) / 2,
-              ball=lambda a, k, y: y.bessel_i(k)),
+              ball=_ball_besseli),
     Primitive("besselk", "special.kv", "besselk", None, "K_{#}(#)",
               arguments=_ORDER_AND_POINT, fixed=1, domain=NONNEGATIVE, image=NONNEGATIVE,
               slope=lambda f, k, y: (f.besselk(k - 1, y) + f.besselk(k + 1, y)) / -2,

@@ -11,10 +11,10 @@ from minimax_cli.model.build import Model
 from minimax_cli.model.cells.budget import SECOND, Budget
 from minimax_cli.model.graph.terms import LONG_SUM
 from minimax_cli.precision.answer import Answer, Sequel
-from minimax_cli.precision.near_limits import rows_near_limits
 from minimax_cli.problem import Functions, Peaks, Rows
 from minimax_cli.proof.branch_and_bound import SEVEN_DIGITS
 from minimax_cli.proof.maximum import Enclosed, enclose_objective, enclose_rows, enclose_violation
+from minimax_cli.proof.near_limits import rows_near_limits
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.diagnostics.certificate import listed_row
 from minimax_cli.solver.result import Result
@@ -142,7 +142,7 @@ class Auditor:
 
     def _above_near_limits(self, answer: Answer, claimed: float) -> Enclosed | None:
         """Doubles keep away from singular points, so without a proof nothing else has looked near them."""
-        if not len(rows := rows_near_limits(self._model)):
+        if not len(rows := rows_near_limits(self._model, "component")):
             return None
         found = enclose_rows(self._model, answer.x, claimed, rows, self._sequel.bits, Budget(SECOND))
         highest = Peaks(found.peaks.rows[:_PEAKS_NEAR_LIMITS], found.peaks.values[:_PEAKS_NEAR_LIMITS])
@@ -153,6 +153,9 @@ class Auditor:
         result, sign = answer.result, self._model.sign
         if not audit.confirms:
             result = self._corrected(answer, audit)
+        if (slow := self._model.exact.slow_limits) and (audit.bound is None or audit.note):
+            warning = f"A formula does not settle towards {slow[0]}, so its limit there may be missed."
+            result = replace(result, warnings=[*result.warnings, warning])
         bound = None if audit.bound is None else sign * max(audit.bound, audit.maximum) + 0.0
         return replace(
             result, objective=sign * audit.maximum + 0.0, proven_bound=bound, proof_note=audit.note

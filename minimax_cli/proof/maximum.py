@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from minimax_cli.model.build import Model
-from minimax_cli.model.cells.budget import Budget, OutOfBudget
+from minimax_cli.model.cells.budget import SECOND, Budget, OutOfBudget
 from minimax_cli.model.exact.enclosure import Unbounded
 from minimax_cli.model.exact.exact_family import ExactFamily
 from minimax_cli.model.families.function_set import CompiledFunctions
 from minimax_cli.problem import Floats, Peaks, Rows
 from minimax_cli.proof.branch_and_bound import SEVEN_DIGITS, WIDEST_GAP, Bounds, Prover, Singularity
+from minimax_cli.proof.near_limits import rows_near_limits
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.search.ranking import highest, joined
 from minimax_cli.solver.diagnostics.messages import row_name
@@ -85,6 +86,9 @@ def enclose_violation(
         slack = _OF_RANGE * _largest(values[own]) + min(_OF_TERMS * _largest(terms[own]), size)
         bounds = Bounds(claimed + slack, floor=claimed, slack=slack)
         failure = _cover(model, "constraint", position, Prover(x, bits, bounds, budget))
+        if failure and len(close := rows_near_limits(model, "constraint")):
+            own = (close.numbers >= family.offset) & (close.numbers < family.offset + family.size)
+            _visit(model, "constraint", close[own], Prover(x, bits, bounds, Budget(SECOND)))
         peaks = joined([found.peaks, _peaks(bounds, functions.dimensions)], functions.dimensions)
         found = replace(found, lower=max(found.lower, bounds.lower), peaks=highest(peaks, -math.inf))
         found = replace(found, upper=max(found.upper, bounds.upper), failure=found.failure or failure)
@@ -96,15 +100,21 @@ def enclose_rows(
 ) -> Enclosed:
     """The true maximum over some components alone, for when there is no proof."""
     bounds = Bounds(claimed)
-    prover = Prover(x, bits, bounds, budget)
+    if not _visit(model, "component", rows, Prover(x, bits, bounds, budget)):
+        return Enclosed(-math.inf, math.inf, joined([], model.components.dimensions), "no value was enclosed")
+    return Enclosed(bounds.lower, bounds.upper, _peaks(bounds, model.components.dimensions))
+
+
+def _visit(model: Model, role: str, rows: Rows, prover: Prover) -> bool:
+    """Enclose single rows. Returns whether all of them were."""
     try:
         with model.exact.lock, np.errstate(all="ignore"):
-            for family in model.exact.families("component"):
+            for family in model.exact.families(role):
                 if (own := family.owns(rows)).any():
                     prover.visit(family, family.places(rows[own]))
     except (OutOfBudget, Singularity, Unbounded, SpecError, RecursionError):
-        return Enclosed(-math.inf, math.inf, joined([], model.components.dimensions), "no value was enclosed")
-    return Enclosed(bounds.lower, bounds.upper, _peaks(bounds, model.components.dimensions))
+        return False
+    return True
 
 
 def _largest(values: Floats) -> float:

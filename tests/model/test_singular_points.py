@@ -133,3 +133,19 @@ def test_a_maximum_beyond_the_reach_of_doubles_is_found_without_a_proof(target, 
     result = minimax_cli.solve(load(A, over("y in interval(1, inf)", f"abs(a - {target})")), prove=False)
     assert result.status == "converged", result.message
     assert result.objective == pytest.approx((high - low) / 2, rel=1e-7)
+
+
+def test_a_constraint_holds_beyond_the_reach_of_doubles():
+    result = solve(A, ["a"], over("y in interval(1, inf)", "a >= y*exp(y)/(1 + y)/exp(y)"))
+    assert (result.status, result.objective) == ("converged", pytest.approx(1, rel=1e-7))
+
+
+def test_a_limit_that_is_not_reached_has_a_warning():
+    (warning,) = solve(A, over("y in interval(2, inf)", "abs(a - 1/log(y))")).warnings
+    assert "does not settle towards y = inf" in warning
+
+
+def test_a_model_that_could_grow_exponentially_is_solved():
+    result = solve({"a": 1, "b": -0.001}, over("y in interval(0, inf)", "abs(a*exp(b*y) - exp(-y) - 0.01)"))
+    assert (result.status, result.objective) == ("converged", pytest.approx(0.01, rel=1e-7))
+    assert solve({"a": 1, "b": 1}, over("y in interval(0, inf)", "abs(a*exp(b*y) - 1)")).status == "error"

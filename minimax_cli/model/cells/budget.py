@@ -18,7 +18,7 @@ _CALL = 8e3  # the overhead of one operation, however short its arrays
 # For one number: arithmetic, an elementary function, and a special function.
 _DOUBLES = (5.0, 40.0, 2e4)
 _ARB = (250.0, 2e3, 2e4)
-_SLOWER = {"besselk": 25, "hyp2f1": 15, "bessely": 5}  # times the other special functions
+_SLOWER = {"besselk": 25, "hyp2f1": 15, "polygamma": 10, "bessely": 5}  # than other special functions
 _NUMBERS_AT_ONCE = 1 << 17
 
 

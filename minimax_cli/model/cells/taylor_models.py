@@ -172,7 +172,8 @@ class Expansion:
             np.isfinite(radius[count:]).all(axis=1),
             surely[count:],
             possibly[count:],
-            surely[:count] & (self._anchor is None),
+            # `rounding` covers the centre's radius only if the whole cell is not enclosed more sharply.
+            surely[:count] & (self._anchor is None) & (radius[:count, 0] <= truncation + rounding),
             np.where(radius[:count, 0] < np.inf, mid[:count, 0], np.nan),
         )
 

@@ -25,6 +25,7 @@ class ExactModel:
         self._fast_statements = statements
         self._fast_scope = scope
         self.conditions: list[VanishingCondition] = []
+        self.slow_limits: list[str] = []  # the points at which a formula has not settled, such as "y = inf"
         self.lock = threading.RLock()  # for whoever uses the graph, which grows as it is used
         self._families: dict[str, list[ExactFamily]] = {}
         self._implied = 0

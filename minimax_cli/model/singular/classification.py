@@ -7,6 +7,7 @@ serves for y*log(y) and for an infinite end as it does for sin(y)/y.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import field
 from fractions import Fraction
 
@@ -38,6 +39,8 @@ _NEWTON_STEPS = 12
 _DIFFERENCE = Fraction(1, 2**140)  # the step of a difference quotient in the variables
 _NEGLIGIBLE = 2.0**-120  # a relative error that such a quotient may have
 _LARGEST_DENOMINATOR = 2**54
+_LARGEST_EXPONENT = 1000 * LIMIT_HALVINGS
+_SETTLED = 1e-7  # the relative change over the last step towards a limit
 # Doubles are used up to where their rounding is this many times what it is far from the point.
 _MOST_ROUNDING = 1e3
 _MOST_ERROR = 1.0  # the same for a measured error, which may be small by chance
@@ -57,6 +60,7 @@ class Approach:
     sides: list[int]
     verdict: str = "limit"  # or "infinite" for all variables, "inexact" unless for irrational ones, or "pole"
     turn: int = field(default=0, init=False)
+    is_slow: bool = field(default=False, init=False)  # whether the values still change at the last step
 
     @property
     def coordinate(self) -> Term:
@@ -194,7 +198,7 @@ def classify(approaches: list[Approach], variables: VariableSet) -> list[Vanishi
             x = projected(typical_point(variables, len(conditions)).tolist(), conditions)
             signs: dict[VanishingCondition, set[bool]] = {}
             for near in approaches:
-                near.turn, near.verdict = len(conditions), "limit"
+                near.turn, near.verdict, near.is_slow = len(conditions), "limit", False
                 for condition, rising in _residues(near, balls, x, variables, conditions):
                     signs.setdefault(condition, set()).add(rising)
             needed = next((condition for condition, seen in signs.items() if len(seen) == 2), None)
@@ -216,20 +220,23 @@ def _residues(
     verdicts = {near.verdict}
     for side in near.sides:
         for piece in range(near.family.pieces):
-            if (direction := _direction(near.values(balls, x, piece, side))) == 0:
+            if (direction := _direction(values := near.values(balls, x, piece, side))) == 0:
+                size = abs(values[0]) + abs(values[-1]) + _NEGLIGIBLE
+                near.is_slow |= bool(abs(values[-1] - values[-2]) > _SETTLED * size)
                 continue
             verdicts.add("pole")
             if direction is None:
                 continue
             residue = _Residue(near, balls, piece, side, known)
-            slopes = residue.slopes(x, free)
-            if not any(slopes.values()):
-                verdicts |= {"infinite"} if direction > 0 else set()
-            elif (zero := residue.zero(x, slopes)) is not None:
-                if (condition := residue.condition(*zero, free)) is not None:
-                    yield condition, slopes[zero[1]] > 0
-                elif near.family.split.signed:
-                    verdicts.add("inexact")
+            with suppress(OverflowError):
+                slopes = residue.slopes(x, free)
+                if not any(slopes.values()):
+                    verdicts |= {"infinite"} if direction > 0 else set()
+                elif (zero := residue.zero(x, slopes)) is not None:
+                    if (condition := residue.condition(*zero, free)) is not None:
+                        yield condition, slopes[zero[1]] > 0
+                    elif near.family.split.signed:
+                        verdicts.add("inexact")
     near.verdict = next(each for each in ("infinite", "inexact", "pole", "limit") if each in verdicts)
 
 
@@ -251,14 +258,14 @@ class _Residue:
         changes = {each: (self.at(x, each, _DIFFERENCE) - here) / as_arb(_DIFFERENCE) for each in free}
         least = _NEGLIGIBLE * abs(here if size is None else size)
         return {
-            each: as_fraction(slope) if abs(slope) > least else Fraction(0) for each, slope in changes.items()
+            each: _fraction(slope) if abs(slope) > least else Fraction(0) for each, slope in changes.items()
         }
 
     def zero(self, x: list[Fraction], slopes: dict[int, Fraction]) -> tuple[list[Fraction], int] | None:
         """A point with no residue, reached along the first variable in which the residue is linear."""
         here = self.at(x)
         for pivot in (each for each, slope in slopes.items() if slope and here.is_finite()):
-            move = -as_fraction(here / (self.at(x, pivot, Fraction(1)) - here))
+            move = -_fraction(here / (self.at(x, pivot, Fraction(1)) - here))
             if abs(self.at(x, pivot, move)) < _NEGLIGIBLE * abs(here):
                 return [*x[:pivot], x[pivot] + move, *x[pivot + 1 :]], pivot
         return None
@@ -274,6 +281,13 @@ class _Residue:
             return None
         purpose = f"{self._near.role} {self._near.family.statement.number} is finite at {self._near.where()}"
         return VanishingCondition(pivot, others, constant, purpose, self._near.family.statement.expression)
+
+
+def _fraction(ball: arb) -> Fraction:
+    """Exponential growth is no pole, and its values would not fit in memory."""
+    if not ball.is_finite() or abs(int(ball.mid().man_exp()[1])) > _LARGEST_EXPONENT:
+        raise OverflowError
+    return as_fraction(ball)
 
 
 def _rational(value: Fraction) -> Fraction | None:

@@ -48,6 +48,7 @@ def resolve(
     }
     every = [near for own in approaches.values() for near in own]
     exact.conditions += classify(every, variables)
+    exact.slow_limits += [near.where() for near in every if near.is_slow and near.verdict == "limit"]
     for (role, position), own in approaches.items():
         detours: dict[int, dict[float, _Detour]] = defaultdict(dict)
         for near in own:

@@ -12,11 +12,12 @@ _SAMPLE = 64
 _MOST_LINES = 16  # that are followed, for each singular point
 
 
-def rows_near_limits(model: Model) -> Rows:
-    """Sampled components, moved along their intervals."""
-    found = no_rows(model.components.dimensions)
-    for family in model.exact.with_limits("component"):
-        domain, sample = family.domain, model.components.search.sample(_SAMPLE)
+def rows_near_limits(model: Model, role: str) -> Rows:
+    """Sampled components or constraints, moved along their intervals."""
+    functions = model.components if role == "component" else model.constraints
+    found = no_rows(functions.dimensions)
+    for family in model.exact.with_limits(role):
+        domain, sample = family.domain, functions.search.sample(_SAMPLE)
         sample = sample[family.owns(sample)]
         for point in family.singular_points:
             if (term := domain.coordinates[point.coordinate].continuous) not in domain.points:

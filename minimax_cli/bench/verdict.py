@@ -8,10 +8,10 @@ from typing import Any
 from minimax_cli.bench.plan import Case
 from minimax_cli.bench.protocol import BenchOutcome, Fault
 from minimax_cli.quick_dataclass import dataclass
-from minimax_cli.rivals.epigraph import FEASIBLE
-from minimax_cli.solver.result import Result, without_non_finite
+from minimax_cli.solver.result import FEASIBLE, FINISHED, Result, without_non_finite
 
-_FINISHED = ("converged", "approximate")
+# With no reference, a result this near the best one has solved the case.
+_RELATIVE_TOLERANCE, _ABSOLUTE_TOLERANCE = 1e-7, 1e-10
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Verdict:
 
     @property
     def passed(self) -> bool:
-        return self.skipped or (self.result.status in _FINISHED if self.met is None else self.met)
+        return self.skipped or (self.result.status in FINISHED if self.met is None else self.met)
 
     def to_dict(self) -> dict[str, Any]:
         reference = self.case.reference
@@ -88,5 +88,5 @@ def _standard(case: Case, results: list[Result]) -> tuple[float | None, float | 
     if not feasible:
         return None, None
     best = case.sign * min(case.sign * (result.objective or 0.0) for result in feasible)
-    trusted = any(result.status in _FINISHED for result in feasible)
-    return best, 1e-7 * abs(best) + 1e-10 if trusted else None
+    trusted = any(result.status in FINISHED for result in feasible)
+    return best, _RELATIVE_TOLERANCE * abs(best) + _ABSOLUTE_TOLERANCE if trusted else None

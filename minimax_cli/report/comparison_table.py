@@ -10,6 +10,7 @@ from minimax_cli.bench.verdict import Verdict
 from minimax_cli.report.formatting import duration, figure, paragraph, table
 from minimax_cli.report.summary import ALL_DIGITS, TRUE_DIGITS, meaningful_digits
 from minimax_cli.report.terminal import Line, Span, printable
+from minimax_cli.solver.result import FINISHED
 
 _HEADINGS = ("spec", "method", "status", "objective", "error", "reference", "time")
 _WORK_HEADINGS = ("spec", "method", "objective", "passes", "iterations", "active")
@@ -68,7 +69,7 @@ def _reasons(verdicts: Sequence[Verdict], titles: dict[str, str], width: int, ve
     explained: set[int] = set()  # a faulty spec fails every method for the one reason
     for verdict in verdicts:
         result = verdict.result
-        went_well = verdict.skipped or result.status in ("converged", "approximate")
+        went_well = verdict.skipped or result.status in FINISHED
         if (went_well and not verbose) or id(verdict.case) in explained:
             continue
         label = [titles[verdict.case.path], _assignments(verdict)]

@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from minimax_cli.problem import Floats, Functions, Integers, Rows
+from minimax_cli.solver.result import FEASIBLE
 from minimax_cli.solver.run import Ending, Run, Stop
 
-# Results that violate no constraint by more than this are compared by their objective.
-FEASIBLE = 1e-7
 # A fall of this many times the starting value counts as one without end.
 _UNBOUNDED_FALL = 1e15
 

@@ -11,13 +11,11 @@ from typing import Any
 
 from minimax_cli.api import Loaded, load_input
 from minimax_cli.quick_dataclass import dataclass
-from minimax_cli.rivals.epigraph import FEASIBLE
-from minimax_cli.solver.result import Iteration, Result
+from minimax_cli.solver.result import FEASIBLE, FINISHED, Iteration, Result
 from minimax_cli.spec.document import FileData
 from minimax_cli.spec.errors import SpecError
 
 Start = dict[str, Any] | None
-FINISHED = ("converged", "approximate")
 # Where real numbers would do this many times better than the format does, further terms gain little.
 _FORMAT_BOUND = 1e3
 _LUCKY_TRIALS = 3

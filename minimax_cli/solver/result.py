@@ -22,6 +22,10 @@ Status = Literal[
     "interrupted",
     "error",
 ]
+# The statuses of a solve that came to an answer.
+FINISHED = ("converged", "approximate")
+# Results that violate no constraint by more than this are compared by their objective.
+FEASIBLE = 1e-7
 
 
 @dataclass(frozen=True, slots=True)

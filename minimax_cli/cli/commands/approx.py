@@ -202,7 +202,7 @@ def _find(
     """Each degree is solved from its spec's own start, so that the spec gives the same result again."""
     from minimax_cli.api import load_input
     from minimax_cli.cli.output.delivery import Outcome
-    from minimax_cli.shortcuts.least_value import FINISHED
+    from minimax_cli.solver.result import FINISHED
 
     def attempt(degree: Degree, _: Trial | None) -> Trial:
         trial = solving.trial(load_input(approximation.spec(degree)))

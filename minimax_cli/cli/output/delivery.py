@@ -13,12 +13,12 @@ from minimax_cli.error_results import error_of
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.report.error_display import print_error, warning_lines
 from minimax_cli.report.summary import headline, summary
-from minimax_cli.solver.result import Result
+from minimax_cli.solver.result import FINISHED, Result
 
 if TYPE_CHECKING:
     from minimax_cli.api import Loaded
 
-EXIT_CODES = {"converged": SUCCESS, "approximate": SUCCESS, "error": BAD_INPUT, "interrupted": INTERRUPTED}
+EXIT_CODES = dict.fromkeys(FINISHED, SUCCESS) | {"error": BAD_INPUT, "interrupted": INTERRUPTED}
 
 
 @dataclass(frozen=True)
@@ -77,11 +77,10 @@ class Delivery:
     def _print(self, outcome: Outcome) -> None:
         out, err, as_json = self.session.out, self.session.err, self.session.wants_json
         result, model, product = outcome.result, outcome.loaded.model, self.product
-        traced = is_standard_output(self.trace)
+        traced, solved = is_standard_output(self.trace), result.status in FINISHED
         if result.status == "error":
             print_error(err, error_of(result, model.spec.origin))
         elif product and self.quiet:
-            solved = EXIT_CODES.get(result.status) == SUCCESS
             err.print_lines(
                 warning_lines(result.warnings, err.width) if solved else headline(result, err.width)
             )
@@ -90,5 +89,5 @@ class Delivery:
             reader.print_lines(summary(result, reader.width, self.verbose, model.sign, outcome.facts))
         elif not self.quiet:
             err.print_lines(headline(result, err.width))
-        if product and EXIT_CODES.get(result.status) == SUCCESS:
+        if product and solved:
             self.attempt(lambda: out.write_bytes(product(outcome).encode(errors="backslashreplace")))

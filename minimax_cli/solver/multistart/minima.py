@@ -10,10 +10,9 @@ from minimax_cli.problem import Floats, Problem
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.iterate.working_set import WorkingSet
 from minimax_cli.solver.multistart.pruning import Pruned, prune
-from minimax_cli.solver.result import Result
+from minimax_cli.solver.result import FINISHED, Result
 from minimax_cli.solver.run import NEGLIGIBLE_VIOLATION, Run
 
-SETTLED = ("converged", "approximate")
 # Two results can be one minimum only if their objectives agree to this share, which the status warrants.
 _SAME_OBJECTIVE = {"converged": 1e-6, "approximate": 1e-2}
 # Each of two results may be off by the tolerance, so within this many tolerances they are equal.
@@ -63,7 +62,7 @@ class Tally:
         if result.mean_active_fraction is not None:
             self._fractions[0] += result.mean_active_fraction * result.iterations
             self._fractions[1] += result.iterations
-        if result.status in SETTLED:
+        if result.status in FINISHED:
             self._place(result)
         if result.objective is not None and result.status != "unbounded":
             self._note_leader(result)

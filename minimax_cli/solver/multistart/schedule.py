@@ -12,11 +12,11 @@ from minimax_cli import progress
 from minimax_cli.problem import Floats, Problem
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.driver import solve_once
-from minimax_cli.solver.multistart.minima import SETTLED, Tally
+from minimax_cli.solver.multistart.minima import Tally
 from minimax_cli.solver.multistart.pruning import Pruned
 from minimax_cli.solver.multistart.starts import StartSampler, rounds, variable_sizes
 from minimax_cli.solver.options import Options
-from minimax_cli.solver.result import Iteration, Result, Status
+from minimax_cli.solver.result import FINISHED, Iteration, Result, Status
 from minimax_cli.solver.run import Callback, Method
 
 # Unless --max-iter is given, a start that is behind the best is given up after this many times the
@@ -66,7 +66,7 @@ def solve_from_starts(
     with progress.task("Solving from each start", options.starts) as advance:
         first = solve_once(problem, method, replace(options, starts=1), start, None)
         sizes = variable_sizes(
-            start, problem.variables.pack(first.variables) if first.status in SETTLED else start
+            start, problem.variables.pack(first.variables) if first.status in FINISHED else start
         )
         tally = Tally(problem, start, sizes, options.tol)
         variables = problem.variables

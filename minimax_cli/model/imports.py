@@ -11,7 +11,7 @@ from minimax_cli.model.autodiff.rules import needs_sympy
 from minimax_cli.primitives import PRIMITIVES
 from minimax_cli.spec.document import FileData, InlineData, RandomData, Spec
 from minimax_cli.spec.syntax import tree
-from minimax_cli.spec.syntax.walk import TreeFacts, children
+from minimax_cli.spec.syntax.walk import TreeFacts, nodes_in
 from minimax_cli.spec.tables import reader_modules
 from minimax_cli.system.memory import prepare_for_arrow
 
@@ -22,8 +22,8 @@ _BUILT_ON_SCIPY = ("lambertw",)
 def modules_needed(spec: Spec) -> list[str]:
     """The names of the heavy modules that building and evaluating the spec's model will import."""
     statements = (*spec.components, *spec.constraints)
-    differentiated = list(_nodes(statement.expression for statement in statements))
-    nodes = [*differentiated, *_nodes(_other_trees(spec))]
+    differentiated = list(nodes_in(*(statement.expression for statement in statements)))
+    nodes = [*differentiated, *nodes_in(*filter(None, _other_trees(spec)))]
     modules = []
     facts = TreeFacts()
     if any(needs_sympy(call.function) and facts[call].variable for call in _calls(differentiated)):
@@ -60,24 +60,13 @@ def _other_trees(spec: Spec) -> list[tree.Node | None]:
     return trees
 
 
-def _nodes(roots: Iterable[tree.Node | None]) -> Iterator[tree.Node]:
-    """Each node of some trees, once."""
-    seen: set[tree.Node] = set()
-    waiting = [root for root in roots if root]
-    while waiting:
-        if (node := waiting.pop()) not in seen:
-            seen.add(node)
-            waiting += children(node)
-            yield node
-
-
 def _calls(nodes: Iterable[tree.Node]) -> Iterator[tree.Call]:
     return (node for node in nodes if isinstance(node, tree.Call) and node.function in PRIMITIVES)
 
 
 def _needs_scipy(call: tree.Call, spec: Spec, counters: set[tree.Index]) -> bool:
     if call.function == "factorial":
-        return not all(_keeps_whole(node, spec, counters) for node in _nodes(call.arguments))
+        return not all(_keeps_whole(node, spec, counters) for node in nodes_in(*call.arguments))
     return PRIMITIVES[call.function].numeric.startswith("special.") or call.function in _BUILT_ON_SCIPY
 
 

@@ -7,7 +7,7 @@ from minimax_cli.model.scalarize.shapes import Complex, LazyArray, Operand, Posi
 from minimax_cli.model.scalarize.slices import plain_array
 from minimax_cli.spec.syntax import tree
 from minimax_cli.spec.syntax.tree import Index, Node, Shorthand
-from minimax_cli.spec.syntax.walk import children
+from minimax_cli.spec.syntax.walk import nodes_in
 
 
 def for_shorthand(of_statements: Scalarizer, shorthand: Shorthand) -> Scalarizer:
@@ -46,10 +46,4 @@ def _like(index: Index, values: list[Operand]) -> Operand:
 
 
 def _columns(root: Node, row: Index) -> Iterator[tree.Column]:
-    waiting, seen = [root], set()
-    while waiting:
-        if (node := waiting.pop()) not in seen:
-            seen.add(node)
-            waiting += children(node)
-            if isinstance(node, tree.Column) and node.base is row:
-                yield node
+    return (node for node in nodes_in(root) if isinstance(node, tree.Column) and node.base is row)

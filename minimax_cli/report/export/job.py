@@ -17,10 +17,11 @@ from minimax_cli.report.chosen_entry import named_entry
 from minimax_cli.report.export import LANGUAGES, TYPES, export
 from minimax_cli.report.export.comment import described, heading
 from minimax_cli.solver.result import Result
+from minimax_cli.spec.document import InlineData
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.given import SpecInput
 from minimax_cli.spec.syntax import tree
-from minimax_cli.spec.syntax.walk import children
+from minimax_cli.spec.syntax.walk import nodes_in
 
 MOST_CHECKED = 20_000_000  # components; a larger problem is not scanned again just to export
 SAME = 1e-3  # objectives that differ by less than this share are one, as a proof comes no closer
@@ -127,16 +128,16 @@ def _misfit_hint(loaded: Loaded, given: Mapping[str, Any] | None, lost: dict[str
 
 def _names_in(model: Model, expression: tree.Node) -> set[str]:
     """The parameters, variables and data on which it depends, through parameters and lists too."""
-    waiting, seen = [expression], set()
+    lists = {name: entry.values for name, entry in model.spec.data.items() if isinstance(entry, InlineData)}
+    meanings = {**lists, **model.spec.parameters}
+    waiting, names = [expression], set()
     while waiting:
-        if (node := waiting.pop()) not in seen:
-            seen.add(node)
-            waiting += children(node)
-            if isinstance(node, tree.Name):
-                values = getattr(model.spec.data.get(node.name), "values", None)
-                meaning = model.spec.parameters.get(node.name, values)
-                waiting += [meaning] if isinstance(meaning, tree.Node) else []
-    return {node.name for node in seen if isinstance(node, tree.Name)}
+        for node in nodes_in(waiting.pop()):
+            if isinstance(node, tree.Name) and node.name not in names:
+                names.add(node.name)
+                if isinstance(meaning := meanings.get(node.name), tree.Node):
+                    waiting.append(meaning)
+    return names
 
 
 def _in_floats(model: Model, x: Floats, used: set[str]) -> Floats:

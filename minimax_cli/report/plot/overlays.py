@@ -1,6 +1,6 @@
 """What is drawn above the error: the model over its target or data, or a shorthand in their place."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import fields, replace
 from typing import Any
 
@@ -20,7 +20,7 @@ from minimax_cli.spec.document import Statement
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.syntax import tree
 from minimax_cli.spec.syntax.tree import Node
-from minimax_cli.spec.syntax.walk import FreeIndices, TreeFacts, children
+from minimax_cli.spec.syntax.walk import FreeIndices, TreeFacts, children, nodes_in
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,10 @@ def shown_overlay(
     shorthand = named_entry(model.spec, name)
     name, inputs = bare_name(name), (*shorthand.arguments, *shorthand.free_indices)
     scalarizer, place = model.scope.scalarizer, shorthand.place
-    logarithm = any(getattr(node, "function", "").startswith("log") for node in _nodes(shorthand.expression))
+    logarithm = any(
+        isinstance(node, tree.Call) and node.function.startswith("log")
+        for node in nodes_in(shorthand.expression)
+    )
     if not inputs:
         value = scalarizer.value(shorthand.expression)
         entry, loop = as_family(value, None, place)
@@ -77,7 +80,7 @@ def shown_overlay(
         names = ", ".join(each.name for each in inputs)
         hint = "It needs one argument for each axis of a component's panel. Define one that fixes the others."
         raise SpecError(f"--show: '{name}' takes {names}, but no panel has as many axes.", place, hint)
-    used = {node for uses in shorthand.uses.values() for use in uses for node in _nodes(use)}
+    used = {node for uses in shorthand.uses.values() for node in nodes_in(*uses)}
     wanted = {each.name for each in (*inputs, *used) if isinstance(each, tree.Index)}
     chosen = max(suitable, key=lambda k: sum(axis.index in wanted for axis in groups[k][0].axes))
     nodes, label = [], name
@@ -98,7 +101,7 @@ def _meanings(shorthand: tree.Shorthand, axes: tuple[PlotAxis, ...]) -> dict[Nod
     inputs = [*shorthand.arguments, *shorthand.free_indices]
     if sorted(each.name for each in inputs) == sorted(axis.index for axis in axes):
         inputs.sort(key=lambda each: [axis.index for axis in axes].index(each.name))
-    rows = {node.base for node in _nodes(shorthand.expression) if isinstance(node, tree.Column)}
+    rows = {node.base for node in nodes_in(shorthand.expression) if isinstance(node, tree.Column)}
     return {
         each: axis.runs_over
         if each in rows or (each in shorthand.free_indices and each.name == axis.index)
@@ -145,7 +148,7 @@ def _opened(node: Node, abscissa: int, across: tree.Index, facts: TreeFacts) -> 
 
 def _meaning(node: Node, facts: TreeFacts) -> int:
     """The same for two uses of one shorthand, although each has indices of its own in its sums."""
-    parts = (part for part in _nodes(node) if isinstance(part, tree.Index))
+    parts = (part for part in nodes_in(node) if isinstance(part, tree.Index))
     shared: dict[Node, Node] = {
         part: tree.Name(part.place, f"index {part.name}", "parameter") for part in parts
     }
@@ -168,15 +171,6 @@ def _over(model: Model, node: Node, loop: tree.Loop, x: Floats) -> Trace:
         LoweredStatement(Statement(0, None, "", node, loop), domain, Split(term)), 0, len(x)
     )
     return Trace(family, choose_axes(model, family, by_data=False), x)
-
-
-def _nodes(root: Node) -> Iterator[Node]:
-    waiting, seen = [root], set()
-    while waiting:
-        if (node := waiting.pop()) not in seen:
-            seen.add(node)
-            waiting += children(node)
-            yield node
 
 
 def _substituted(root: Node, change: Callable[[Node], Node | None]) -> Node:

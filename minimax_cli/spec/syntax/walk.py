@@ -1,6 +1,6 @@
 """What can be known of a resolved tree without computing a number: its parts, size and meaning."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from decimal import Decimal, InvalidOperation
 from typing import Any, NamedTuple
 
@@ -47,6 +47,16 @@ def _exact(number: tree.Number) -> Hashable:
 
 def children(node: Node) -> tuple[Node, ...]:
     return _PARTS[type(node)](node)[0]
+
+
+def nodes_in(*roots: Node) -> Iterator[Node]:
+    """Each node of some trees, once."""
+    waiting, seen = list(roots), set()
+    while waiting:
+        if (node := waiting.pop()) not in seen:
+            seen.add(node)
+            waiting += children(node)
+            yield node
 
 
 class Facts(NamedTuple):

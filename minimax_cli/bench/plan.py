@@ -7,7 +7,7 @@ from dataclasses import field
 
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.settings import choose_options
-from minimax_cli.spec.document import FileData, Reference, Spec
+from minimax_cli.spec.document import Reference, Spec
 from minimax_cli.spec.errors import SpecError, suggestion
 from minimax_cli.spec.given import SpecInput
 from minimax_cli.spec.reader import read_spec
@@ -67,20 +67,18 @@ def _case(path: str, spec: Spec, given: SpecInput, parameters: dict[str, str], d
         files = _data_files(spec)
     except SpecError as error:
         return Case(path, parameters, spec.name, error=error)
-    sign = -1.0 if spec.goal == "maximin" else 1.0
-    return Case(path, parameters, spec.name, given, None, sign, spec.reference, time_limit, files)
+    return Case(path, parameters, spec.name, given, None, spec.sign, spec.reference, time_limit, files)
 
 
 def _data_files(spec: Spec) -> tuple[str, ...]:
-    entries = {name: entry for name, entry in spec.data.items() if isinstance(entry, FileData)}
-    for name, entry in entries.items():
+    for name, entry in spec.files.items():
         if entry.path is None:
             raise SpecError(
                 f"Each run reads the data '{name}' anew, so it cannot come from standard input.",
                 entry.place,
                 f"Save it in a file and pass --data {name}=FILE.",
             )
-    return tuple(str(entry.path) for entry in entries.values())
+    return tuple(str(entry.path) for entry in spec.files.values())
 
 
 def _require_known(option: str, noun: str, given: Mapping[str, str], known: set[str]) -> None:

@@ -89,7 +89,7 @@ def gather_inputs(
     if start is None:
         return given, None
     if start == "-":
-        piped = [name for name, path in _data_files(read_spec(given).data).items() if path is None]
+        piped = [name for name, entry in read_spec(given).files.items() if entry.path is None]
         check_one_standard_input([("--start", start), *((f"the data '{name}'", "-") for name in piped)])
     from minimax_cli.cli.start_file import read_start
 
@@ -110,10 +110,4 @@ def import_solver() -> None:
 
 def input_files(spec: str, loaded: "Loaded") -> list[str | Path | None]:
     """The spec and its data files, which no output may overwrite."""
-    return [spec, *_data_files(loaded.model.spec.data).values()]
-
-
-def _data_files(entries: Mapping[str, object]) -> dict[str, Path | None]:
-    from minimax_cli.spec.document import FileData
-
-    return {name: entry.path for name, entry in entries.items() if isinstance(entry, FileData)}
+    return [spec, *(entry.path for entry in loaded.model.spec.files.values())]

@@ -101,7 +101,7 @@ def _build(spec: Spec) -> Model:
         variables,
         functions["component"],
         functions["constraint"],
-        -1.0 if spec.goal == "maximin" else 1.0,
+        spec.sign,
         evaluations,
         warnings,
         exact,

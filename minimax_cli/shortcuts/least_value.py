@@ -12,7 +12,6 @@ from typing import Any
 from minimax_cli.api import Loaded, load_input
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.result import FEASIBLE, FINISHED, Iteration, Result
-from minimax_cli.spec.document import FileData
 from minimax_cli.spec.errors import SpecError
 
 Start = dict[str, Any] | None
@@ -211,7 +210,7 @@ def warm_attempts(
         warnings = [text for text in trial.result.warnings if text not in mismatches]
         return replace(trial, result=replace(trial.result, warnings=warnings))
 
-    if any(isinstance(entry, FileData) and entry.path is None for entry in lowest.model.spec.data.values()):
+    if any(entry.path is None for entry in lowest.model.spec.files.values()):
         hint = "Save it in a file, and give that with --data."
         raise SpecError("Each value reads the data anew, so they cannot come from standard input.", hint=hint)
     return attempt

@@ -98,3 +98,13 @@ class Spec:
     constraints: tuple[Statement, ...]
     solver: dict[str, Setting]
     reference: Reference | None  # None once an override changes the problem
+
+    @property
+    def sign(self) -> float:
+        """The solver minimises the objective times this."""
+        return -1.0 if self.goal == "maximin" else 1.0
+
+    @property
+    def files(self) -> dict[str, FileData]:
+        """The data entries that are tables or arrays from outside the spec."""
+        return {name: entry for name, entry in self.data.items() if isinstance(entry, FileData)}

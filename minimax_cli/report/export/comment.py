@@ -17,20 +17,17 @@ def heading(spec: Spec, at_start: bool = False) -> str:
 
 def described(spec: Spec, objective: float | None, bound: float | None) -> list[str]:
     """The lines for a point with this objective, where the spec is loaded as it was solved."""
-    text, lines = (
-        FormulaText(spec.parameters, LONGEST),
-        [heading(spec) + f" Objective: {figure(objective, TRUE_DIGITS)}." * (objective is not None)],
-    )
+    text = FormulaText(spec.parameters, LONGEST)
+    lines = [heading(spec) + f" Objective: {figure(objective, TRUE_DIGITS)}." * (objective is not None)]
     for statement in spec.components[:MOST_COMPONENTS]:
         lines += _of_component(statement, text)
     if (more := len(spec.components) - MOST_COMPONENTS) > 0:
         lines.append(f"The spec has {more:,} more components.")
     if bound is None:
         return [*lines, "No bound is proven."]
-    sign = -1 if spec.goal == "maximin" else 1
     return [
         *lines,
-        f"Proven {'lower ' * (sign < 0)}bound: {outward_figure(bound, sign, BOUND_DIGITS)}.",
+        f"Proven {'lower ' * (spec.sign < 0)}bound: {outward_figure(bound, spec.sign, BOUND_DIGITS)}.",
         "The bound leaves out the rounding of the evaluation.",
     ]
 

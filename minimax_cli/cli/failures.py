@@ -16,7 +16,7 @@ def explained(error: Exception) -> SpecError:
     if isinstance(error, SpecError):
         return error
     if isinstance(error, click.ClickException):
-        context = getattr(error, "ctx", None)
+        context = error.ctx if isinstance(error, click.UsageError) else None
         hint = f"Run '{context.command_path} --help' for the usage." if context else None
         return SpecError(error.format_message(), hint=hint)
     if isinstance(error, MemoryError):

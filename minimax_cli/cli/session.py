@@ -28,6 +28,15 @@ class Session:
         self.answered = True
         self.out.write(json_line(document))
 
+    def print_source(self, text: str) -> None:
+        """Code or a spec, which is UTF-8 in any locale."""
+        self.out.write_bytes(text.encode(errors="backslashreplace"))
+
+    def warn(self, warnings: list[str]) -> None:
+        from minimax_cli.report.error_display import warning_lines
+
+        self.err.print_lines(warning_lines(warnings, self.err.width))
+
     def progress_bars(self, quiet: bool = False) -> AbstractContextManager[None]:
         """Show the long tasks announced inside the block, if there is a terminal to show them on."""
         if quiet or not self.err.interactive:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from contextlib import closing, nullcontext
+from contextlib import AbstractContextManager, closing, nullcontext
 from typing import TYPE_CHECKING, Any
 
 from minimax_cli.cli.failures import explained
@@ -95,5 +95,5 @@ class Solving:
                 recorder(row)
         return least
 
-    def _announcing(self) -> Any:
+    def _announcing(self) -> AbstractContextManager[None]:
         return nullcontext() if self._delivery.quiet else interruption_announced(self._session.err)

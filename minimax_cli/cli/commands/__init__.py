@@ -1,1 +1,1 @@
-"""One module for each command. They import NumPy only inside functions, to keep the help quick."""
+"""One module for each command."""

@@ -146,7 +146,6 @@ def _run(session: Session, arguments: ApproxArguments) -> int:
     from minimax_cli.cli.output.delivery import Delivery
     from minimax_cli.cli.output.recorders import PlotRecorder
     from minimax_cli.cli.solving import Solving
-    from minimax_cli.report.error_display import warning_lines
     from minimax_cli.shortcuts.approximation import Approximation, Degree, Wishes
     from minimax_cli.shortcuts.target import Target
 
@@ -165,10 +164,10 @@ def _run(session: Session, arguments: ApproxArguments) -> int:
     approximation = Approximation(Target(arguments.formula, arguments.lower, arguments.upper), wishes)
     if arguments.spec and asked and arguments.error is None and not (arguments.output or arguments.plot):
         checked = load_input(approximation.spec(approximation.degree(asked)))
-        session.err.print_lines(warning_lines(approximation.warnings, session.err.width))
-        session.out.write_bytes(checked.given.source().text.encode())
+        session.warn(approximation.warnings)
+        session.print_source(checked.given.source().text)
         return SUCCESS
-    plot = PlotRecorder(session, arguments.plot) if arguments.plot is not None else None
+    plot = PlotRecorder.asked(session, arguments.plot, show=None)
     delivery = Delivery(session, arguments.output, None, arguments.quiet, arguments.verbose)
     if arguments.spec:
         delivery.product = lambda outcome: outcome.loaded.given.source().text
@@ -215,26 +214,27 @@ def _find(
     else:
         assert error is not None
         degrees = approximation.degrees(asked)
-        advice = "A rational function may do, as with --degree 16/16." * (
-            asked is None and not degrees[-1].below
-        )
+        only_polynomials = asked is None and not degrees[-1].below
+        advice = "A rational function may do, as with --degree 16/16." if only_polynomials else ""
         least = solving.least("degree", degrees, error, attempt, advice)
         degree, loaded, result = least.value, least.trial.loaded, least.trial.result
     warnings = approximation.float_rounding(result.objective) if result.status in FINISHED else []
     formula = approximation.equation(degree)
     numerator, bar, denominator = formula.partition(" / ")
+    facts = {"degree": str(degree), "form": numerator}
+    if bar:
+        facts[""] = f"/ {denominator}"  # on a line of its own, with no label
     return Outcome(
         loaded,
         replace(result, warnings=[*approximation.warnings, *result.warnings, *warnings]),
-        {"degree": str(degree), "form": numerator} | ({"": bar.lstrip() + denominator} if bar else {}),
+        facts,
         {"degree": degree.above, "denominator_degree": degree.below, "form": formula},
     )
 
 
 def _code(session: Session, outcome: Outcome, name: str, arguments: ApproxArguments) -> str:
-    from minimax_cli.report.error_display import warning_lines
     from minimax_cli.report.export.job import export_result
 
     exported = export_result(outcome.loaded, outcome.result, name, str(arguments.language), arguments.type)
-    session.err.print_lines(warning_lines(exported.warnings, session.err.width))
+    session.warn(exported.warnings)
     return exported.source

@@ -91,13 +91,13 @@ def _run(session: Session, arguments: BenchArguments) -> int:
     from minimax_cli.bench.plan import plan
     from minimax_cli.cli.inputs import find_specs
     from minimax_cli.methods import missing_extra
-    from minimax_cli.report.error_display import print_error, warning_lines
+    from minimax_cli.report.error_display import print_error
 
     comparison = _comparison(arguments)
     cases = plan(find_specs(arguments.paths), arguments.parameters, arguments.data)
     _check_outputs(arguments, cases)
     if not comparison.named and not arguments.quiet and (missing := missing_extra("ipopt")):
-        session.err.print_lines(warning_lines([str(missing)], session.err.width))
+        session.warn([str(missing)])
 
     verdicts: list[Verdict] = []
     ending = SUCCESS
@@ -127,7 +127,13 @@ def _comparison(arguments: BenchArguments) -> MethodComparison:
     from minimax_cli.settings import choose_options
 
     methods, named = choose_methods(arguments.methods)
-    given = {name: getattr(arguments, name) for name in ("tol", "max_iter", "time_limit", "starts", "seed")}
+    given = {
+        "tol": arguments.tol,
+        "max_iter": arguments.max_iter,
+        "time_limit": arguments.time_limit,
+        "starts": arguments.starts,
+        "seed": arguments.seed,
+    }
     settings = arguments.constants | {name: value for name, value in given.items() if value is not None}
     choose_options({}, settings)
     if any(name.casefold() == "method" for name in settings):

@@ -47,11 +47,9 @@ def command(
 
     with session.progress_bars(quiet):
         given, result = gather_inputs(spec, parameters, data, start)
-        from minimax_cli.report.error_display import warning_lines
         from minimax_cli.report.export.job import export_result
 
         exported = export_result(given, result, name, language, number_type)
-    session.err.print_lines(warning_lines(exported.warnings, session.err.width))
-    # Source files are UTF-8 in any locale.
-    session.out.write_bytes(exported.source.encode(errors="backslashreplace"))
+    session.warn(exported.warnings)
+    session.print_source(exported.source)
     return SUCCESS

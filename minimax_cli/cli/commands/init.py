@@ -46,7 +46,7 @@ def command(session: Session, template: str, file: str | None) -> int:
             raise SpecError(f"The template '{template}' takes no file.", hint="Only 'fit' does.")
         from minimax_cli.shortcuts.file_fit import fit_spec
 
-        session.out.write_bytes(fit_spec(file).encode())
+        session.print_source(fit_spec(file))
         return SUCCESS
     from importlib.resources import files
 

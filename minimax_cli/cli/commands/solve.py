@@ -17,20 +17,6 @@ if TYPE_CHECKING:
     from minimax_cli.cli.output.delivery import Outcome
     from minimax_cli.cli.solving import Solving
 
-# The options that go to `api.solve` under their own names.
-SETTINGS = (
-    "method",
-    "tol",
-    "max_iter",
-    "time_limit",
-    "starts",
-    "seed",
-    "precision",
-    "prove",
-    "threads",
-    "cluster",
-)
-
 
 @dataclass(frozen=True)
 class SolveArguments:
@@ -58,6 +44,23 @@ class SolveArguments:
     show: str | None
     quiet: bool
     verbose: bool
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The keywords of `api.solve`."""
+        return {
+            "method": self.method,
+            "options": self.constants,
+            "tol": self.tol,
+            "max_iter": self.max_iter,
+            "time_limit": self.time_limit,
+            "starts": self.starts,
+            "seed": self.seed,
+            "precision": self.precision,
+            "prove": self.prove,
+            "threads": self.threads,
+            "cluster": self.cluster,
+        }
 
 
 @click.command("solve", cls=GroupedCommand)
@@ -115,8 +118,7 @@ def _run(session: Session, arguments: SolveArguments) -> int:
     check_outputs({"--trace": arguments.trace, "--plot": arguments.plot}, [arguments.start])
     plot = PlotRecorder.asked(session, arguments.plot, arguments.show)
     delivery = Delivery(session, arguments.output, arguments.trace, arguments.quiet, arguments.verbose)
-    settings = {name: getattr(arguments, name) for name in SETTINGS} | {"options": arguments.constants}
-    solving = Solving(session, delivery, plot, settings)
+    solving = Solving(session, delivery, plot, arguments.settings)
 
     def find() -> Outcome:
         searched = _searched(arguments)

@@ -90,4 +90,4 @@ class Delivery:
         elif not self.quiet:
             err.print_lines(headline(result, err.width))
         if product and solved:
-            self.attempt(lambda: out.write_bytes(product(outcome).encode(errors="backslashreplace")))
+            self.attempt(lambda: self.session.print_source(product(outcome)))

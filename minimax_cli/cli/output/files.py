@@ -75,10 +75,7 @@ def write_output(session: Session, path: str, content: bytes) -> None:
 def write_json(session: Session, path: str, document: dict[str, Any]) -> None:
     write_output(session, path, (json.dumps(document, indent=2, allow_nan=False) + "\n").encode())
     if advice := _OTHER_KINDS.get(os.path.splitext(path)[1].lower()):
-        from minimax_cli.report.error_display import warning_lines
-
-        warning = f"'{path}' holds the result as JSON, whatever its name. {advice}"
-        session.err.print_lines(warning_lines([warning], session.err.width))
+        session.warn([f"'{path}' holds the result as JSON, whatever its name. {advice}"])
 
 
 def write_error(path: str, error: OSError, option: str | None = None) -> SpecError:

@@ -67,10 +67,10 @@ def export(
             body,
             tuple(comment),
             folding.places,
-            folding.long,
-            frozenset(folding.complex_arguments),
-            single,
-            name in model.spec.variables,
+            long=folding.long,
+            complex_arguments=frozenset(folding.complex_arguments),
+            single=single,
+            is_variable=name in model.spec.variables,
         )
         return WRITERS[language](function).source()
 

@@ -6,7 +6,6 @@ import re
 
 import numpy as np
 
-from minimax_cli.model.numeric.operations import CONDITIONS
 from minimax_cli.primitives import PRIMITIVES
 from minimax_cli.report.export.c_library import COMPLEX_NAMES, HELPERS, in_type, is_reserved
 from minimax_cli.report.export.code import (
@@ -34,6 +33,7 @@ class CWriter(CodeWriter):
     SUFFIX = "L"
     ENDING = ";"
     DECLARATION = "double "
+    OPERATORS = OPERATORS
     HELPERS = HELPERS
 
     def __init__(self, function: Function) -> None:
@@ -134,13 +134,6 @@ class CWriter(CodeWriter):
             return Fragment("{} ? {} : {}".format(*(part.within(SUM) for part in parts)), LOOSE)
         if kind == "not":
             return Fragment(f"!{parts[0].within(ATOM)}", LOOSE)
-        if kind in CONDITIONS:
-            return Fragment(
-                f"{parts[0].within(SUM)} {OPERATORS.get(kind, kind)} {parts[1].within(SUM)}", LOOSE
-            )
-        if kind == "position":
-            first, length = formula.detail
-            return Fragment(f"{self.helper(kind)}({listed}, {first}, {length})")
         if kind == "entry":
             flat = parts[0]
             for position, length in zip(parts[1:], formula.detail.values.shape[1:], strict=True):

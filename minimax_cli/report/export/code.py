@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from minimax_cli.model.lowering.clauses import NEUTRAL
+from minimax_cli.model.numeric.operations import CONDITIONS
 from minimax_cli.report.export.formula import (
     REDUCTIONS,
     Constants,
@@ -67,6 +68,7 @@ class CodeWriter(ABC):
     SUFFIX = ""  # of a number with more digits than a double
     ENDING: str  # of a statement
     DECLARATION: str  # before a new local number
+    OPERATORS: dict[str, str]  # for "and" and "or"
     HELPERS: dict[str, str]  # the source of each, with NAME for its name
 
     def __init__(self, function: Function, names: Identifiers) -> None:
@@ -85,7 +87,7 @@ class CodeWriter(ABC):
 
     @abstractmethod
     def operation(self, formula: Formula, parts: list[Fragment]) -> Fragment:
-        """Write any operation other than arithmetic, a loop or a polynomial."""
+        """Write an operation that the languages spell in different ways."""
 
     @abstractmethod
     def series(
@@ -194,7 +196,14 @@ class CodeWriter(ABC):
             return self._power(self.named(parts[0]), degree)
         if kind in REDUCTIONS:
             return self._loop(formula)
-        return self.operation(formula, [self.write(part) for part in parts])
+        operands = [self.write(part) for part in parts]
+        if kind in CONDITIONS and kind != "not":
+            left, right = (operand.within(SUM) for operand in operands)
+            return Fragment(f"{left} {self.OPERATORS.get(kind, kind)} {right}", LOOSE)
+        if kind == "position":
+            first, length = formula.detail
+            return Fragment(f"{self.helper(kind)}({operands[0].text}, {first}, {length})")
+        return self.operation(formula, operands)
 
     def _chain(self, formula: Formula) -> Fragment:
         binding = SUM if formula.kind == "terms" else PRODUCT

@@ -196,12 +196,12 @@ def _after_rounding(
         warnings.append(f"The variables were rounded to {type}, and what that costs was not checked.")
         return None, None
     # Rounding may cross a bound, onto which the point must not be moved back.
-    unbounded = replace(model.variables, lower=np.minimum(model.variables.lower, x))
-    unbounded = replace(unbounded, upper=np.maximum(model.variables.upper, x))
-    crossed = not np.array_equal(x, np.clip(x, model.variables.lower, model.variables.upper))
+    lower, upper = model.variables.lower, model.variables.upper
+    widened = replace(model.variables, lower=np.minimum(lower, x), upper=np.maximum(upper, x))
+    crossed = not np.array_equal(x, np.clip(x, lower, upper))
     try:
         found = evaluate(
-            replace(loaded, model=replace(model, variables=unbounded)),
+            replace(loaded, model=replace(model, variables=widened)),
             {"variables": model.variables.unpack(x)},
             None,
             prove=False if crossed else None,  # A proof may rely on the bounds.

@@ -7,6 +7,8 @@ from decimal import Context, Decimal
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from minimax_cli.model.exact.arb_balls import ArbBalls, as_fraction
 from minimax_cli.model.exact.enclosure import Unbounded, apply_primitive
 from minimax_cli.model.exact.exact_graph import literal_ratio
@@ -17,6 +19,13 @@ from minimax_cli.report.formatting import decimal_figure
 FEWEST_DIGITS = 36  # which give back any long double, even of 113 bits
 GUARD_DIGITS = 20  # for the rounding of constants as they are combined
 EXACT_RULES: dict[str, Callable[..., Any]] = {"abs": abs, "max": max, "min": min}
+# NumPy's own would turn a `LongNumber` into a double.
+_OPERATORS = {
+    np.add: operator.add,
+    np.subtract: operator.sub,
+    np.multiply: operator.mul,
+    np.divide: operator.truediv,
+}
 
 
 def _arithmetic(operation: Callable[[Any, Any], Any], reflected: bool = False) -> Any:
@@ -89,8 +98,10 @@ class LongFormulas(Formulas):
         self._balls = ArbBalls(4 * (self._digits + GUARD_DIGITS))
 
     def value(self, value: Any) -> float:
-        if isinstance(value, LongNumber) or not math.isfinite(value):
-            return value if isinstance(value, LongNumber) else float(value)
+        if isinstance(value, LongNumber):
+            return value
+        if not math.isfinite(value):
+            return float(value)
         return long_number(value if isinstance(value, Fraction) else Fraction(float(value)), self._digits)
 
     def literal(self, value: float, text: str) -> Formula:
@@ -127,13 +138,5 @@ class LongFormulas(Formulas):
 
     def _step(self, step: Any, left: float, right: float) -> float:
         if not (math.isfinite(left) and math.isfinite(right) and right != 0):
-            return left if right == 0 and step.__name__ in ("add", "subtract") else step(left, right)
-        return _OPERATORS[step.__name__](self.value(left), right)
-
-
-_OPERATORS = {
-    "add": operator.add,
-    "subtract": operator.sub,
-    "multiply": operator.mul,
-    "divide": operator.truediv,
-}
+            return left if right == 0 and step in (np.add, np.subtract) else step(left, right)
+        return _OPERATORS[step](self.value(left), right)

@@ -5,13 +5,11 @@ import math
 import re
 import unicodedata
 
-from minimax_cli.model.numeric.operations import CONDITIONS
 from minimax_cli.primitives import PRIMITIVES
 from minimax_cli.report.export.code import (
     ATOM,
     HIGHEST_PRODUCT,
     INDENT,
-    LOOSE,
     SIGNS,
     SUM,
     CodeWriter,
@@ -90,6 +88,7 @@ class PythonWriter(CodeWriter):
     NAN = "np.nan"
     ENDING = ""
     DECLARATION = ""
+    OPERATORS = OPERATORS
     HELPERS = HELPERS
 
     def __init__(self, function: Function) -> None:
@@ -164,13 +163,6 @@ class PythonWriter(CodeWriter):
             return Fragment(f"np.where({listed})[()]")
         if kind == "not":
             return Fragment(f"np.logical_not({listed})")
-        if kind in CONDITIONS:
-            return Fragment(
-                f"{parts[0].within(SUM)} {OPERATORS.get(kind, kind)} {parts[1].within(SUM)}", LOOSE
-            )
-        if kind == "position":
-            first, length = formula.detail
-            return Fragment(f"{self.helper(kind)}({listed}, {first}, {length})")
         if kind == "entry":
             return Fragment(f"{self.helper(kind)}({self.array(formula.detail)}, {listed})")
         if kind == "element":

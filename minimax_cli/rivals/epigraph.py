@@ -90,8 +90,12 @@ class Epigraph:
         return Ending(self._x, "infeasible" if infeasible else "stalled", f"{report} Try --method auto.")
 
     def _offer(self, z: Floats) -> tuple[float, float]:
+        """Tell the run of the point, and give its objective and its violation."""
         self._move_to(z)
-        objective, violation = self._objective_and_violation()
+        components, inequalities, equalities = np.split(self._values, [self._q, self.inequalities])
+        objective = float(components.max())
+        violation = float(np.append(inequalities, np.abs(equalities)).max(initial=0.0))
+        violation = math.inf if math.isnan(violation) else violation
         self._run.offer(self._x, objective, violation)
         self._ever_feasible |= violation <= FEASIBLE
         return objective, violation
@@ -108,12 +112,6 @@ class Epigraph:
     def _evaluate(self, x: Floats) -> Floats:
         values = self._components.values(x)
         return values if self._constraints is None else np.append(values, self._constraints.values(x))
-
-    def _objective_and_violation(self) -> tuple[float, float]:
-        """The objective and the violation at the point last evaluated."""
-        components, inequalities, equalities = np.split(self._values, [self._q, self.inequalities])
-        violation = float(np.append(inequalities, np.abs(equalities)).max(initial=0.0))
-        return float(components.max()), math.inf if math.isnan(violation) else violation
 
 
 def _equality_signs(constraints: Functions, rows: Rows) -> Integers:

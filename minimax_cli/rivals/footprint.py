@@ -18,24 +18,27 @@ def require_memory_for_auto(problem: Problem) -> None:
         each.count if each.count <= whole and not each.dimensions else count * max(each.dimensions, 1) ** 2
         for each in (problem.components, problem.constraints)
     )
-    per_row, per_jacobian_entry, per_hessian_entry = _SPARSE_DOUBLES if is_sparse(problem) else _DENSE_DOUBLES
-    needed = 8 * (rows * (per_row + per_jacobian_entry * row_entries(problem)) + per_hessian_entry * n**2)
-    if needed > (allowed := total_memory()):
+    doubles = _SPARSE_DOUBLES if is_sparse(problem) else _DENSE_DOUBLES
+    if shortage := _shortage(doubles, rows, row_entries(problem), n):
         raise SpecError(
-            f"The derivatives of {rows:,} rows by {n:,} variables take about "
-            f"{needed / 1e9:,.1f} GB of memory, and {allowed / 1e9:,.1f} GB is the most to be had here.",
+            f"The derivatives of {rows:,} rows by {n:,} variables take {shortage}.",
             hint="Use fewer variables, or formulas that hold fewer of them each.",
         )
 
 
 def require_memory(method: str, problem: Problem) -> None:
     rows, columns = problem.components.count + problem.constraints.count, len(problem.variables.start) + 1
-    per_row, per_jacobian_entry, per_hessian_entry = _DOUBLES.get(method, _SMOOTHING_DOUBLES)
-    needed = 8 * (rows * (per_row + per_jacobian_entry * columns) + per_hessian_entry * columns**2)
-    allowed = total_memory()
-    if needed > allowed:
+    if shortage := _shortage(_DOUBLES.get(method, _SMOOTHING_DOUBLES), rows, columns, columns):
         raise SpecError(
-            f"The method '{method}' holds all {rows:,} rows at once, which takes about "
-            f"{needed / 1e9:,.1f} GB of memory, and {allowed / 1e9:,.1f} GB is the most to be had here.",
+            f"The method '{method}' holds all {rows:,} rows at once, which takes {shortage}.",
             hint="Use --method auto, or a smaller problem.",
         )
+
+
+def _shortage(doubles: tuple[int, int, int], rows: int, entries_a_row: float, columns: int) -> str | None:
+    """What is needed and what there is, in words, if that is too little."""
+    per_row, per_jacobian_entry, per_hessian_entry = doubles
+    needed = 8 * (rows * (per_row + per_jacobian_entry * entries_a_row) + per_hessian_entry * columns**2)
+    if needed <= (allowed := total_memory()):
+        return None
+    return f"about {needed / 1e9:,.1f} GB of memory, and {allowed / 1e9:,.1f} GB is the most to be had here"

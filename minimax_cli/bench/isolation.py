@@ -16,6 +16,8 @@ from minimax_cli.parallel.child import ChildProcess
 
 GRACE = 10.0  # seconds beyond the time limit, for a method to notice it and have its result checked
 _START_UP = 120.0  # seconds
+_KILLED = -9  # the exit code after SIGKILL, which Windows has no name for
+_TAIL_BYTES = 300  # of a dead worker's errors, in which its last line is sought
 
 
 class _WorkerLost(Exception):
@@ -66,10 +68,10 @@ class _WorkerProcess:
             code = self.child.process.wait(GRACE)
         except subprocess.TimeoutExpired:
             return "The run gave an answer that could not be read."
-        if code == -9:
+        if code == _KILLED:
             return "The run was killed, most likely for lack of memory."
         cause = signal.strsignal(-code) if code < 0 else f"exit code {code}"
-        self._error_stream.seek(max(0, self._error_stream.seek(0, os.SEEK_END) - 300))
+        self._error_stream.seek(max(0, self._error_stream.seek(0, os.SEEK_END) - _TAIL_BYTES))
         last_line = self._error_stream.read().decode(errors="replace").strip().rpartition("\n")[2]
         return f"The run crashed ({cause}). {last_line}".strip()
 

@@ -14,7 +14,7 @@ def performance_ratios(verdicts: Sequence[Verdict], slack: float) -> dict[str, l
     cases: dict[int, dict[str, float]] = {}
     for verdict in verdicts:
         if verdict.fault != "invalid":
-            seconds = max(verdict.result.seconds["solve"], 1e-9) if verdict.solved(slack) else math.inf
+            seconds = verdict.seconds if verdict.solved(slack) else math.inf
             cases.setdefault(id(verdict.case), {})[str(verdict.result.method)] = seconds
     ratios: dict[str, list[float]] = {method: [] for times in cases.values() for method in times}
     for times in cases.values():

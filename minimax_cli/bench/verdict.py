@@ -30,6 +30,11 @@ class Verdict:
     def shown_error(self) -> float | None:
         return None if self.alone else self.error
 
+    @property
+    def seconds(self) -> float:
+        """The time of the solve. It is never zero, so that it can be divided by."""
+        return max(self.result.seconds["solve"], 1e-9)
+
     def solved(self, slack: float = 0.0) -> bool:
         if self.error is None or self.tolerance is None:
             return False

@@ -1,1 +1,1 @@
-"""Results as logs, summaries, JSON, pictures and code."""
+"""Results as logs, summaries, tables, pictures and code."""

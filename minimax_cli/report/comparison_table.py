@@ -94,7 +94,7 @@ def _totals(verdicts: Sequence[Verdict]) -> list[Line]:
     rows: list[list[Span]] = []
     for method in dict.fromkeys(verdict.result.method for verdict in verdicts):
         runs = [verdict for verdict in verdicts if verdict.result.method == method and not verdict.skipped]
-        times = [max(run.result.seconds["solve"], 1e-9) for run in runs if run.result.status != "error"]
+        times = [run.seconds for run in runs if run.result.status != "error"]
         passed = f"{sum(run.passed for run in runs)} of {len(runs)}"
         timing = [duration(sum(times)), duration(geometric_mean(times))] if times else ["-", "-"]
         rows.append([str(method), passed, *timing])

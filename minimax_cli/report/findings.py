@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from minimax_cli.report.error_display import warning_lines
-from minimax_cli.report.formatting import counted, figure, paragraph, table
+from minimax_cli.report.formatting import counted, figure, paragraph, shortened, table
 from minimax_cli.report.listings import MOST_ROWS, facts, left_out, row_lines, section, variable_lines
 from minimax_cli.report.summary import TRUE_DIGITS, objective_lines, size
 from minimax_cli.report.terminal import Line, printable
@@ -58,6 +58,6 @@ def _family_row(family: dict[str, Any], verbose: bool) -> list[str]:
     extent = "continuous" if family["members"] is None else counted(family["members"], "member")
     pieces = f" x {family['pieces']:,} pieces" if family["pieces"] > 1 else ""
     expression = printable(" ".join(family["expression"].split()))
-    if len(expression) > LONGEST_EXPRESSION and not verbose:
-        expression = expression[: LONGEST_EXPRESSION - 3] + "..."
+    if not verbose:
+        expression = shortened(expression, LONGEST_EXPRESSION)
     return [f"{kind} {family[kind]}{name}", extent + pieces, expression]

@@ -1,4 +1,4 @@
-"""Numbers, paragraphs and tables as lines of spans. Nothing here is ever cut short."""
+"""Numbers, paragraphs and tables as lines of spans. Paragraphs and tables are never cut short."""
 
 import math
 import re
@@ -41,8 +41,14 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
+def shortened(text: str, longest: int) -> str:
+    return text if len(text) <= longest else text[: longest - 3] + "..."
+
+
 def duration(seconds: float) -> str:
-    return f"{seconds:.2g} s" if 1e-3 <= seconds < 10 else f"{seconds:,.{0 if seconds >= 10 else 4}f} s"
+    if seconds >= 10:
+        return f"{seconds:,.0f} s"
+    return f"{seconds:.2g} s" if seconds >= 1e-3 else f"{seconds:.4f} s"
 
 
 def paragraph(label: Span, text: str, width: int, style: str = "") -> list[Line]:

@@ -4,11 +4,13 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from minimax_cli.report.formatting import figure, paragraph, table
+from minimax_cli.report.formatting import figure, paragraph, shortened, table
 from minimax_cli.report.terminal import Line, Span, cells, printable, text_of
 
 MOST_VARIABLES = 40
 MOST_ROWS = 24
+MOST_IN_ONE_COLUMN = 12
+LONGEST_LABEL = 40
 
 
 def section(title: str, lines: list[Line]) -> list[Line]:
@@ -91,7 +93,7 @@ def _entries(
 
 def _in_two_columns(lines: list[Line], width: int) -> list[Line]:
     sizes = {cells(printable("".join(map(text_of, line)))) for line in lines}
-    if len(lines) <= 12 or 2 * max(sizes) + 2 > width:
+    if len(lines) <= MOST_IN_ONE_COLUMN or 2 * max(sizes) + 2 > width:
         return lines
     half = (len(lines) + 1) // 2
     right = [*lines[half:], []]
@@ -129,7 +131,7 @@ def _weightiest(entries: Sequence[Mapping[str, Any]]) -> list[Mapping[str, Any]]
 def _row_label(entry: Mapping[str, Any]) -> str:
     """A file's text, on one line and short. The JSON has all of it."""
     label = " ".join(entry.get("label", "").split())
-    return f" ({label if len(label) <= 40 else label[:37] + '...'})" if label else ""
+    return f" ({shortened(label, LONGEST_LABEL)})" if label else ""
 
 
 def _identity(entry: Mapping[str, Any], kind: str) -> str:

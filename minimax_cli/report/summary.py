@@ -132,13 +132,11 @@ def _optimum(result: Result) -> str | None:
 
 
 def _minima(minima: list[dict[str, Any]], verbose: bool, digits: int) -> list[Line]:
+    if not minima:
+        return []
     shown = minima if verbose else minima[:MOST_ROWS]
     rows = [
         [precise(entry["objective"], verbose, digits), str(entry["count"]), entry["status"]]
         for entry in shown
     ]
-    return (
-        table(("objective", "starts", "status"), rows, ">><") + left_out(len(minima) - len(shown))
-        if rows
-        else []
-    )
+    return table(("objective", "starts", "status"), rows, ">><") + left_out(len(minima) - len(shown))

@@ -11,7 +11,7 @@ import numpy as np
 from minimax_cli.number_formats import FLOAT64, FORMAT_WORDING, likely_meaning, parse_format
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.shortcuts.basis import Basis, WeightedSamples, choose_basis
-from minimax_cli.shortcuts.spec_text import toml_string, unused_name
+from minimax_cli.shortcuts.spec_text import number_text, shifted, toml_string, unused_name
 from minimax_cli.shortcuts.target import Target, Zero
 from minimax_cli.solver.result import Result
 from minimax_cli.spec.errors import SpecError
@@ -83,14 +83,14 @@ class Approximation:
             )
         self._is_finite = False
         self._zeros = self._required_zeros()
-        self._least = sum(zero.order * (self._power if zero.value else 1) for zero in self._zeros)
+        self._factor_degree = sum(zero.order * (self._power if zero.value else 1) for zero in self._zeros)
 
     def degree(self, asked: Degree) -> Degree:
         """The highest that the model can have, within the one asked for."""
-        if asked.above < self._least:
+        if asked.above < self._factor_degree:
             places = ", ".join(f"{self._target.variable} = {zero.text}" for zero in self._zeros)
             raise SpecError(
-                f"The degree must be at least {self._least}, for the model to be zero at {places}."
+                f"The degree must be at least {self._factor_degree}, for the model to be zero at {places}."
             )
         target = self._target
         below = asked.below - asked.below % self._step
@@ -101,14 +101,18 @@ class Approximation:
                 hint=f"Take a rational function, as in --degree {asked.above}/{enough}.",
             )
         # Higher powers would need coefficients of exactly zero.
-        above = asked.above if target.bounded or target.grows else max(min(asked.above, below), self._least)
-        return Degree(above - (above - self._least) % self._power, below)
+        above = (
+            asked.above
+            if target.bounded or target.grows
+            else max(min(asked.above, below), self._factor_degree)
+        )
+        return Degree(above - (above - self._factor_degree) % self._power, below)
 
     def degrees(self, most: Degree | None) -> list[Degree]:
         """Those among which `--error` looks, ascending. A rational function's two go up together."""
         default = Degree(MOST_POLYNOMIAL) if self._target.bounded else Degree(MOST_RATIONAL, MOST_RATIONAL)
         top = self.degree(most or default)
-        room = min(top.above - self._least, top.below - self._step if top.below else top.above)
+        room = min(top.above - self._factor_degree, top.below - self._step if top.below else top.above)
         drops = reversed(range(0, room + 1, self._step))
         return [Degree(top.above - drop, top.below and top.below - drop) for drop in drops]
 
@@ -128,10 +132,12 @@ class Approximation:
             return []
         sizes = np.abs(self._target.values[np.isfinite(self._target.values)])
         rounding = 2.0**-self._numbers.digits * (1.0 if self._wishes.relative else sizes.max())
+        if not objective < rounding:
+            return []
         return [
-            f"The error is that of exact arithmetic on these coefficients. Rounding the function's value to "
+            "The error is that of exact arithmetic on these coefficients. Rounding the function's value to "
             f"{self._wishes.format} can alone add about {rounding:.0e}."
-        ] * bool(objective < rounding)
+        ]
 
     def spec(self, degree: Degree) -> SpecInput:
         target, wishes, x = self._target, self._wishes, self._target.variable
@@ -179,11 +185,11 @@ class Approximation:
             return _Polynomial(self._unused(variable), parameter, value, start + last, f"{start}{count}")
 
         if not degree.below:
-            return [part("c", "degree", degree.above, 0, self._least)]
+            return [part("c", "degree", degree.above, 0, self._factor_degree)]
         below = part("q", "n", degree.below, 1, 0)
         if not self._target.bounded:
             below = replace(below, start=toml_string(self._growing_denominator()))
-        return [part("p", "m", degree.above, 0, self._least), below]
+        return [part("p", "m", degree.above, 0, self._factor_degree), below]
 
     def _growing_denominator(self) -> str:
         """A start that has its full degree and no zero, so that the model is finite at infinity.
@@ -212,9 +218,9 @@ class Approximation:
             return f"{x}^(2*{k})" if self._power == 2 else f"{x}^{k}"
         argument = f"{x}^2" if self._power == 2 else x
         if basis.centre:
-            argument = f"({argument} {'-' if basis.centre > 0 else '+'} {_number(abs(basis.centre))})"
+            argument = shifted(argument, basis.centre)
         if basis.scale != 1:
-            argument = f"({argument}/{_number(basis.scale)})"
+            argument = f"({argument}/{number_text(basis.scale)})"
         if basis.chebyshev:
             return f"chebyshev({k}, {argument[1:-1] if argument.startswith('(') else argument})"
         return f"{argument}^{k}"
@@ -237,7 +243,7 @@ class Approximation:
             weights = np.abs(1 / values if self._wishes.relative else factor)
         known = np.isfinite(values) & np.isfinite(weights)
         samples = WeightedSamples(ends[0], ends[1], x[known] ** self._power, values[known], weights[known])
-        degrees = ((degree.above - self._least) // self._power, degree.below // self._power)
+        degrees = ((degree.above - self._factor_degree) // self._power, degree.below // self._power)
         return choose_basis(samples, degrees, FLOAT64 if self._wishes.precision else self._numbers, form)
 
     def _required_zeros(self) -> list[Zero]:
@@ -291,10 +297,6 @@ class _Polynomial:
     clause: str
     counted: str  # the clause, with a number for its end
     start: str = "0"
-
-
-def _number(value: float) -> str:
-    return repr(value).removesuffix(".0")
 
 
 def _refuse_format(name: str) -> NoReturn:

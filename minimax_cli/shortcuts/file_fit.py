@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from minimax_cli.quick_dataclass import dataclass
-from minimax_cli.shortcuts.spec_text import toml_string, unused_name
+from minimax_cli.shortcuts.spec_text import shifted, toml_string, unused_name
 from minimax_cli.spec.document import FileData
 from minimax_cli.spec.errors import Place, Source, SpecError
 from minimax_cli.spec.given import data_path
@@ -23,6 +23,7 @@ _WORDS_OF_THE_SPEC = {"abs", "sum", "c", "k", "degree", "model", "points", "row"
 _DEGREE = 3
 _MOST_INPUTS = 200  # More columns than this are a matrix, for which a formula names none of them.
 _SAMPLED_ROWS = 10_000
+_LONGEST_NAME = 30
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,7 @@ def _centred(name: str, lowest: float, highest: float) -> str:
     if not 0 < width < max(lowest, -highest):
         return name
     centre = float(round(lowest + width / 2, -math.floor(math.log10(width / 2))))
-    return f"({name} {'-' if centre > 0 else '+'} {repr(abs(centre)).removesuffix('.0')})"
+    return shifted(name, centre)
 
 
 def _entry(file: str) -> FileData:
@@ -126,7 +127,7 @@ def _named(headers: list[str] | None, numeric: list[int]) -> list[_NamedColumn]:
     columns = []
     for place, header in enumerate(headers):
         words = re.findall(r"[^\W_]+", normal_name(re.sub(r"(?<=\S)\s*[(\[].*", "", header)))
-        name = "_".join(words)[:30].lower()
+        name = "_".join(words)[:_LONGEST_NAME].lower()
         if not NAME.fullmatch(name):
             name = "y" if place == numeric[-1] else "x" if len(numeric) < 3 else f"x{place + 1}"
         taken.add(name := unused_name(name, taken))

@@ -17,7 +17,7 @@ from minimax_cli.spec.errors import SpecError
 Start = dict[str, Any] | None
 # Where real numbers would do this many times better than the format does, further terms gain little.
 _FORMAT_BOUND = 1e3
-_LUCKY_TRIALS = 3
+_LUCKY_TRIALS = 3  # values that are tried near the goal, once their format is the limit
 
 
 @dataclass(frozen=True)
@@ -81,11 +81,10 @@ class LeastSearch:
             while self._met - self._missed > 1 and not self._is_format_bound():
                 position = self._next()
                 trial = self._attempt(self._values[position], self._nearest(position))
-                if trial.result.status == "error" or (
-                    trial.result.status == "interrupted" and not self._trials
-                ):
-                    return Least(self._values[position], trial, False)
-                if trial.result.status == "interrupted":
+                status = trial.result.status
+                if status == "error" or (status == "interrupted" and not self._trials):
+                    return Least(self._values[position], trial, met=False)
+                if status == "interrupted":
                     raise KeyboardInterrupt
                 self._trials[position] = trial
                 self._watch(self._values[position], trial)

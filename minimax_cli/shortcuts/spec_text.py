@@ -1,4 +1,4 @@
-"""Users' text inside a spec that minimax writes."""
+"""Users' text, numbers and names inside a spec that minimax writes."""
 
 from collections.abc import Container
 
@@ -14,6 +14,15 @@ def _shown(character: str) -> str:
     if character.isprintable():
         return character
     return f"\\u{ord(character):04x}" if ord(character) < 0x10000 else f"\\U{ord(character):08x}"
+
+
+def number_text(value: float) -> str:
+    return repr(value).removesuffix(".0")
+
+
+def shifted(argument: str, centre: float) -> str:
+    """The argument less the centre, in brackets."""
+    return f"({argument} {'-' if centre > 0 else '+'} {number_text(abs(centre))})"
 
 
 def unused_name(name: str, taken: Container[str]) -> str:

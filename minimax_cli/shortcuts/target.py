@@ -26,7 +26,10 @@ _ASYMMETRY = 1e-8  # of the largest value; a formula that cancels may be this fa
 # The order of a zero is read at these shares of the interval. Rounding may spoil the nearest ones.
 _DISTANCES = 1e-4 * 4.0 ** np.arange(5)
 _ORDER_SLACK = 0.08  # below the 0.11 by which x*log(x) differs from a simple zero
+_LEAST_ORDER = 0.1  # A function that falls more slowly than this power is not taken to vanish.
 _MOST_DIPS = 64
+_MOST_CANDIDATES = 16  # of one kind, for the zero in one dip
+_NEAR = 10  # On an infinite interval, values within this distance of the middle sample must be finite.
 # Beside a pole that lies between two doubles, this many of their steps lose a tenth of the value or more.
 _POLE_STEPS, _POLE_FALL = 1024, 0.9
 _SAME_LIMIT = 1e-2  # of the largest value
@@ -151,7 +154,7 @@ class Target:
             slopes = np.log2(far / near)
             # A place such as pi is itself rounded, and the value there is off by as much.
             rounding = near[0] * 8 * np.spacing(np.abs(places)) / np.abs(steps[0])
-            vanishes = ~(np.abs(self.at(places)) > rounding) & (slopes[2] > 0.1)
+            vanishes = ~(np.abs(self.at(places)) > rounding) & (slopes[2] > _LEAST_ORDER)
         zeros = []
         for place, its_slopes in zip(places[vanishes].tolist(), slopes.T[vanishes].tolist(), strict=True):
             if (order := _whole_order(its_slopes)) is None:
@@ -194,9 +197,8 @@ class Target:
         for left in np.flatnonzero(signs[:-1] * signs[1:] < 0).tolist():
             pair = slice(left, left + 2)
             (a, b), (at_a, at_b) = self.points[pair], self.values[pair]
-            is_pole = abs(at_a) > abs(self.values[max(left - 1, 0)]) and abs(at_b) > abs(
-                self.values[min(left + 2, SAMPLES - 1)]
-            )
+            before, after = self.values[max(left - 1, 0)], self.values[min(left + 2, SAMPLES - 1)]
+            is_pole = abs(at_a) > abs(before) and abs(at_b) > abs(after)
             if not is_pole and not any(self._explains(zero, a, b) for zero in zeros):
                 place = f"{a - at_a * (b - a) / (at_b - at_a):.4g}"
                 raise self._no_relative_error(place, "at a number that cannot be written exactly")
@@ -225,9 +227,8 @@ class Target:
 
     def _check_values(self) -> None:
         """Overflow towards an infinite end is left to the solve, which takes limits."""
-        faulty = ~np.isfinite(self.values) & (
-            self.bounded | (np.abs(self.points - np.median(self.points)) < 10)
-        )
+        near = np.abs(self.points - np.median(self.points)) < _NEAR
+        faulty = ~np.isfinite(self.values) & (self.bounded | near)
         if faulty.sum() > 1:
             middle = np.flatnonzero(faulty)[faulty.sum() // 2]
             fault = "undefined" if math.isnan(self.values[middle]) else "infinite, or too large for a double,"
@@ -280,7 +281,7 @@ def _whole_order(slopes: list[float]) -> int | None:
 
 def _wholes(lower: float, upper: float) -> range:
     """Those between the two, unless they are too many to single one out."""
-    return range(math.ceil(lower), math.floor(upper) + 1) if upper - lower < 16 else range(0)
+    return range(math.ceil(lower), math.floor(upper) + 1) if upper - lower < _MOST_CANDIDATES else range(0)
 
 
 def _tokens(source: Source) -> list[Token]:

@@ -1,1 +1,1 @@
-"""What the package asks of the machine: BLAS threads, cores and memory."""
+"""What the package asks of the machine: BLAS threads, cores, memory, signals, pipes and stack."""

@@ -123,7 +123,8 @@ def polled(
     room, last_worker = slots(client), time.monotonic()
     try:
         while True:
-            for position, job in islice(waiting, max(max(room, 1) * (1 + queued) - len(running), 0)):
+            most_running = max(room, 1) * (2 if queued else 1)
+            for position, job in islice(waiting, max(most_running - len(running), 0)):
                 with _scheduler_needed():
                     future = client.submit(envelope, __version__, pickle.dumps((function, job)), pure=False)
                     running[_begun(client, _fetched(future))] = position, future
@@ -252,7 +253,7 @@ def _check_workers(client: "Client", address: str, until: float) -> None:
             if theirs != ours[name]:
                 message = f"The {machine} has version {theirs} of {name}, but this is version {ours[name]}."
                 raise SpecError(message, hint=_SAME_VERSION)
-    on_every_worker(client, bool, None, until)
+    on_every_worker(client, bool, None, until)  # Any call makes a worker check its minimax.
 
 
 def _essentials(versions: dict[str, Any]) -> dict[str, str]:

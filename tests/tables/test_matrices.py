@@ -12,7 +12,7 @@ MATRIX = [[1.5, 2], [3, 4], [5, 6]]
 
 
 def matrix_of(found):
-    return np.transpose([found.column(name) for name in found.matrix_columns()]).tolist()
+    return np.transpose([found.column(name) for name in found.matrix]).tolist()
 
 
 @pytest.mark.parametrize(

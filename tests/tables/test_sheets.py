@@ -86,7 +86,7 @@ def test_a_stray_cell_costs_nothing(opened, tmp_path, place):
     table = opened(path, [], whole=True)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert [table.column(name).tolist() for name in table.matrix_columns()] == [[1], [2]]
+    assert [table.column(name).tolist() for name in table.matrix] == [[1], [2]]
     assert "stray cells" in table.doubts[0]
     assert peak < 1e6
 

@@ -34,7 +34,7 @@ class TableValues:
 
     @cached_property
     def matrix(self) -> LazyArray:
-        names, place = self.table.matrix_columns(), self.node.place
+        names, place = self.table.matrix, self.node.place
 
         def entry(row: Position, column: Position) -> Scalar:
             # One column can be read from its file as needed. Only products and the like need them all.
@@ -46,7 +46,7 @@ class TableValues:
 
     @cached_property
     def _in_memory(self) -> LazyArray:
-        table, names = self.table, self.table.matrix_columns()
+        table, names = self.table, self.table.matrix
         dtype = np.dtype(complex if any(map(table.is_complex, names)) else float)
         needed = table.rows * len(names) * dtype.itemsize
         if needed > _SMALL_BYTES and needed > available_memory():
@@ -61,7 +61,7 @@ class TableValues:
 
     def whole(self) -> Operand:
         """A matrix, or a vector if there is one column. It is the bare name if no formula takes it whole."""
-        count = len(self.table.matrix_columns())
+        count = len(self.table.matrix)
         if count == 1:
             matrix = self.matrix
             return LazyArray(

@@ -27,8 +27,7 @@ GUNZIPPED_IN_MEMORY = 16 << 20
 def open_data(name: str, entry: FileData) -> Table | NDArray[Any]:
     """A table, or an array for a file that holds one and has no named columns.
 
-    An array has the file's own type, so the lowering asks `np.iscomplexobj` of it, and may take its
-    `.real` and `.imag`, which are views. Of a table it asks `is_complex` and `matrix_columns`.
+    An array keeps the file's own type, which may be complex.
     """
     request = TableRequest.of(name, entry)
     data = _open(request)

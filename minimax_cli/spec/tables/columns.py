@@ -5,7 +5,7 @@ import unicodedata
 from difflib import get_close_matches
 
 from minimax_cli.spec.errors import SpecError
-from minimax_cli.spec.tables.request import Surveyed, TableRequest, listed, quoted
+from minimax_cli.spec.tables.request import MOST_LISTED, Surveyed, TableRequest, listed, quoted
 
 INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
 WORD_GAPS = re.compile(r"[\s_]+|(?<=\w)[-.](?=[^\W\d])")
@@ -18,6 +18,12 @@ def trimmed(header: str) -> str:
 def folded(header: str) -> str:
     """The same for headers that differ only in case, or in what stands between their words."""
     return WORD_GAPS.sub("", trimmed(header).casefold())
+
+
+def column_title(headers: list[str] | None, position: int) -> str:
+    """How a message names a column."""
+    header = headers[position].strip() if headers and position < len(headers) else ""
+    return f"column {position + 1} ({quoted(header)})" if header else f"column {position + 1}"
 
 
 def count_matches(request: TableRequest, headers: list[str]) -> int:
@@ -117,7 +123,7 @@ def _refuse_shared(request: TableRequest, positions: dict[str, int]) -> None:
 
 def _missing(request: TableRequest, column: str, key: str, headers: list[str] | None) -> SpecError:
     if headers is None:
-        positions = ", ".join(f"{name} = {k}" for k, name in enumerate(list(request.wanted)[:12], 1))
+        positions = ", ".join(f"{name} = {k}" for k, name in enumerate(list(request.wanted)[:MOST_LISTED], 1))
         return _about(
             request,
             column,

@@ -9,9 +9,9 @@ from minimax_cli.spec.held_data import Held, HeldArray, HeldTable
 from minimax_cli.spec.tables.binary.json_table import table_of_rows
 from minimax_cli.spec.tables.binary.npy import DATE_KINDS, NUMBER_KINDS, checked_column, require_finite
 from minimax_cli.spec.tables.binary.streaming import made_ready
-from minimax_cli.spec.tables.columns import folded, locate, locate_label
+from minimax_cli.spec.tables.columns import column_title, folded
 from minimax_cli.spec.tables.dates import Calendar
-from minimax_cli.spec.tables.matrix import matrix_doubts, matrix_positions, numeric_cells
+from minimax_cli.spec.tables.matrix import choose_columns, numeric_cells
 from minimax_cli.spec.tables.request import TableRequest, quoted
 from minimax_cli.spec.tables.rows.table_layout import HEAD_ROWS
 from minimax_cli.spec.tables.table import MemoryTable, Table
@@ -48,13 +48,10 @@ def _as_array(request: TableRequest, array: NDArray[Any]) -> NDArray[Any]:
 
 def _as_table(request: TableRequest, headers: list[str] | None, columns: list[HeldArray], own: int) -> Table:
     """Only the first `own` columns may be part of the matrix."""
-    label = locate_label(request, headers, len(columns))
     numeric = [_is_numeric(column) for column in columns[:own]] if request.entry.whole else []
-    matrix = matrix_positions(request, headers, numeric, label)
-    positions = locate(request, headers, len(columns)) | matrix
-    titles = [
-        f"column {k + 1}" + (f" ({quoted(headers[k])})" if headers else "") for k in range(len(columns))
-    ]
+    chosen = choose_columns(request, headers, len(columns), numeric)
+    positions, label = chosen.positions, chosen.label
+    titles = [column_title(headers, k) for k in range(len(columns))]
     needed = sorted({k for k in (*positions.values(), label) if k is not None}) or [0]
     values = {k: _column(request, columns[k], titles[k]) for k in needed}
     first, *others = values
@@ -65,7 +62,7 @@ def _as_table(request: TableRequest, headers: list[str] | None, columns: list[He
                 f"Lengths differ: {titles[first]} has {rows:,} rows, and {titles[k]} has {len(values[k]):,}."
             )
     if not rows:
-        raise request.fault("The table has no rows of data.")
+        raise request.no_rows()
     kinds = {values[k].dtype.kind for k in positions.values()}
     if "O" in kinds:
         cells = [_cells(request, values[k]) if k in values else [""] * rows for k in range(len(columns))]
@@ -75,10 +72,9 @@ def _as_table(request: TableRequest, headers: list[str] | None, columns: list[He
         for name, k in positions.items()
     }
     table = MemoryTable(rows, numbers)
-    table.doubts = tuple(matrix_doubts(request, headers, matrix))
     if label is not None:
         table.labels = lambda rows: [_label(cell) for cell in values[label][rows]]
-    return made_ready(request, table, list(positions), bool(kinds & {*DATE_KINDS}))
+    return made_ready(request, table, chosen, bool(kinds & {*DATE_KINDS}))
 
 
 def _is_numeric(column: HeldArray) -> bool:

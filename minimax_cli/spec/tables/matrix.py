@@ -1,8 +1,10 @@
-"""Which columns of a table make up its matrix, when a formula uses the table as a whole."""
+"""The columns that are read: the named ones, the label, and those of a table that is used as a matrix."""
 
 import re
 
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.tables.cells import MISSING, SHEET_ERROR, UNCALCULATED, Cell, is_empty, is_number, tidy
+from minimax_cli.spec.tables.columns import locate, locate_label
 from minimax_cli.spec.tables.dates import match_date
 from minimax_cli.spec.tables.request import Surveyed, TableRequest, quoted
 
@@ -13,12 +15,32 @@ LABEL_HEADER = re.compile(r"(?i)#|id|index|no\.?|row|date|day|month|year|timesta
 QUANTITY = re.compile(r"[-+<>~$€£(]*\s*[\d.,]*\d(?:\s*[%$€£)]|\s+[^\W\d]+)?")
 
 
-def matrix_name(position: int) -> str:
+@dataclass(frozen=True)
+class ChosenColumns:
+    """Positions count from 0."""
+
+    positions: dict[str, int]  # by the names that `Table.take` knows
+    matrix: tuple[str, ...]  # those of the names that make up the matrix, in order
+    label: int | None
+    doubts: tuple[str, ...]
+
+
+def choose_columns(
+    request: TableRequest, headers: list[str] | None, width: int, numeric: list[bool]
+) -> ChosenColumns:
+    """`numeric` marks the columns of numbers. It matters only if the table is used as a whole."""
+    label = locate_label(request, headers, width)
+    matrix = _matrix_positions(request, headers, numeric, label)
+    positions = locate(request, headers, width) | matrix
+    return ChosenColumns(positions, tuple(matrix), label, tuple(_matrix_doubts(request, headers, matrix)))
+
+
+def _matrix_name(position: int) -> str:
     """The name by which a table gives a column of its matrix. No name in a spec has a space."""
     return f"column {position + 1}"
 
 
-def matrix_positions(
+def _matrix_positions(
     request: TableRequest, headers: list[str] | None, numeric: list[bool], label: int | None
 ) -> dict[str, int]:
     """The matrix's columns by name, or none if the spec does not use the table as a whole."""
@@ -33,10 +55,10 @@ def matrix_positions(
         raise request.fault(f"'{request.name}' is used as a matrix, but it has no column of numbers.")
     if request.surveying:
         raise Surveyed(headers, positions)
-    return {matrix_name(position): position for position in positions}
+    return {_matrix_name(position): position for position in positions}
 
 
-def matrix_doubts(request: TableRequest, headers: list[str] | None, matrix: dict[str, int]) -> list[str]:
+def _matrix_doubts(request: TableRequest, headers: list[str] | None, matrix: dict[str, int]) -> list[str]:
     """Numbers may be labels too, as years and serial numbers are."""
     if request.label or not headers or len(matrix) < 2 or 0 not in matrix.values():
         return []

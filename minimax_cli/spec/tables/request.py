@@ -9,6 +9,7 @@ from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.document import FileData
 from minimax_cli.spec.errors import SpecError
 
+MOST_LISTED = 12  # names in one message
 WHITESPACE = " "
 DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, "whitespace": WHITESPACE}
 
@@ -160,6 +161,9 @@ class TableRequest:
     def fault(self, message: str, hint: str | None = None, row: int | None = None) -> SpecError:
         return SpecError(message, hint=hint, file=self.file, line=row)
 
+    def no_rows(self) -> SpecError:
+        return self.fault("The table has no rows of data.")
+
     def extra(self, module: str, package: str, kind: str) -> ModuleType:
         """Import the optional library that reads a kind of file."""
         try:
@@ -191,4 +195,4 @@ def rows_in_words(first: int, count: int) -> str:
 
 
 def listed(texts: list[str]) -> str:
-    return ", ".join(quoted(text) for text in texts[:12]) + (", ..." if len(texts) > 12 else "")
+    return ", ".join(map(quoted, texts[:MOST_LISTED])) + (", ..." if len(texts) > MOST_LISTED else "")

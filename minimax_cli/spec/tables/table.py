@@ -17,6 +17,7 @@ class Table(ABC):
     rows: int
     doubts: tuple[str, ...] = ()  # warnings about how the file was read
     labels: Callable[[list[int]], list[str]] | None = None  # the names of rows, counted from 0 and ascending
+    # If a formula uses the table as a whole, its entry (i, j), counted from 0, is `take(matrix[j], i)`.
     matrix: tuple[str, ...] = ()
     headers: Mapping[str, str] = {}  # of the used columns, as the file spells them
 
@@ -31,14 +32,6 @@ class Table(ABC):
         """Whether `take` gives complex values. It reads nothing, so the lowering can ask before it
         splits an entry into the real and imaginary parts of `take`."""
         return False
-
-    def matrix_columns(self) -> tuple[str, ...]:
-        """The names, in order, by which `take` gives the numeric columns. None unless `FileData.whole`.
-
-        Entry (i, j) of the table as a matrix, counted from 0, is `take(matrix_columns()[j], i)`. Labels,
-        dates and a first column without a header are no part of it. A single column is also a vector.
-        """
-        return self.matrix
 
     def column(self, column: str) -> Floats:
         values = np.empty(self.rows, complex if self.is_complex(column) else float)

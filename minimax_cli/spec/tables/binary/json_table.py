@@ -2,7 +2,6 @@
 
 import json
 import math
-from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -10,16 +9,16 @@ from numpy.typing import NDArray
 
 from minimax_cli.spec.decoding import decode
 from minimax_cli.spec.errors import SpecError
+from minimax_cli.spec.tables.binary.npy import MOST_AXES
 from minimax_cli.spec.tables.cells import Cell, Notation
 from minimax_cli.spec.tables.columns import choose_member, count_matches, locate, locate_label
-from minimax_cli.spec.tables.matrix import matrix_doubts, matrix_positions, numeric_cells
+from minimax_cli.spec.tables.matrix import choose_columns, numeric_cells
 from minimax_cli.spec.tables.request import TableRequest, quoted
 from minimax_cli.spec.tables.rows.body import FOOT_ROWS, Body
 from minimax_cli.spec.tables.rows.records import Record
 from minimax_cli.spec.tables.rows.table_layout import HEAD_ROWS, TableLayout
 from minimax_cli.spec.tables.table import Table
 
-MOST_AXES = 32  # of a NumPy array
 MOST_RECORD_CELLS = 50_000_000  # records that each have keys of their own make a vast, empty table
 
 
@@ -133,7 +132,7 @@ def table_of_rows(
 ) -> Table:
     """`numeric` marks the columns of numbers, if they are known."""
     if not rows:
-        raise request.fault("The table has no rows of data.")
+        raise request.no_rows()
     width = len(rows[0] if headers is None else headers)
     label = locate_label(request, headers, width)
     if label is not None:
@@ -146,11 +145,9 @@ def table_of_rows(
     ]
     if numeric is None and request.entry.whole:
         numeric = numeric_cells([record.cells for record in records[:HEAD_ROWS]], width)
-    matrix = matrix_positions(request, headers, numeric or [], label)
-    positions = locate(request, headers, width) | matrix
-    layout = TableLayout(headers, positions, tuple(matrix), label, 1, width, width, frozenset([width]))
-    doubts = tuple(matrix_doubts(request, headers, matrix))
-    body = Body(request, replace(layout, doubts=doubts), Notation(request.decimal, point_is_usual=True))
+    chosen = choose_columns(request, headers, width, numeric or [])
+    layout = TableLayout(headers, chosen, 1, width, width, frozenset([width]), doubts=chosen.doubts)
+    body = Body(request, layout, Notation(request.decimal, point_is_usual=True))
     body.add(records)
     return body.finish(records[-FOOT_ROWS:])
 

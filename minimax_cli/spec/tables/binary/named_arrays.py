@@ -17,7 +17,7 @@ from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.tables.binary.npy import read_array, read_header
 from minimax_cli.spec.tables.columns import choose_member, locate, locate_label
 from minimax_cli.spec.tables.data_file import DataFile
-from minimax_cli.spec.tables.request import TableRequest, listed, quoted
+from minimax_cli.spec.tables.request import MOST_LISTED, TableRequest, listed, quoted
 from minimax_cli.spec.tables.table import Table
 from minimax_cli.system.memory import available_memory
 
@@ -41,7 +41,9 @@ def read_named_arrays(request: TableRequest, stream: BinaryIO, kind: str) -> Tab
             return _read_members(request, _variables(request, stream), request.array)
         with zipfile.ZipFile(stream) as archive:
             files = [name for name in archive.namelist() if name.endswith(".npy")]
-            members = {name[:-4]: partial(_unpacked, request, archive, name) for name in files}
+            members = {
+                name.removesuffix(".npy"): partial(_unpacked, request, archive, name) for name in files
+            }
             if {"format", "shape", "data"} <= set(members) and not request.array:
                 raise request.fault(
                     "The file holds a sparse matrix of SciPy's.", "Save its toarray() as .npy."
@@ -62,7 +64,7 @@ def _require_memory(request: TableRequest, name: str, size: int) -> None:
 
 
 def _unpacked(request: TableRequest, archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
-    _require_memory(request, name[:-4], archive.getinfo(name).file_size)
+    _require_memory(request, name.removesuffix(".npy"), archive.getinfo(name).file_size)
     raw = archive.read(name)
     header = read_header(request, io.BytesIO(raw))
     return np.ndarray(header.shape, header.dtype, raw, header.offset, order=header.order)
@@ -139,7 +141,7 @@ def _as_records(request: TableRequest, members: Members) -> NDArray[Any]:
             raise request.fault(f"{quoted(name)} has several columns.", f"To read it alone, {key}.")
     lengths = {name: values.size for name, values in columns.items()}
     if len(set(lengths.values())) > 1:
-        sizes = ", ".join(f"{length:,}" for length in list(lengths.values())[:12])
+        sizes = ", ".join(f"{length:,}" for length in list(lengths.values())[:MOST_LISTED])
         raise request.fault(f"The columns {listed(list(lengths))} differ in length: they have {sizes} rows.")
     kinds = [(name, columns[name].dtype if name in columns else "V0") for name in names]
     records = np.zeros(max(lengths.values()), kinds)

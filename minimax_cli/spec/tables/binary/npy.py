@@ -11,16 +11,18 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
+from minimax_cli.problem import Floats, Integers
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.tables.binary.streaming import SMALL_TABLE_CELLS, made_ready
-from minimax_cli.spec.tables.columns import locate, locate_label
+from minimax_cli.spec.tables.columns import column_title
 from minimax_cli.spec.tables.data_file import DataFile, FileMapping
 from minimax_cli.spec.tables.dates import Calendar
-from minimax_cli.spec.tables.matrix import matrix_doubts, matrix_positions
+from minimax_cli.spec.tables.matrix import choose_columns
 from minimax_cli.spec.tables.request import TableRequest, quoted
-from minimax_cli.spec.tables.table import Floats, Integers, StreamedTable, Table
+from minimax_cli.spec.tables.table import StreamedTable, Table
 from minimax_cli.system.memory import memory_allowed
 
+MOST_AXES = 32  # of a NumPy array
 NUMBER_KINDS = "biufc"
 DATE_KINDS = "Mm"
 RESIDENT_BYTES = 160 << 20  # a smaller array is read into memory, which spares each scan the reading
@@ -40,7 +42,7 @@ class Header:
 class Strip:
     """Where a column lies in the file."""
 
-    label: str
+    title: str
     offset: int
     stride: int
     dtype: np.dtype[Any]
@@ -117,7 +119,7 @@ def read_header(request: TableRequest, stream: BinaryIO) -> Header:
             "The array holds pickled Python objects, which are never loaded.",
             "Save it as an array of floats.",
         )
-    if min(shape, default=1) < 1 or len(shape) > 32 or dtype.itemsize == 0:
+    if min(shape, default=1) < 1 or len(shape) > MOST_AXES or dtype.itemsize == 0:
         raise request.fault(f"The array, of shape {shape}, holds no data that can be read.")
     needed, present = header.offset + math.prod(shape) * dtype.itemsize, stream.seek(0, os.SEEK_END)
     if present < needed:
@@ -140,30 +142,25 @@ def _as_table(request: TableRequest, file: DataFile, header: Header) -> Table:
         raise request.fault(f"An array of shape {shape} is not a table of rows and columns.")
     names = list(dtype.names) if dtype.names else None
     width = len(names) if names else math.prod(shape[1:])
-    label = locate_label(request, names, width)
     kinds = [dtype[name] for name in names] if names else [dtype] * width
-    matrix = matrix_positions(request, names, [kind.kind in NUMBER_KINDS for kind in kinds], label)
-    strips = {column: _strip(header, k) for column, k in (locate(request, names, width) | matrix).items()}
+    chosen = choose_columns(request, names, width, [kind.kind in NUMBER_KINDS for kind in kinds])
+    strips = {column: _strip(header, k) for column, k in chosen.positions.items()}
     for strip in strips.values():
-        _require_numbers(request, strip.dtype, f"The {strip.label}")
+        _require_numbers(request, strip.dtype, f"The {strip.title}")
     table = ArrayTable(request, file, shape[0], strips)
-    table.doubts = tuple(matrix_doubts(request, names, matrix))
-    if label is not None:
-        table.labels = partial(_labels, file, _strip(header, label))
-    return made_ready(
-        request, table, list(strips), any(each.dtype.kind in DATE_KINDS for each in strips.values())
-    )
+    if chosen.label is not None:
+        table.labels = partial(_labels, file, _strip(header, chosen.label))
+    return made_ready(request, table, chosen, any(each.dtype.kind in DATE_KINDS for each in strips.values()))
 
 
 def _strip(header: Header, position: int) -> Strip:
     dtype, shape = header.dtype, header.shape
     if dtype.names and dtype.fields:
         kind, offset = dtype.fields[dtype.names[position]][:2]
-        label = f"column {position + 1} ({quoted(dtype.names[position])})"
-        return Strip(label, header.offset + offset, dtype.itemsize, kind)
+        return Strip(column_title(list(dtype.names), position), header.offset + offset, dtype.itemsize, kind)
     across, down = (shape[0], 1) if header.order == "F" else (1, math.prod(shape[1:]))
     offset = header.offset + position * across * dtype.itemsize
-    return Strip(f"column {position + 1}", offset, down * dtype.itemsize, dtype)
+    return Strip(column_title(None, position), offset, down * dtype.itemsize, dtype)
 
 
 def _stretch(file: DataFile, strip: Strip, first: int, count: int) -> NDArray[Any]:
@@ -211,13 +208,13 @@ class ArrayTable(StreamedTable):
             self._convert(
                 _stretch(self._file, strip, start, count), values[start - first : start - first + count]
             )
-        return checked_column(self._request, strip.label, values, range(first, stop))
+        return checked_column(self._request, strip.title, values, range(first, stop))
 
     def _scattered(self, column: str, rows: Integers) -> Floats:
         strip = self._strips[column]
         values = np.empty(len(rows), complex if self.is_complex(column) else float)
         self._convert(_cells(self._file, strip, rows), values)
-        return checked_column(self._request, strip.label, values, rows)
+        return checked_column(self._request, strip.title, values, rows)
 
     def _convert(self, cells: NDArray[Any], values: Floats) -> None:
         with np.errstate(all="ignore"):

@@ -9,9 +9,8 @@ from minimax_cli import progress
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.tables.binary.parquet_table import ParquetTable, Part, Segment, holds_dates, unreadable
 from minimax_cli.spec.tables.binary.streaming import made_ready
-from minimax_cli.spec.tables.columns import locate, locate_label
 from minimax_cli.spec.tables.data_file import DataFile
-from minimax_cli.spec.tables.matrix import matrix_doubts, matrix_positions
+from minimax_cli.spec.tables.matrix import choose_columns
 from minimax_cli.spec.tables.request import TableRequest, quoted
 from minimax_cli.spec.tables.table import BLOCK_ROWS, Table
 from minimax_cli.system.memory import prepare_for_arrow
@@ -60,7 +59,7 @@ def _parts_in(request: TableRequest, folder: Path) -> list[Path]:
             parts.append(path)
         elif path.is_file():
             with path.open("rb") as stream:
-                parts += [path] * (stream.read(4) == MAGIC)
+                parts += [path] * (stream.read(len(MAGIC)) == MAGIC)
     return parts
 
 
@@ -82,12 +81,8 @@ def _open(request: TableRequest, sources: dict[str, Path | bytes]) -> Table:
                 part, schema = Part.described(file, source)
                 if first is None:
                     first, names = schema, schema.names
-                    label = locate_label(request, names, len(names))
-                    matrix = matrix_positions(request, names, _numeric_fields(schema), label)
-                    fields = {
-                        column: names[k]
-                        for column, k in (locate(request, names, len(names)) | matrix).items()
-                    }
+                    chosen = choose_columns(request, names, len(names), _numeric_fields(schema))
+                    fields = {column: names[k] for column, k in chosen.positions.items()}
                 _check_fields(file, schema, fields)
                 segments += _segments(part)
             except SpecError:
@@ -96,13 +91,12 @@ def _open(request: TableRequest, sources: dict[str, Path | bytes]) -> Table:
                 raise unreadable(file, error) from None
             advance(1)
     if not segments:
-        raise request.fault("The table has no rows of data.")
+        raise request.no_rows()
     table = ParquetTable(request, segments, fields)
-    table.doubts = tuple(matrix_doubts(request, names, matrix))
-    if label is not None:
-        table.labels = partial(table.texts, names[label])
+    if chosen.label is not None:
+        table.labels = partial(table.texts, names[chosen.label])
     has_dates = any(holds_dates(first.field(field).type) for field in fields.values())
-    return made_ready(request, table, list(fields), has_dates)
+    return made_ready(request, table, chosen, has_dates)
 
 
 def _numeric_fields(schema: Any) -> list[bool]:

@@ -16,12 +16,13 @@ from typing import Any
 
 import numpy as np
 
+from minimax_cli.problem import Floats, Integers
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.tables.data_file import FileState
 from minimax_cli.spec.tables.dates import Calendar
 from minimax_cli.spec.tables.request import TableRequest, quoted
-from minimax_cli.spec.tables.table import BLOCK_ROWS, Floats, Integers, StreamedTable
+from minimax_cli.spec.tables.table import BLOCK_ROWS, StreamedTable
 from minimax_cli.system.memory import memory_allowed
 
 KEPT_WHOLE_BYTES = 160 << 20  # used columns up to this size are decoded only once
@@ -102,6 +103,17 @@ def unreadable(file: str, error: Exception) -> SpecError:
     return SpecError(f"The file cannot be read as Parquet: {cause or type(error).__name__}.", file=file)
 
 
+@contextmanager
+def _faults_of(file: str) -> Iterator[None]:
+    """Arrow's faults have no common base, so any other than our own is taken for damage to the file."""
+    try:
+        yield
+    except (SpecError, MemoryError):
+        raise
+    except Exception as error:
+        raise unreadable(file, error) from None
+
+
 class ParquetTable(StreamedTable):
     def __init__(self, request: TableRequest, segments: list[Segment], fields: dict[str, str]) -> None:
         self._request = request
@@ -128,7 +140,7 @@ class ParquetTable(StreamedTable):
         while len(found) < len(rows):
             number = bisect_right(self._starts, rows[len(found)]) - 1
             segment, start, before = self._segments[number], self._starts[number], len(found)
-            try:
+            with _faults_of(segment.part.file):
                 for batch in segment.part.batches(BLOCK_ROWS, segment.groups, [field]):
                     stop = bisect_right(rows, start + len(batch) - 1)
                     picked = np.array(rows[len(found) : stop], np.int64) - start
@@ -140,10 +152,6 @@ class ParquetTable(StreamedTable):
                         break
                 if len(found) == before:
                     raise ValueError("it has fewer rows than it says")
-            except (SpecError, MemoryError):
-                raise
-            except Exception as error:  # Arrow's faults have no common base
-                raise unreadable(segment.part.file, error) from None
         return found
 
     def _run(self, column: str, first: int, stop: int) -> Floats:
@@ -215,7 +223,7 @@ class ParquetTable(StreamedTable):
 
     def _blocks(self, segment: Segment) -> Iterator[Floats]:
         """The segment in blocks of equal length, however the library cuts its batches."""
-        try:
+        with _faults_of(segment.part.file):
             batches = segment.part.batches(self._block_rows, segment.groups, self._fields)
             rest = None
             for first in range(0, segment.rows, self._block_rows):
@@ -233,10 +241,6 @@ class ParquetTable(StreamedTable):
                     rest, filled = rest.slice(count), filled + count
                 block.flags.writeable = False
                 yield block
-        except (SpecError, MemoryError):
-            raise
-        except Exception as error:  # Arrow's faults have no common base
-            raise unreadable(segment.part.file, error) from None
 
     def _numbers(self, cells: Any, file: str, field: str, first_row: int) -> Floats:
         import pyarrow

@@ -4,6 +4,7 @@ import numpy as np
 
 from minimax_cli import progress
 from minimax_cli.problem import Floats, Integers
+from minimax_cli.spec.tables.matrix import ChosenColumns
 from minimax_cli.spec.tables.request import TableRequest
 from minimax_cli.spec.tables.table import BLOCK_ROWS, MemoryTable, Table
 
@@ -11,17 +12,17 @@ from minimax_cli.spec.tables.table import BLOCK_ROWS, MemoryTable, Table
 SMALL_TABLE_CELLS = 1 << 20
 
 
-def made_ready(request: TableRequest, table: Table, columns: list[str], has_dates: bool) -> Table:
-    """`columns` are those of the spec and of the matrix. Under `missing`, the table gives NaN for a gap."""
-    doubts = [*table.doubts, *([] if has_dates else request.without_dates())]
-    matrix = tuple(column for column in columns if column not in request.entry.used)
+def made_ready(request: TableRequest, table: Table, chosen: ChosenColumns, has_dates: bool) -> Table:
+    """Under `missing`, the table that comes in gives NaN for a gap."""
+    columns = list(chosen.positions)
+    doubts = [*chosen.doubts, *([] if has_dates else request.without_dates())]
     if table.rows * len(columns) <= SMALL_TABLE_CELLS:
         names = table.labels(list(range(table.rows))) if table.labels else None
         table = MemoryTable(table.rows, {column: table.column(column) for column in columns}, labels=names)
     if request.skips_missing and len(gaps := _incomplete_rows(request, table, columns)):
         doubts.append(request.incomplete(int(gaps[0]) + 1, len(gaps), table.rows))
         table = CompleteRows(table, gaps)
-    table.matrix, table.doubts = matrix, tuple(doubts)
+    table.matrix, table.doubts = chosen.matrix, tuple(doubts)
     return table
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from minimax_cli.problem import Floats
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.tables.cells import (
     UNCALCULATED,
@@ -20,11 +21,12 @@ from minimax_cli.spec.tables.cells import (
     is_word,
     tidy,
 )
+from minimax_cli.spec.tables.columns import column_title
 from minimax_cli.spec.tables.dates import DAY, NUMBER, TIME, Calendar, match_date, swappable
 from minimax_cli.spec.tables.request import BadCell, TableRequest, quoted
 from minimax_cli.spec.tables.rows.records import COMMENT, Record
 from minimax_cli.spec.tables.rows.table_layout import TableLayout
-from minimax_cli.spec.tables.table import Floats, MemoryTable
+from minimax_cli.spec.tables.table import MemoryTable
 
 FOOT_ROWS = 32  # the last rows are kept, as a spreadsheet's totals may stand among them
 SUMMARY_ROWS = 8
@@ -41,7 +43,7 @@ class Body:
         self.request = request
         self.layout = layout
         self.notation = notation
-        self.positions = sorted(set(layout.positions.values()))
+        self.positions = sorted(set(layout.columns.positions.values()))
         self.calendar = Calendar(request)
         self.kinds: dict[int, str] = {}  # whether each column holds numbers, dates or times
         self.rows = 0
@@ -75,7 +77,7 @@ class Body:
             data = [record for record in data if self._is_complete(record)]
         rows = [self._numbers(record) for record in data]
         self.add_columns(len(rows), map(np.array, zip(*rows, strict=True)))
-        if (label := self.layout.label) is not None:
+        if (label := self.layout.columns.label) is not None:
             self.labels += ["".join(record.texts[label : label + 1]) for record in data]
 
     def finish(self, foot: list[Record]) -> MemoryTable:
@@ -84,7 +86,7 @@ class Body:
         if count := len(self._incomplete):
             self.doubts.append(request.incomplete(self._incomplete[0], count, self.rows + count))
         if not self.rows:
-            raise request.fault("The table has no rows of data.")
+            raise request.no_rows()
         if self._swappable and self.calendar.in_doubt:
             raise self._swappable
         columns: dict[int, Floats] = {
@@ -110,22 +112,16 @@ class Body:
                 f"Row {foot[-1].row} of {request.file} was read as data, but starts with "
                 f"{quoted(foot[-1].cells[0])} and not a number. If it is a note, start it with '# '."
             )
-        table = self._table({name: columns[k] for name, k in layout.positions.items()})
+        table = self._table({name: columns[k] for name, k in layout.columns.positions.items()})
         table.doubts = (*self.doubts, *self._doubts_about_times(columns))
         return table
 
     def _table(self, named: dict[str, Floats]) -> MemoryTable:
-        layout = self.layout
-        if (
-            self.rows == 1
-            and layout.matrix
-            and not (layout.headers or self.request.used or self.request.label)
-        ):
+        request, matrix = self.request, self.layout.columns.matrix
+        if self.rows == 1 and matrix and not (self.layout.headers or request.used or request.label):
             # A lone row of numbers is a vector, as a lone column is.
-            return MemoryTable(
-                len(named), {layout.matrix[0]: np.concatenate(list(named.values()))}, layout.matrix[:1]
-            )
-        return MemoryTable(self.rows, named, layout.matrix, None if layout.label is None else self.labels)
+            return MemoryTable(len(named), {matrix[0]: np.concatenate(list(named.values()))}, matrix[:1])
+        return MemoryTable(self.rows, named, matrix, self.labels if request.label else None)
 
     def _doubts_about_times(self, columns: dict[int, Floats]) -> Iterator[str]:
         file = self.request.file
@@ -216,9 +212,7 @@ class Body:
         return number
 
     def _column(self, position: int) -> str:
-        headers = self.layout.headers or []
-        header = headers[position].strip() if position < len(headers) else ""
-        return f"column {position + 1} ({quoted(header)})" if header else f"column {position + 1}"
+        return column_title(self.layout.headers, position)
 
     def _bad_cell(self, record: Record, position: int, bad: BadCell) -> SpecError:
         cell = record.cells[position]

@@ -47,7 +47,7 @@ def _lies_under(request: TableRequest, record: Record, header: Record) -> bool:
     """Whether the row may be data under that header: it has a number in a column that is asked for."""
     if is_word(record.cells[0]) and abs(len(record.cells) - len(header.cells)) > 1:
         return False
-    wanted = {folded(key) for key in request.headers}
+    wanted = _wanted(request)
     cells = [cell for cell, text in zip(record.cells, header.texts, strict=False) if folded(text) in wanted]
     is_formula = "=" in header.texts
     return not is_formula and any(map(is_reading, cells))
@@ -60,12 +60,16 @@ def merged_header(request: TableRequest, rows: list[Record], shape: RowShape) ->
     block = [record for record in block if not any(map(is_reading, record.cells))]
     if len(block) < 2:
         return None
-    wanted = {folded(key) for key in request.headers}
+    wanted = _wanted(request)
     texts = []
     for parts in zip(*(record.texts for record in block), strict=True):
         forms = [" ".join(parts[start:]).strip() for start in range(len(parts))]
         texts.append(next((form for form in (*forms, *parts) if folded(form) in wanted), forms[0]))
     return replace(block[-1], cells=list(texts)) if holds_headers(request, texts) else None
+
+
+def _wanted(request: TableRequest) -> set[str]:
+    return set(map(folded, request.headers))
 
 
 def holds_headers(request: TableRequest, texts: list[str]) -> bool:
@@ -92,7 +96,7 @@ def align(request: TableRequest, header: Record, shape: RowShape, delimiter: str
     Otherwise it is left as it is, and the first row is then refused for its width.
     """
     texts = _without_lead(request, header, shape.width)
-    wanted = {folded(key) for key in request.headers}
+    wanted = _wanted(request)
     named = [k for k, text in enumerate(texts) if folded(text) in wanted]
     if len(texts) >= shape.width or not shape.sample:
         # Between spaces, a header of several words would shift those after it.

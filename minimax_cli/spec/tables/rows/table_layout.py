@@ -8,8 +8,8 @@ import re
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.tables.cells import is_empty, is_reading, is_word
-from minimax_cli.spec.tables.columns import count_matches, locate, locate_label
-from minimax_cli.spec.tables.matrix import matrix_doubts, matrix_positions, numeric_cells
+from minimax_cli.spec.tables.columns import count_matches
+from minimax_cli.spec.tables.matrix import ChosenColumns, choose_columns, numeric_cells
 from minimax_cli.spec.tables.request import TableRequest, listed, rows_in_words
 from minimax_cli.spec.tables.rows.header_row import (
     Alignment,
@@ -29,9 +29,7 @@ YEAR = re.compile(r"(?:19|20)[0-9]{2}")
 @dataclass(frozen=True)
 class TableLayout:
     headers: list[str] | None
-    positions: dict[str, int]  # of the used columns, from 0
-    matrix: tuple[str, ...]
-    label: int | None
+    columns: ChosenColumns
     first_row: int
     width: int  # the usual number of cells in a row
     named_width: int  # any cells after these must be empty
@@ -77,35 +75,31 @@ def find_layout(request: TableRequest, head: list[Record], delimiter: str | None
     count, doubts = _headings(request, body, shape) if header else _titles(request, body, shape)
     start, body = body[count - 1].row if count else start, body[count:]
     if not body:
-        raise request.fault("The table has no rows of data.")
+        raise request.no_rows()
     alignment = align(request, header, shape, delimiter) if header else None
     headers = alignment.headers if alignment else None
     named = len(headers) if headers else shape.width
-    label = locate_label(request, headers, named)
     numeric = numeric_cells([record.cells for record in body], named) if request.entry.whole else []
-    matrix = matrix_positions(request, headers, numeric, label)
-    positions = locate(request, headers, named) | matrix
+    columns = choose_columns(request, headers, named, numeric)
     if request.entry.whole and headers and shape.last_number >= named:
         raise _about_row(request, body[0], "has numbers under no header", "Give every column a header.")
     widths = _allowed_widths(alignment, shape, delimiter)
     doubts += [alignment.doubt] if alignment and alignment.doubt else []
-    doubts += matrix_doubts(request, headers, matrix)
+    doubts += columns.doubts
     above = [row for row in head if row.row <= start and not row.commented]
     doubts += _skipped_data(request, [row for row in above if not header or row.row != header.row], shape)
     doubts += [] if header else _numbered_header(request, body)
     return TableLayout(
         headers,
-        positions,
-        tuple(matrix),
-        label,
-        start + 1 if header else body[0].row,
-        shape.width if shape.width in widths else named,
-        named,
-        widths,
-        has_comments,
-        delimiter == "," or delimiter in SPACED,
-        tuple(doubts),
-        tuple(shape.numeric),
+        columns,
+        first_row=start + 1 if header else body[0].row,
+        width=shape.width if shape.width in widths else named,
+        named_width=named,
+        allowed_widths=widths,
+        has_comments=has_comments,
+        may_split=delimiter == "," or delimiter in SPACED,
+        doubts=tuple(doubts),
+        numeric=tuple(shape.numeric),
     )
 
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from minimax_cli.problem import Floats
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.tables.dates import DATE, NUMBER, ZONED_DATE
 from minimax_cli.spec.tables.request import WHITESPACE
 from minimax_cli.spec.tables.rows.body import Body
 from minimax_cli.spec.tables.rows.records import ALIGNED, DATED, split_lines
-from minimax_cli.spec.tables.table import Floats
 
 COMMENT_LINE = re.compile(r"^[^\S\n]*(?:#|%|!|//)", re.MULTILINE)
 # Dates that NumPy reads as the careful reading does, with each digit written as 0.
@@ -53,8 +53,8 @@ class QuickReader:
         columns = self.columns(run, body.notation.mark)
         if not columns:
             return False
-        if self._layout.label is not None:
-            labels = self._texts(run, self._layout.label, object)
+        if self._layout.columns.label is not None:
+            labels = self._texts(run, self._layout.columns.label, object)
             if labels is None or len(labels) != len(columns[0]):
                 return False
             body.labels += labels.tolist()

@@ -251,3 +251,30 @@ def test_eval_shows_a_shorthand(minimax, tmp_path):
     path = tmp_path / "gain.svg"
     assert minimax("eval", "-", "--plot", path, "--show", "response(f)", input=BANDS).exit_code == 0
     assert "|response|" in path.read_text()
+
+
+@pytest.mark.parametrize(
+    ("expression", "loop", "scale"),
+    [
+        ("abs(a + b*log(y) - log(y)^2)", "y in interval(1e-30, 1)", "log"),
+        ("abs(a + b*log(y) - log(y)^2)", "y in linspace(1e-4, 1, 1e4)", "log"),
+        ("abs(a + b*log(y) - log(y)^2)", "y in interval(0.1, 1)", "linear"),
+        ("abs(a + b*y - y^2)", "y in interval(1e-7, 1)", "linear"),
+    ],
+)
+def test_many_decades_have_a_logarithmic_axis_unless_that_crowds_the_ripples(expression, loop, scale):
+    (error, *_), result = drawn(spec(expression, loop))
+    assert error.get_xscale() == scale
+    y, values = line(error, "1: ")[:-1].T
+    assert np.isfinite(values).all()
+    assert values.max() == pytest.approx(result.objective, rel=1e-3)
+    if "1e-30" in loop:
+        assert np.diff(np.log10(y)).max() < 0.1
+
+
+def test_a_heat_map_has_no_empty_cells_on_a_logarithmic_axis():
+    (error, *_), _ = drawn(
+        spec("abs(a + b*log(u) - log(u)^2 + v)", "u in interval(1, 1e6), v in interval(0, 1)")
+    )
+    assert (error.get_xscale(), error.get_yscale()) == ("log", "linear")
+    assert not np.ma.is_masked(error.collections[0].get_array())

@@ -28,6 +28,7 @@ class PlotAxis:
     data: Callable[[Integers], Floats] | None = None  # the values of `node`, by the index less one
     length: int = 0  # of that data
     infinite: bool = False  # whether it has an infinite end, and so is drawn squeezed
+    interval: int | None = None  # its position among the family's intervals, if it is one
 
     @property
     def index(self) -> str:
@@ -65,8 +66,13 @@ def choose_axes(model: Model, family: IndexedFamily, by_data: bool = True) -> tu
     clauses = loop.clauses
     axes = [_of_clause(model, clause) for clause in clauses]
     infinite = _infinite_indices(family) if family.intervals else set()
-    axes = [replace(axis, infinite=axis.index in infinite) for axis in axes]
-    intervals = [axis for axis, clause in zip(axes, clauses, strict=True) if _kind(clause) == "interval"]
+    continuous = [clause.index for clause in clauses if _kind(clause) == "interval"]
+    positions = {index: position for position, index in enumerate(continuous)}
+    axes = [
+        replace(axis, infinite=axis.index in infinite, interval=positions.get(axis.runs_over))
+        for axis in axes
+    ]
+    intervals = [axis for axis in axes if axis.interval is not None]
     if by_data and len(clauses) == 1 and not axes[0].real:
         predictors = _predictors(model, family.statement.expression, clauses[0])
         if 1 <= len(predictors) <= 2:

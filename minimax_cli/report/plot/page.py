@@ -3,7 +3,6 @@
 import io
 import warnings
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from minimax_cli.problem import Floats
 from minimax_cli.report.plot import panels
 from minimax_cli.report.plot.overlays import Overlay, model_overlay, shown_overlay
 from minimax_cli.report.plot.samples import Samples
+from minimax_cli.report.plot.scales import settle_scales
 from minimax_cli.solver.result import Iteration, Result
 from minimax_cli.spec.document import Statement
 from minimax_cli.spec.errors import SpecError
@@ -128,11 +128,7 @@ def _groups(model: Model, result: Result) -> tuple[Floats, list[list[Samples]]]:
                 samples = Samples(model, family, point, result, role)
                 key = family if len(samples.axes) == 2 else (role, *(axis.label for axis in samples.axes))
                 groups.setdefault(key, []).append(samples)
-    for group in groups.values():
-        # Curves that share a panel share its scale.
-        if len(group[0].axes) == 1 and any(samples.axes[0].infinite for samples in group):
-            for samples in group:
-                samples.axes = (replace(samples.axes[0], infinite=True),)
+    settle_scales(list(groups.values()))
     return x, sorted(groups.values(), key=lambda group: not any(samples.entries for samples in group))
 
 

@@ -11,6 +11,7 @@ from minimax_cli.problem import Floats
 from minimax_cli.report.plot.axes import squeezed
 from minimax_cli.report.plot.overlays import Overlay
 from minimax_cli.report.plot.samples import Samples, Trace
+from minimax_cli.report.plot.scales import MANY_DECADES
 from minimax_cli.report.terminal import printable
 from minimax_cli.solver.result import Iteration, Result
 
@@ -20,7 +21,9 @@ ACCENT = "#d55e00"
 TARGET, FAINT = "#f2c879", "#8fc1de"
 NOTCH_SHARE = 0.05  # of the values of a logarithm, which may lie in its notches
 RING: dict[str, Any] = {"ls": "", "marker": "o", "mfc": "none", "mew": 1.4, "zorder": 5, "clip_on": False}
-MOST_LABELS = 25
+MOST_LABELS, MOST_LARGE_RINGS, MOST_LARGE_DOTS = 25, 40, 300
+MOST_DOTS = 60  # on a line
+LEGEND_LETTERS = 75  # that fit in one row
 TICKS = {0.3: "0.3", 1: "1", 3: "3", 10: "10", 100: "100", 1e4: "$10^4$", 1e8: "$10^8$", np.inf: "∞"}
 
 
@@ -70,7 +73,7 @@ def _label_squeezed(side: Any) -> None:
 def _legend(axes: Axes) -> None:
     labels = axes.get_legend_handles_labels()[1]
     if labels:
-        columns = 5 if sum(map(len, labels)) < 75 else 2 if len(labels) > 3 else 3
+        columns = 5 if sum(map(len, labels)) < LEGEND_LETTERS else 2 if len(labels) > 3 else 3
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, frameon=False, borderaxespad=0.2)
 
 
@@ -84,7 +87,7 @@ def draw_curves(axes: Axes, group: list[Samples], result: Result) -> None:
     places = np.concatenate([places[0] for places, _ in marks])
     if len(places):
         values = np.concatenate([values for _, values in marks])
-        size = 7 if len(places) < 40 else 4
+        size = 7 if len(places) < MOST_LARGE_RINGS else 4
         axes.plot(places, values, mec=ACCENT, ms=size, label=_active_word(result), **RING)
     _label_abscissa(axes, group)
     axes.set_ylabel(_quantity(group))
@@ -107,7 +110,11 @@ def draw_overlay(axes: Axes, overlay: Overlay) -> None:
     for k, trace in enumerate(overlay.bridges):
         label = None if k or overlay.curves else plain(overlay.name)
         _draw_curve(axes, trace, FAINT if overlay.curves else COLOURS[0], label, under=bool(overlay.curves))
-    _limit_height(axes, at_members, overlay.logarithm)
+    low, high = axes.dataLim.intervaly
+    if axes.get_xscale() == "log" and 0 < MANY_DECADES * low <= high and not overlay.logarithm:
+        axes.set_yscale("log")
+    else:
+        _limit_height(axes, at_members, overlay.logarithm)
     axes.set_ylabel(plain(overlay.label, 40))
     if overlay.targets:
         _legend(axes)
@@ -158,15 +165,19 @@ def _draw_curve(
         runs = [(places[0], values) for places, values in samples.runs()]
         gap = [np.nan] * family.intervals  # between one interval and the next
         places, values = (np.concatenate([np.append(run[k], gap) for run in runs]) for k in (0, 1))
-        dotted = not joined or len(values) <= 60
-        size = 4 if len(values) <= 300 else 2
+        dotted = not joined or len(values) <= MOST_DOTS
+        size = 4 if len(values) <= MOST_LARGE_DOTS else 2
         axes.plot(places, values, "o" * dotted + "-" * joined, ms=size * dots, **style, label=label)
         return
     extremes = samples.extremes()
     centres = (extremes.edges[0][:-1] + extremes.edges[0][1:]) / 2
-    axes.fill_between(centres, extremes.low, extremes.high, color=colour, alpha=0.35, lw=0)
-    axes.plot(centres, extremes.low, "-" if joined else ".", ms=2, **style)
-    axes.plot(centres, extremes.high, "-" if joined else ".", ms=2, label=label, **style)
+    low, high = extremes.low, extremes.high
+    if samples.axes[0].logarithmic and not family.filtered:
+        filled = ~np.isnan(low)  # The first points of an even grid are many columns apart.
+        centres, low, high = centres[filled], low[filled], high[filled]
+    axes.fill_between(centres, low, high, color=colour, alpha=0.35, lw=0)
+    axes.plot(centres, low, "-" if joined else ".", ms=2, **style)
+    axes.plot(centres, high, "-" if joined else ".", ms=2, label=label, **style)
 
 
 def draw_map(axes: Axes, samples: Trace, result: Result, title: str, quantity: str) -> None:

@@ -74,9 +74,9 @@ class Trace:
             values = self.sign * self._values(members, points)
             yield self._places(members, points), np.where(np.isfinite(values), values, np.nan)
 
-    def span(self) -> tuple[float, float]:
-        """The least and the greatest place along the first axis."""
-        known = self._distinct(1)[0]
+    def span(self, axis: int = 0) -> tuple[float, float]:
+        """The least and the greatest place along an axis."""
+        known = self._distinct(1)[axis]
         return known[0], known[-1]
 
     def extremes(self) -> Extremes:
@@ -155,9 +155,11 @@ class Trace:
     def _along(self, member: int, shares: Floats) -> tuple[Integers, Floats]:
         """The points at these shares of a member's intervals."""
         members, points = np.full(len(shares), member), np.zeros(shares.shape)
-        for axis in range(self.family.intervals):
+        logarithmic = {axis.interval for axis in self.axes if axis.logarithmic}
+        for axis, share in enumerate(shares.T):
             low, high = self.family.ends(axis, members, points)
-            points[:, axis] = np.clip(low + (high - low) * shares[:, axis], low, high)
+            places = low ** (1 - share) * high**share if axis in logarithmic else low + (high - low) * share
+            points[:, axis] = np.clip(places, low, high)
         return members, points
 
 

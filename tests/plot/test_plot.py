@@ -278,3 +278,22 @@ def test_a_heat_map_has_no_empty_cells_on_a_logarithmic_axis():
     )
     assert (error.get_xscale(), error.get_yscale()) == ("log", "linear")
     assert not np.ma.is_masked(error.collections[0].get_array())
+
+
+ZONE = 'components = ["{}"]\nvariables.a = 0\ndata.z = [5, 8, 7.5, 8]\ndefine.v = "z - a*[0, 1, 2, 3]"'
+
+
+@pytest.mark.parametrize(
+    ("component", "factor"),
+    [("max(v) - min(v)", 1), ("1000*(-min(v[j] for j in 1..4) + max(v[i] for i in 1..4))", 1000)],
+)
+def test_a_range_is_drawn_as_the_deviation_of_each_entry(component, factor):
+    (error, *_), result = drawn(ZONE.format(component))
+    assert line(error, "1: ")[:, 1] / factor == pytest.approx([-1, 1, -0.5, -1])
+    assert line(error, "active")[:, 0].tolist() == [1, 2, 4]
+    assert line(error, "±width/2")[0, 1] == pytest.approx(result.objective / 2)
+
+
+def test_a_difference_of_other_extremes_stays_a_bar():
+    (bars, *_), result = drawn(ZONE.format("max(v) - min(v - 1)"))
+    assert [bar.get_height() for bar in bars.patches] == pytest.approx([result.objective])

@@ -15,7 +15,7 @@ from minimax_cli.problem import Floats
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.report.chosen_entry import bare_name, named_entry
 from minimax_cli.report.plot.axes import MOST_BANDS, PlotAxis, choose_axes, data_axis
-from minimax_cli.report.plot.samples import MOST_POINTS, Samples, Trace
+from minimax_cli.report.plot.samples import MOST_POINTS, Samples, Trace, one_piece
 from minimax_cli.spec.document import Statement
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.syntax import tree
@@ -165,11 +165,7 @@ def _along(model: Model, samples: Samples, node: Node, x: Floats) -> Trace:
 
 
 def _over(model: Model, node: Node, loop: tree.Loop, x: Floats) -> Trace:
-    with model.scope.within(loop) as domain:
-        term = model.scope.lowering.number(node)
-    family = IndexedFamily(
-        LoweredStatement(Statement(0, None, "", node, loop), domain, Split(term)), 0, len(x)
-    )
+    family = one_piece(model, Statement(0, None, "", node, loop), len(x))
     return Trace(family, choose_axes(model, family, by_data=False), x)
 
 

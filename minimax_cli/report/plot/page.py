@@ -15,6 +15,7 @@ from minimax_cli.report.plot import panels
 from minimax_cli.report.plot.overlays import Overlay, model_overlay, shown_overlay
 from minimax_cli.report.plot.samples import Samples
 from minimax_cli.report.plot.scales import settle_scales
+from minimax_cli.report.plot.zones import deviations
 from minimax_cli.solver.result import Iteration, Result
 from minimax_cli.spec.document import Statement
 from minimax_cli.spec.errors import SpecError
@@ -125,8 +126,10 @@ def _groups(model: Model, result: Result) -> tuple[Floats, list[list[Samples]]]:
     for role, functions in (("component", model.components), ("constraint", model.constraints)):
         for family in functions.families:
             if family.size and (role == "component" or _worth_drawing(family.statement)):
-                samples = Samples(model, family, point, result, role)
-                key = family if len(samples.axes) == 2 else (role, *(axis.label for axis in samples.axes))
+                zone = deviations(model, family, x, result)
+                samples = zone or Samples(model, family, point, result, role)
+                alone = zone or len(samples.axes) == 2
+                key = family if alone else (role, *(axis.label for axis in samples.axes))
                 groups.setdefault(key, []).append(samples)
     settle_scales(list(groups.values()))
     return x, sorted(groups.values(), key=lambda group: not any(samples.entries for samples in group))

@@ -50,18 +50,18 @@ def _active_word(result: Result) -> str:
     return "active" if result.method else "worst"
 
 
-def _mark_level(axes: Axes, group: list[Samples], result: Result) -> None:
+def _mark_level(axes: Axes, group: list[Samples]) -> None:
     if group[0].constraint:
         axes.axhline(0, color=ACCENT, lw=0.9, ls="--", label="limit")
         return
-    level, signed = result.objective, any(samples.signed for samples in group)
+    level, signed = group[0].level, any(samples.signed for samples in group)
     if level is None or not np.isfinite(level):
         return
     if signed:
         axes.axhspan(-level, level, color=ACCENT, alpha=0.05, lw=0)
         axes.axhline(0, color="0.6", lw=0.6)
         axes.axhline(-level, color=ACCENT, lw=0.9, ls="--")
-    axes.axhline(level, color=ACCENT, lw=0.9, ls="--", label="±F" if signed else "F")
+    axes.axhline(level, color=ACCENT, lw=0.9, ls="--", label="±" * signed + group[0].level_name)
 
 
 def _label_squeezed(side: Any) -> None:
@@ -82,7 +82,7 @@ def draw_curves(axes: Axes, group: list[Samples], result: Result) -> None:
     for k, samples in enumerate(group):
         label = title_of(samples, 55 if len(group) == 1 else 45) if len(group) <= len(COLOURS) else None
         _draw_curve(axes, samples, COLOURS[k % len(COLOURS)], label)
-    _mark_level(axes, group, result)
+    _mark_level(axes, group)
     marks = [samples.active() for samples in group]
     places = np.concatenate([places[0] for places, _ in marks])
     if len(places):
@@ -185,7 +185,7 @@ def draw_map(axes: Axes, samples: Trace, result: Result, title: str, quantity: s
     across, up = samples.axes
     style: dict[str, Any] = {"cmap": "viridis"}
     if samples.signed:
-        level = result.objective if result.objective and np.isfinite(result.objective) else None
+        level = samples.level if samples.level and np.isfinite(samples.level) else None
         style = {"cmap": "RdBu_r", "vmin": level and -abs(level), "vmax": level and abs(level)}
     if samples.few and across.data:
         runs = list(samples.runs())
@@ -231,7 +231,7 @@ def draw_bars(axes: Axes, group: list[Samples], result: Result) -> None:
             axes.bar(places[chosen], values[chosen], 0.6, color=colour, label=label)
         elif chosen.any():
             axes.vlines(places[chosen], 0, values[chosen], color=colour, label=label)
-    _mark_level(axes, group, result)
+    _mark_level(axes, group)
     if few:
         labels = [plain(statement.name or str(statement.number), 20) for statement in statements]
         slanted = sum(map(len, labels)) > 70

@@ -10,6 +10,8 @@ import numpy as np
 from minimax_cli import progress
 from minimax_cli.model.build import Model
 from minimax_cli.model.families.indexed import IndexedFamily
+from minimax_cli.model.lowering.pieces import Split
+from minimax_cli.model.lowering.statements import LoweredStatement
 from minimax_cli.model.scalarize.shapes import Complex, LazyArray
 from minimax_cli.problem import Floats, Integers
 from minimax_cli.quick_dataclass import dataclass
@@ -18,6 +20,7 @@ from minimax_cli.report.plot.true_values import MOST_VALUES, TrueValues
 from minimax_cli.report.residuals import Residual, residual_of
 from minimax_cli.search.family import Members
 from minimax_cli.solver.result import Result
+from minimax_cli.spec.document import Statement
 
 MOST_POINTS = 5_000  # of a discrete family, drawn one by one
 COLUMNS = 1_200
@@ -41,6 +44,7 @@ class Trace:
 
     signed = False
     sign = 1.0
+    level: float | None = None  # of the dashed line, or of the band round a signed value
 
     def __init__(self, family: IndexedFamily, axes: tuple[PlotAxis, ...], x: Sequence[Any] | Floats) -> None:
         self.family = family
@@ -166,6 +170,8 @@ class Trace:
 class Samples(Trace):
     """The signed error of an abs, a component in the user's sign, or how far a constraint is exceeded."""
 
+    level_name = "F"
+
     def __init__(
         self, model: Model, family: IndexedFamily, x: Sequence[Any], result: Result, role: str
     ) -> None:
@@ -173,6 +179,7 @@ class Samples(Trace):
         self.constraint = role == "constraint"
         self.sign = 1.0 if self.constraint else model.sign
         self.signed = family.signed and self.sign > 0 and not self.constraint
+        self.level = result.objective
         self.residual, self.modulus = (None, False) if self.constraint else _residual(model, family)
         self._true = TrueValues(model, role, family, x, self.signed)
         entries = result.active_constraints if self.constraint else result.active
@@ -219,6 +226,13 @@ class Samples(Trace):
         signs = [-1 if self.signed and entry["branch"] == "-" else 1 for entry in own]
         values = np.array([entry["value"] for entry in own], dtype=float) * signs
         return [axis.of(coordinates) for axis in self.axes], values
+
+
+def one_piece(model: Model, statement: Statement, n: int) -> IndexedFamily:
+    """A scalarized formula of n variables, compiled only to be drawn."""
+    with model.scope.within(statement.loop) as domain:
+        term = model.scope.lowering.number(statement.expression)
+    return IndexedFamily(LoweredStatement(statement, domain, Split(term)), 0, n)
 
 
 def _residual(model: Model, family: IndexedFamily) -> tuple[Residual | None, bool]:

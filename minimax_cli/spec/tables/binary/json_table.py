@@ -14,7 +14,8 @@ from minimax_cli.spec.tables.cells import Cell, Notation
 from minimax_cli.spec.tables.columns import choose_member, count_matches, locate, locate_label
 from minimax_cli.spec.tables.matrix import choose_columns, numeric_cells
 from minimax_cli.spec.tables.request import TableRequest, quoted
-from minimax_cli.spec.tables.rows.body import FOOT_ROWS, Body
+from minimax_cli.spec.tables.rows.body import Body
+from minimax_cli.spec.tables.rows.footer import FOOT_ROWS
 from minimax_cli.spec.tables.rows.records import Record
 from minimax_cli.spec.tables.rows.table_layout import HEAD_ROWS, TableLayout
 from minimax_cli.spec.tables.table import Table

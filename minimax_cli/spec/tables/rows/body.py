@@ -1,7 +1,5 @@
 """The careful reading of a table's rows, which takes a row or says exactly what is wrong with it."""
 
-import cmath
-import re
 from array import array
 from collections.abc import Iterable, Iterator
 
@@ -13,7 +11,6 @@ from minimax_cli.spec.tables.cells import (
     UNCALCULATED,
     Cell,
     Notation,
-    is_empty,
     is_missing,
     is_number,
     is_reading,
@@ -24,16 +21,13 @@ from minimax_cli.spec.tables.cells import (
 from minimax_cli.spec.tables.columns import column_title
 from minimax_cli.spec.tables.dates import DAY, NUMBER, TIME, Calendar, match_date, swappable
 from minimax_cli.spec.tables.request import BadCell, TableRequest, quoted
+from minimax_cli.spec.tables.rows.footer import FOOT_ROWS, SUMMARY, Footer
 from minimax_cli.spec.tables.rows.records import COMMENT, Record
 from minimax_cli.spec.tables.rows.table_layout import TableLayout
 from minimax_cli.spec.tables.table import MemoryTable
 
-FOOT_ROWS = 32  # the last rows are kept, as a spreadsheet's totals may stand among them
-SUMMARY_ROWS = 8
-SUMMARY = re.compile(
-    r"(?i)(?:(?:grand |sub-?)?totals?|sum|summe|gesamt|somme|suma|totale|totaal|mean|average|avg|median"
-    r"|mittelwert|moyenne|std\.? ?dev|stdev|Σ)\s*[:=]?"
-)
+# What instruments and loggers write for a reading that failed: SCPI's infinity and NaN, and runs of nines.
+NO_READING = (9.9e37, -9.9e37, 9.91e37, -999.0, -999.25, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
 
 
 class Body:
@@ -93,8 +87,11 @@ class Body:
             k: np.frombuffer(self._columns[slot], self.type_of(slot)) for slot, k in enumerate(self.positions)
         }
         foot = [record for record in foot if record.row >= layout.first_row and not record.commented]
-        left_out = set(self._incomplete[-FOOT_ROWS:])
-        self._refuse_summaries([record for record in foot if record.row not in left_out], columns)
+        left_out = {*self._incomplete[-FOOT_ROWS:], *self._passed_over[-FOOT_ROWS:]}
+        footer = Footer(
+            request, layout, [record for record in foot if record.row not in left_out], columns.values()
+        )
+        footer.refuse_summaries()
         if self._passed_over:
             count = len(self._passed_over)
             more = f" and {count - 1:,} more like it" * (count > 1)
@@ -102,18 +99,9 @@ class Body:
                 f"Left out as comments: row {self._passed_over[0]} of {request.file}{more}. "
                 "If that is data, remove the comment sign."
             )
-        if (
-            len(foot) > 1
-            and 0 in layout.numeric
-            and is_word(foot[-1].cells[0])
-            and foot[-1].row not in left_out
-        ):
-            self.doubts.append(
-                f"Row {foot[-1].row} of {request.file} was read as data, but starts with "
-                f"{quoted(foot[-1].cells[0])} and not a number. If it is a note, start it with '# '."
-            )
+        self.doubts += footer.doubts(left_out)
         table = self._table({name: columns[k] for name, k in layout.columns.positions.items()})
-        table.doubts = (*self.doubts, *self._doubts_about_times(columns))
+        table.doubts = (*self.doubts, *self._doubts_about_marks(columns), *self._doubts_about_times(columns))
         return table
 
     def _table(self, named: dict[str, Floats]) -> MemoryTable:
@@ -122,6 +110,18 @@ class Body:
             # A lone row of numbers is a vector, as a lone column is.
             return MemoryTable(len(named), {matrix[0]: np.concatenate(list(named.values()))}, matrix[:1])
         return MemoryTable(self.rows, named, matrix, self.labels if request.label else None)
+
+    def _doubts_about_marks(self, columns: dict[int, Floats]) -> Iterator[str]:
+        """A mark for a failed reading lies far beyond the real ones, and so would decide the maximum."""
+        for position, values in columns.items():
+            real = values.real
+            for mark in {real.min(), real.max()}.intersection(NO_READING):
+                others = real[~np.isin(real, NO_READING)]
+                if not (others / mark > 0.5).any():
+                    yield (
+                        f"The value {mark:g} in {self._column(position)} of {self.request.file} was read as "
+                        "data, but is a usual mark of a failed reading. If it is one, replace it with NaN."
+                    )
 
     def _doubts_about_times(self, columns: dict[int, Floats]) -> Iterator[str]:
         file = self.request.file
@@ -239,7 +239,7 @@ class Body:
         if count < expected:
             message += f": it ends before {self._column(count)}"
             remedy = "Give every row a cell for each column."
-            if layout.headers and not self.rows and layout.may_split:
+            if layout.headers and record.row == layout.first_row and layout.may_split:
                 remedy += " Put quotes round a header that holds the delimiter."
         else:
             remedy = (
@@ -256,31 +256,6 @@ class Body:
             return f"{otherwise} If the row is a note or a total, start it with '# '."
         return otherwise
 
-    def _refuse_summaries(self, foot: list[Record], columns: dict[int, Floats]) -> None:
-        """A total whose label is in an unused column would pass for data."""
-        remedy = "Delete the row, or start it with '# '. If it is data, give it another label."
-        for record in foot[-SUMMARY_ROWS:]:
-            for position, text in enumerate(record.texts):
-                # A label that comes more than once is a category.
-                if SUMMARY.fullmatch(text.strip()) and sum(text in other.texts for other in foot) == 1:
-                    message = f"Row {record.row}, {self._column(position)} holds {quoted(text)}"
-                    raise self.request.fault(
-                        f"{message}, so the row looks like a summary.", remedy, record.row
-                    )
-        unlabelled = len(foot) > 3 and _lacks_label(foot[-1], foot[-2])
-        if unlabelled and columns and all(map(_ends_in_total, columns.values())):
-            message = f"Row {foot[-1].row} has no label and is the sum of the rows above, like a total."
-            raise self.request.fault(message, remedy, foot[-1].row)
-
 
 def _mixed(cell: Cell, kind: str, above: str) -> BadCell:
     return BadCell(f"holds {quoted(cell)}, which is {kind}, but the cell above is {above}")
-
-
-def _lacks_label(record: Record, above: Record) -> bool:
-    return is_empty(record.cells[0]) and not is_empty(above.cells[0])
-
-
-def _ends_in_total(values: Floats) -> bool:
-    with np.errstate(all="ignore"):
-        return bool(values[-1]) and cmath.isclose(values[:-1].sum(), values[-1], rel_tol=1e-6)

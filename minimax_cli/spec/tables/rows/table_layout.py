@@ -88,7 +88,7 @@ def find_layout(request: TableRequest, head: list[Record], delimiter: str | None
     doubts += columns.doubts
     above = [row for row in head if row.row <= start and not row.commented]
     doubts += _skipped_data(request, [row for row in above if not header or row.row != header.row], shape)
-    doubts += [] if header else _numbered_header(request, body)
+    doubts += _lost_row(request, header, body, shape) if header else _numbered_header(request, body)
     return TableLayout(
         headers,
         columns,
@@ -221,6 +221,18 @@ def _skipped_data(request: TableRequest, above: list[Record], shape: RowShape) -
     return [
         f"The '{key}' of '{request.name}' leaves out what looks like data: "
         f"{rows_in_words(rows[0].row, len(rows))} of {request.file}."
+    ]
+
+
+def _lost_row(request: TableRequest, header: Record, body: list[Record], shape: RowShape) -> list[str]:
+    """A warning if `header = true` has taken a row of data, as when the header is a comment or is skipped."""
+    if request.header is not True or request.headers or not shape.is_data(header):
+        return []
+    if _look_of_header([text.strip() for text in header.texts], body):
+        return []
+    return [
+        f"Row {header.row} of {request.file} ({listed(header.texts)}) was taken for the header, but looks "
+        f"like data. If it is data, remove header = true; if not, write header = {header.row}."
     ]
 
 

@@ -12,7 +12,8 @@ from minimax_cli import progress
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.tables.cells import Notation
 from minimax_cli.spec.tables.request import MonthFirst, TableRequest, listed, quoted, rows_in_words
-from minimax_cli.spec.tables.rows.body import FOOT_ROWS, Body
+from minimax_cli.spec.tables.rows.body import Body
+from minimax_cli.spec.tables.rows.footer import FOOT_ROWS
 from minimax_cli.spec.tables.rows.header_row import named_header
 from minimax_cli.spec.tables.rows.records import Record
 from minimax_cli.spec.tables.rows.table_layout import (

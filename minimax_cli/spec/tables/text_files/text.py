@@ -14,7 +14,8 @@ from minimax_cli.spec.decoding import DETECTION_BYTES, decode, detect_encoding
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.tables.cells import Notation, is_reading
 from minimax_cli.spec.tables.request import TableRequest
-from minimax_cli.spec.tables.rows.body import FOOT_ROWS, Body
+from minimax_cli.spec.tables.rows.body import Body
+from minimax_cli.spec.tables.rows.footer import FOOT_ROWS
 from minimax_cli.spec.tables.rows.records import COMMENT, LongCell, Record, split_lines
 from minimax_cli.spec.tables.rows.table_layout import (
     HEAD_ROWS,
@@ -122,7 +123,7 @@ class TextReader:
         return body.finish(list(chain(*ends))[-FOOT_ROWS:])
 
     def _last_records(self, run: LineRun) -> Iterator[Record]:
-        start = max(len(run.lines) - FOOT_ROWS, 0)
+        start = min([k for k, line in enumerate(run.lines) if line.strip()][-FOOT_ROWS:])
         yield from split_lines(run.lines[start:], run.first_row + start, self._delimiter, iter(()))
 
     def _head(self) -> list[Record]:

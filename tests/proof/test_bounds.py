@@ -176,3 +176,22 @@ def test_a_true_zero_keeps_its_warning_and_needs_no_more_digits():
     result, steps = solve({"a": 1, "b": 1}, ["abs(a^2 + b - 2.3)", "abs(a - exp(b/3))"])
     assert (result.status, "exact" in steps, result.proven_bound) == ("converged", False, None)
     assert "zero to within rounding" in result.proof_note
+
+
+BESIDE_LIMITS = {
+    UNIT: ["y*log(y)", "(1 - y)*log2(1 - y)", "y^2*log10(1/y)", "atan(1/y)", "exp(-1/y)", "log(sin(y))*y"],
+    "y in interval(0, inf)": ["exp(-y)", "tanh(y/9)", "cos(y)/(1 + y^3)", "y^2/(3 + y^2)", "atan(2 - y)"],
+}
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_value_towards_a_limit_exceeds_the_bound(seed):
+    random, loop = np.random.default_rng(seed), list(BESIDE_LIMITS)[seed % 2]
+    terms = random.choice(BESIDE_LIMITS[loop], 3, replace=False)
+    formula = "9 + " + " + ".join(f"({random.normal():.2f})*{term}" for term in terms)
+    y = np.geomspace(1e-15, 0.5, 100_000)
+    y = np.concatenate([y, 1 - y, *([] if loop == UNIT else [1 / y, 1 + 2 * y])])
+    highest = eval(formula.replace("^", "**"), vars(np) | {"y": y, "atan": np.arctan}).max()
+    found = enclose_objective(model_of(formula, loop), [0.0], highest, 256, Budget(5e9))
+    assert found.failure is None
+    assert highest - 1e-13 <= found.upper <= highest + 1e-6

@@ -89,11 +89,8 @@ class RowSource:
         terms = shares @ np.abs(jacobian) + np.abs(self.hessian(x, weights)) @ self.differences.sizes(x)
         own = np.abs(moves) @ (terms * np.square(moves / self.differences.sizes(x)).max())
         rounding = expected_rounding(values(x)[used], Jacobian(jacobian), x) + self.differences.noise[used]
-        expected = float(
-            np.linalg.norm(
-                np.abs(moves) @ self.slope_errors(x, weights) + own + _ROUNDINGS * shares @ rounding
-            )
-        )
+        errors = np.abs(moves) @ self.slope_errors(x, weights) + own + _ROUNDINGS * shares @ rounding
+        expected = float(np.linalg.norm(errors))
         if not miss <= _MOST_DISTRUST * expected:
             return False
         if miss > expected:

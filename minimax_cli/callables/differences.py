@@ -108,14 +108,10 @@ class Differences:
         move = (x + _uneven(len(x)) * steps) - x
         miss = np.abs(function.values(x + move) - here - matrix @ move)
         # Where the slopes vanish, the miss is curvature, which is about a rounding error of the first values.
-        rounding = len(groups) * expected_rounding(here, Jacobian(matrix), x) + EPSILON * np.abs(
-            function.values(self._start)
-        )
-        return (
-            matrix
-            if (miss <= _PATTERN_MISS * np.abs(matrix * steps).max() + _SAME_CHANGE * rounding).all()
-            else None
-        )
+        rounding = len(groups) * expected_rounding(here, Jacobian(matrix), x)
+        rounding += EPSILON * np.abs(function.values(self._start))
+        allowed = _PATTERN_MISS * np.abs(matrix * steps).max() + _SAME_CHANGE * rounding
+        return matrix if (miss <= allowed).all() else None
 
     def _visible_forward(self, x: Floats, place: int, size: float) -> Floats:
         """A start of 0 or 1e-12 says little of a variable's size, so a step lost in rounding grows."""

@@ -70,7 +70,7 @@ class ChildProcess:
             self.process.stdout.close()
 
 
-def send(stream: BinaryIO | Any, message: object) -> None:
+def send(stream: IO[bytes], message: object) -> None:
     stream.write(pickle.dumps(message))
     stream.flush()
 

@@ -21,6 +21,7 @@ from minimax_cli.spec.errors import SpecError
 from minimax_cli.system.memory import peak_memory, total_memory
 
 START_UP = 1.0  # A child process imports the package within this many seconds.
+_POLL_SECONDS = 0.05  # An idle owner looks this often for attempts that a child has given back.
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class ProcessPool:
                         pending.finished.put((attempt.number, solve_attempt(self.model, attempt)))
                 with suppress(queue.Empty):
                     while True:
-                        yield pending.collect(0.0 if attempt else 0.05)
+                        yield pending.collect(0.0 if attempt else _POLL_SECONDS)
         finally:
             pending.stop_children()
 

@@ -1,5 +1,6 @@
 """`set` and `data`: replacing a spec's entries, and noticing whether the problem has changed."""
 
+import math
 import os
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -85,7 +86,7 @@ def _spelled(name: str, value: float | str) -> str:
         number = float(value)
     except (TypeError, ValueError, OverflowError):
         number = None
-    if number is None or number != number or isinstance(value, bool | np.bool_):
+    if number is None or math.isnan(number) or isinstance(value, bool | np.bool_):
         hint = "An array belongs in [data], and is changed by 'data'." if hasattr(value, "__len__") else None
         raise SpecError(f"set: the value of '{name}' must be a number or an expression.", hint=hint)
     return repr(number)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from minimax_cli.model.cells.budget import Budget, OutOfBudget, Price
+from minimax_cli.model.cells.budget import CELL_OVERHEAD, Budget, OutOfBudget, Price
 from minimax_cli.model.cells.cover import Cells, Cover, cover_of
 from minimax_cli.model.cells.logarithm_ceiling import ceilings
 from minimax_cli.model.cells.taylor_models import Expansion, Expansions, TaylorModels, arithmetic
@@ -43,7 +43,6 @@ _FEW_MEMBERS_WORK = 4e6
 # A cell that is still unbounded at this share of the domain's size holds a singularity.
 _NARROWEST_UNBOUNDED = 2.0**-70
 _NARROWEST_BESIDE_A_LIMIT = 2.0**-6  # A 0/0 on two intervals is not cancelled, so give up early.
-_CELL_OVERHEAD = 5e3  # the work of bounding one polynomial
 _ROUND_OVERHEAD = 1e6
 
 
@@ -78,6 +77,10 @@ class Bounds:
     def missed(self) -> float:
         """A value above this is one that the claim has missed."""
         return self.claimed + self.gap(SEVEN_DIGITS)
+
+    def is_near_enough(self, upper: Floats) -> bool:
+        """Whether these bounds could be reported as they are."""
+        return bool(upper.max() <= self.level + self.gap(WIDEST_GAP / 2))
 
     def witness(self, family: ExactFamily, places: Places, lower: Floats) -> None:
         """Take note of rows whose values are at least `lower`."""
@@ -117,8 +120,7 @@ class Prover:
 
     def _worth_more_digits(self, family: ExactFamily, upper: Floats) -> bool:
         work = Price(family.program.steps, True).of(len(upper))
-        near_enough = upper.max() <= self.bounds.level + self.bounds.gap(WIDEST_GAP / 2)
-        if near_enough and not self.budget.affords(work):
+        if self.bounds.is_near_enough(upper) and not self.budget.affords(work):
             return False
         self.budget.spend(work)
         return True
@@ -126,7 +128,7 @@ class Prover:
     def _values(self, family: ExactFamily, places: Places, stage: str) -> tuple[Floats, Floats]:
         if stage == "limits":
             return family.limits(self.x, places)
-        with arithmetic(stage == "arb", self.bits) as balls:
+        with arithmetic(self.bits if stage == "arb" else None) as balls:
             return family.values(balls, balls.rationals(self.x), places)
 
     def _undefined(self, family: ExactFamily, places: Places, upper: Floats) -> Any:
@@ -150,7 +152,7 @@ class Prover:
         for first in range(0, domain.size, price.block):
             members = np.arange(first, min(first + price.block, domain.size))
             self.budget.spend(price.of(len(members)))
-            inputs = dict(zip(domain.inputs, domain.arguments(members, None), strict=True))
+            inputs = domain.given(members)
             kept = True if domain.condition is None else evaluate(domain.condition, dict(inputs))
             values = [
                 Ball(abs(value.mid), value.radius) if term.operation == "abs" else value
@@ -179,14 +181,14 @@ class Prover:
         waiting = cover.first_cells()
         size = (waiting.high.max(axis=0) - waiting.low.min(axis=0)).max()
         while len(waiting):
-            near_enough = waiting.upper.max() <= bounds.level + bounds.gap(WIDEST_GAP / 2)
+            near_enough = bounds.is_near_enough(waiting.upper)
             if near_enough and budget.spent > budget.comfortable:
                 break
             taken, later = self._highest(waiting)
             try:
                 if len(waiting) > _MOST_CELLS:
                     raise OutOfBudget
-                budget.spend(_ROUND_OVERHEAD + _CELL_OVERHEAD * len(taken))
+                budget.spend(_ROUND_OVERHEAD + CELL_OVERHEAD * len(taken))
                 parts = [
                     self._refine(expansions, expansion, cells, size)
                     for expansion, cells in expansions.grouped(self._without_leaves(cover, taken))

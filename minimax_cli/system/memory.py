@@ -11,6 +11,7 @@ from pathlib import Path
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
 _KEPT_BYTES = 30 << 20  # just under the most that glibc will adapt to
+_FEW_BYTES = 1e6
 
 
 @cache
@@ -69,6 +70,11 @@ def available_memory() -> float:
         else:
             amounts.append(1024 * int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0]))
     return min(amounts)
+
+
+def fits_in_memory(size: float) -> bool:
+    """Whether so many more bytes may be taken. For a few, the system is not asked."""
+    return size <= _FEW_BYTES or size <= available_memory()
 
 
 def peak_memory() -> int:

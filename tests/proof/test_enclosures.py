@@ -91,7 +91,7 @@ def test_no_true_value_lies_outside_the_ball_of_its_row(bits):
     for _ in range(120):
         text, function = random_formula(choices, choices.randint(1, 4), "y")
         points, zeros = generator.uniform(-2, 2, (4, 1)), np.zeros(4, dtype=np.int64)
-        with arithmetic(bits is not None, bits) as balls:
+        with arithmetic(bits) as balls:
             found = family_of(text, "y").values(balls, balls.rationals([0.0]), Places(zeros, zeros, points))
         for y, mid, radius in zip(points[:, 0], *found, strict=True):
             if np.isfinite(radius) and (value := true_value(function, y=y)) is not None:

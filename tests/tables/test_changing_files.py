@@ -102,7 +102,7 @@ def test_any_part_of_an_array_on_disk_reads_as_in_memory(opened, tmp_path, on_di
     rng = np.random.default_rng(1)
     array = np.asarray(rng.normal(size=(60, 9, 30)) * (1 + 2j), order=order)
     np.save(tmp_path / "a.npy", array)
-    found, array = memmap.released_as_read(view(opened(tmp_path / "a.npy", []))), view(array)
+    found, array = memmap.read_in_parts(view(opened(tmp_path / "a.npy", []))), view(array)
     assert isinstance(found, memmap.MappedArray)
     keys = [(), (slice(3, 20),), (slice(3, 20, 4), np.int64(2)), (slice(5, 9), np.int64(8), np.int64(1))]
     keys += [(slice(2, 50), np.int64(3)), (slice(4, 6),)]

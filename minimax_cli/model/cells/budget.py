@@ -13,6 +13,7 @@ from minimax_cli.primitives import PRIMITIVES
 from minimax_cli.quick_dataclass import dataclass
 
 SECOND = 1e9
+CELL_OVERHEAD = 5e3  # the work of bounding one polynomial
 
 _CALL = 8e3  # the overhead of one operation, however short its arrays
 # For one number: arithmetic, an elementary function, and a special function.

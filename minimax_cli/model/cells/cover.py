@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from minimax_cli.model.cells.budget import Price
-from minimax_cli.model.exact.exact_family import ExactFamily, Places
+from minimax_cli.model.exact.exact_family import ExactFamily, Places, SingularPoint
 from minimax_cli.model.exact.exact_graph import GRIDS
 from minimax_cli.model.graph import algebra
 from minimax_cli.model.graph.terms import Term, evaluate, ordered
@@ -108,14 +108,19 @@ class Cover:
             low[:, axis], high[:, axis] = (evaluate(end, inputs) for end in ends)
         return low, high
 
+    @property
+    def singular_points(self) -> list[SingularPoint]:
+        """Those at which a 0/0 can be cancelled, which needs a single interval."""
+        domain = self.family.domain
+        return [
+            point
+            for point in self.family.singular_points
+            if len(domain.points) == 1 and domain.coordinates[point.coordinate].continuous is domain.points[0]
+        ]
+
     def _cut_at_singular_points(self, cells: Cells) -> Cells:
         """A 0/0 is cancelled in a cell that ends there. A sliver beside that cell would be all rounding."""
-        for point in self.family.singular_points if len(self.family.domain.points) == 1 else ():
-            if (
-                self.on_grid
-                or self.family.domain.coordinates[point.coordinate].continuous is not self.coordinates[0]
-            ):
-                continue
+        for point in self.singular_points:
             across = (cells.low[:, 0] < point.at) & (point.at < cells.high[:, 0])
             cut, at = cells[across], np.full((np.count_nonzero(across), 1), point.at)
             cells = Cells.join(cells[~across], replace(cut, high=at), replace(cut, low=at))

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from minimax_cli.model.cells.budget import Budget, OutOfBudget
+from minimax_cli.model.cells.budget import CELL_OVERHEAD, Budget, OutOfBudget
 from minimax_cli.model.cells.cover import Cells, Cover, cover_of
 from minimax_cli.model.cells.taylor_models import Expansion, TaylorModels, expansion_in_doubles
 from minimax_cli.model.exact.enclosure import Unbounded
@@ -23,7 +23,6 @@ from minimax_cli.spec.errors import SpecError
 _EXHAUSTIVE_SHARE = 0.15
 # The enclosures may take this share of the exhaustive pass's work, so that giving up costs little.
 _RISKED_SHARE = 0.25
-_CELL_OVERHEAD = 5e3
 _LEAF = 512  # A cell with no more members than this costs less to evaluate than to split.
 _MOST_PARTS = {1: 64, 2: 8}
 _MOST_CELLS = 1 << 20
@@ -62,7 +61,7 @@ class _Pruning:
         while len(cells) and not np.isnan(self._highest):
             if len(cells) > _MOST_CELLS:
                 raise OutOfBudget
-            self._budget.spend(_CELL_OVERHEAD * len(cells))
+            self._budget.spend(CELL_OVERHEAD * len(cells))
             cells, parts = self._uncleared(expansion, cells)
             leaves = cover.sizes(cells) <= _LEAF
             self._budget.spend(self._member_work * cover.sizes(cells[leaves]).sum())

@@ -39,19 +39,12 @@ def _with_tops(root: Term, logarithms: list[Term], ends: Callable[[Term], tuple[
 
     def direction(term: Term, position: int) -> int:
         """1 if the term never falls with an argument, -1 if it never rises, and 0 if neither is known."""
-        match term.operation:
-            case "add":
-                return -1 if term.arguments[0].value[position - 1] else 1
-            case "negative":
-                return -1
-            case "sum" | "max" | "min" | "largest":
-                return 1
-            case "choose":
-                return int(position > 0)
-            case "multiply" | "divide" if position == 0 or term.operation == "multiply":
-                if (factor := term.arguments[1 - position]) not in holders:
-                    low, high = ends(factor)
-                    return int(np.all(low > 0)) - int(np.all(high < 0))
+        if (own := algebra.direction(term, position)) is not None:
+            return own
+        is_scaled = term.operation == "multiply" or (term.operation == "divide" and position == 0)
+        if is_scaled and (factor := term.arguments[1 - position]) not in holders:
+            low, high = ends(factor)
+            return int(np.all(low > 0)) - int(np.all(high < 0))
         return 0
 
     @cache

@@ -18,7 +18,7 @@ from minimax_cli.model.cells.budget import Budget, Price
 from minimax_cli.model.cells.cover import Cells, Cover
 from minimax_cli.model.cells.polynomial_range import polynomials
 from minimax_cli.model.exact.double_balls import DoubleBalls
-from minimax_cli.model.exact.enclosure import EnclosureProgram, Unbounded
+from minimax_cli.model.exact.enclosure import EPSILON, EnclosureProgram, Unbounded
 from minimax_cli.model.exact.exact_family import LIMIT_BITS, LIMIT_HALVINGS, Places, SingularPoint
 from minimax_cli.model.exact.taylor import TaylorSeries, spelled_out
 from minimax_cli.model.graph.terms import Term
@@ -34,8 +34,9 @@ _SPARE_PARTS = 1.3  # A few parts too many cost less than another round.
 _WIDENED = 1 + 2.0**-40
 
 
-def arithmetic(in_arb: bool, bits: int) -> AbstractContextManager[Any]:
-    if not in_arb:
+def arithmetic(bits: int | None) -> AbstractContextManager[Any]:
+    """Arb's with so many bits, or that of doubles for None."""
+    if bits is None:
         return nullcontext(DoubleBalls())
     from minimax_cli.model.exact.arb_balls import ArbBalls
 
@@ -150,7 +151,7 @@ class Expansion:
         """One pass encloses the coefficients at the centres, and then over the cells."""
         family, count = self._cover.family, len(cells)
         both = Places(np.tile(cells.members, 2), np.tile(cells.pieces, 2), np.tile(cells.low, (2, 1)))
-        with arithmetic(self._bits is not None, self._bits or 0) as balls:
+        with arithmetic(self._bits) as balls:
             given = (self._anchored if self._anchor else self._centred)(balls, *self._cover.extent(cells))
             given[family.graph.x] = balls.rationals(x)
             *coefficients, kept = self._program(balls, family.inputs(both), given)
@@ -179,7 +180,7 @@ class Expansion:
 
     def _centred(self, balls: Any, low: Floats, high: Floats) -> dict[Term, Any]:
         centre = 0.5 * low + 0.5 * high
-        radii = np.maximum(high - centre, centre - low) * (1 + 2.0**-52)
+        radii = np.maximum(high - centre, centre - low) * (1 + EPSILON)
         given = {}
         for axis, term in enumerate(self._cover.coordinates):
             ends = (np.concatenate((centre[:, axis], end[:, axis])) for end in (low, high))
@@ -190,8 +191,8 @@ class Expansion:
         """The series is taken at the singular point, and t runs from 0 there to 1 at the cell's far end."""
         assert self._anchor is not None
         point, side = self._anchor.point, self._anchor.side
-        blur = 0.0 if point.exactly == point.at else abs(point.at) * 2.0**-52
-        radii = np.tile(side * ((high - low)[:, 0] * (1 + 2.0**-52) + blur), 2)
+        blur = 0.0 if point.exactly == point.at else abs(point.at) * EPSILON
+        radii = np.tile(side * ((high - low)[:, 0] * (1 + EPSILON) + blur), 2)
         t = balls.between(np.zeros(len(radii)), np.repeat([0.0, 1.0], len(low)))
         z = balls.rationals([point.exactly])
         z = balls.exactly(z) if isinstance(z, np.ndarray) else z
@@ -228,13 +229,6 @@ class Expansions:
         self.cover, self._x, self._bits = cover, x, bits
         self._orders = {False: _ORDERS[len(cover.coordinates)][0]}
         self._made: dict[tuple[Any, ...], Expansion] = {}
-        family = cover.family
-        on_line = not cover.on_grid and len(cover.coordinates) == 1
-        self._points = [
-            point
-            for point in family.singular_points
-            if on_line and family.domain.coordinates[point.coordinate].continuous is cover.coordinates[0]
-        ]
 
     def expect_digits(self, beyond_doubles: float) -> None:
         """Set the order in Arb, the first time that it is needed."""
@@ -252,7 +246,7 @@ class Expansions:
         return self._made[in_arb,]
 
     def grouped(self, cells: Cells) -> Iterator[tuple[Expansion, Cells]]:
-        for point in self._points:
+        for point in self.cover.singular_points:
             for side in (1, -1):
                 ends = (cells.low if side > 0 else cells.high)[:, 0] == point.at
                 for each in np.flatnonzero(ends).tolist():

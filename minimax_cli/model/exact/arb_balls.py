@@ -13,14 +13,13 @@ import flint
 import numpy as np
 from flint import arb
 
+from minimax_cli.model.exact.enclosure import EPSILON, UNDERFLOW
 from minimax_cli.model.exact.exact_graph import literal_ratio
 from minimax_cli.model.numeric.operations import OPERATIONS, reducer
 from minimax_cli.primitives import PRIMITIVES
 from minimax_cli.problem import Floats
 
 _lock = threading.RLock()  # flint has one precision for the whole process
-_EPSILON = 2.0**-52
-_SMALLEST = 2.0**-1000
 
 
 def as_arb(value: Fraction | float) -> arb:
@@ -135,17 +134,17 @@ class ArbBalls:
         if a.ends is not None:
             return a.ends
         mid, radius = self.parts(a)
-        reach = radius + (radius > 0) * _EPSILON * np.abs(mid)
+        reach = radius + (radius > 0) * EPSILON * np.abs(mid)
         return np.fmax(mid - reach, -np.inf), np.fmin(mid + reach, np.inf)
 
     def parts(self, a: ArbArray) -> tuple[Floats, Floats]:
         mid = _doubles(a.balls)
         rest = _each(lambda ball, near: (ball - near).abs_upper(), 2)(a.balls, mid)
         inexact = np.asarray(_each(lambda each: not each.is_zero())(rest), dtype=bool)
-        return mid[()], (_doubles(rest) * (1 + 2 * _EPSILON) + inexact * _SMALLEST)[()]
+        return mid[()], (_doubles(rest) * (1 + 2 * EPSILON) + inexact * UNDERFLOW)[()]
 
     def radius(self, a: ArbArray) -> Floats:
-        return _doubles(_each(arb.rad)(a.balls)) + _SMALLEST * ~np.asarray(_each(arb.is_exact)(a.balls), bool)
+        return _doubles(_each(arb.rad)(a.balls)) + UNDERFLOW * ~np.asarray(_each(arb.is_exact)(a.balls), bool)
 
     def widened(self, a: ArbArray, amount: Any) -> ArbArray:
         if not np.any(amount):

@@ -11,16 +11,19 @@ from typing import Any
 
 import numpy as np
 
+from minimax_cli.model.exact.enclosure import EPSILON, UNDERFLOW
 from minimax_cli.model.numeric.operations import OPERATIONS
 from minimax_cli.primitives import PRIMITIVES
 from minimax_cli.problem import Floats
 
-UNIT_ROUNDOFF = 2.0**-53
+UNIT_ROUNDOFF = EPSILON / 2
 _LIBRARY_ERROR = 8 * UNIT_ROUNDOFF
-_UNDERFLOW = 2.0**-1000
 # Radii are themselves rounded to nearest. They are widened by this much wherever they are used, which
 # covers millions of such roundings.
 _WIDENED = 1 + 2.0**-30
+_NARROW = 2.0**-20  # A ball of no more than this relative radius is squared as any product is.
+_SPECIAL_BITS = 80  # Arb's precision for the special functions of doubles
+_GENTLE = frozenset({"sin", "cos", "hypot"})  # their slopes are at most 1
 
 
 class Ball:
@@ -49,12 +52,12 @@ class DoubleBalls:
         return Ball(values + _NO_RADIUS, _NO_RADIUS)
 
     def literal(self, value: float, text: str) -> Ball:
-        return Ball(value, UNIT_ROUNDOFF * abs(value) + _UNDERFLOW)
+        return Ball(value, UNIT_ROUNDOFF * abs(value) + UNDERFLOW)
 
     def rationals(self, values: Sequence[Any]) -> Any:
         mid = np.array([float(value) for value in values])
         rounded = np.array([value != near for value, near in zip(values, mid.tolist(), strict=True)])
-        return Ball(mid, rounded * (UNIT_ROUNDOFF * abs(mid) + _UNDERFLOW)) if rounded.any() else mid
+        return Ball(mid, rounded * (UNIT_ROUNDOFF * abs(mid) + UNDERFLOW)) if rounded.any() else mid
 
     def between(self, low: Any, high: Any) -> Ball:
         mid = 0.5 * low + 0.5 * high
@@ -65,7 +68,7 @@ class DoubleBalls:
             return a.ends
         if a.radius is _NO_RADIUS:
             return a.mid, a.mid
-        reach = self.radius(a) + (a.radius > 0) * (2 * UNIT_ROUNDOFF) * abs(a.mid)
+        reach = self.radius(a) + (a.radius > 0) * EPSILON * abs(a.mid)
         return np.fmax(a.mid - reach, -np.inf), np.fmin(a.mid + reach, np.inf)
 
     def highest(self, a: Ball) -> Any:
@@ -91,7 +94,7 @@ class DoubleBalls:
 
     def multiply(self, a: Ball, b: Ball) -> Ball:
         mid = a.mid * b.mid
-        radius = UNIT_ROUNDOFF * abs(mid) + _UNDERFLOW
+        radius = UNIT_ROUNDOFF * abs(mid) + UNDERFLOW
         if a.radius is not _NO_RADIUS:
             radius += a.radius * (abs(b.mid) + b.radius)
         if b.radius is not _NO_RADIUS:
@@ -102,10 +105,10 @@ class DoubleBalls:
         mid = a.mid / b.mid
         least = abs(b.mid) - b.radius * _WIDENED
         spread = (a.radius + b.radius * abs(mid)) / (least * (least > 0) + _NO_RADIUS)
-        return Ball(mid, abs(spread) + UNIT_ROUNDOFF * abs(mid) + _UNDERFLOW)
+        return Ball(mid, abs(spread) + UNIT_ROUNDOFF * abs(mid) + UNDERFLOW)
 
     def square(self, a: Ball) -> Ball:
-        if not np.any(a.radius > 2.0**-20 * abs(a.mid)):
+        if not np.any(a.radius > _NARROW * abs(a.mid)):
             return self.multiply(a, a)
         least, most = self._sizes(a)
         return self._spanning(least * least, most * most, UNIT_ROUNDOFF)
@@ -145,8 +148,8 @@ class DoubleBalls:
             low, high = self.ends(Ball(mid, radius))
             return self.between(combine(low, level, rank), combine(high, level, rank))
         product = combine(mid, level, rank)
-        most = combine(abs(mid) + radius * _WIDENED + _UNDERFLOW, level, rank)
-        return Ball(product, most * (1 + 6 * count * UNIT_ROUNDOFF) - abs(product) + _UNDERFLOW)
+        most = combine(abs(mid) + radius * _WIDENED + UNDERFLOW, level, rank)
+        return Ball(product, most * (1 + 6 * count * UNIT_ROUNDOFF) - abs(product) + UNDERFLOW)
 
     def polynomial(self, name: str, details: Sequence[Any], y: Ball, size: Any) -> Ball:
         # Each step of the recurrence rounds a few times, and a rounding grows at most linearly after it.
@@ -178,7 +181,7 @@ class DoubleBalls:
         """SciPy promises no accuracy for its special functions."""
         from minimax_cli.model.exact.arb_balls import ArbBalls
 
-        with ArbBalls(80) as balls:
+        with ArbBalls(_SPECIAL_BITS) as balls:
             wide = [balls.between(*self.ends(each)) for each in arguments]
             return Ball(*balls.parts(balls.function(name, wide)))
 
@@ -187,15 +190,12 @@ class DoubleBalls:
         return np.maximum(np.maximum(low, -high), 0.0), np.maximum(-low, high)
 
     def _near(self, value: Any) -> Ball:
-        return Ball(value, _LIBRARY_ERROR * abs(value) + _UNDERFLOW)
+        return Ball(value, _LIBRARY_ERROR * abs(value) + UNDERFLOW)
 
     def _spanning(self, one: Any, other: Any, error: float) -> Ball:
         """A ball round two values, each of which has the given relative error."""
         mid, half = 0.5 * one + 0.5 * other, 0.5 * abs(one - other)
-        return Ball(mid, half + (error + UNIT_ROUNDOFF) * abs(mid) + _UNDERFLOW)
-
-
-_GENTLE = frozenset({"sin", "cos", "hypot"})  # their slopes are at most 1
+        return Ball(mid, half + (error + UNIT_ROUNDOFF) * abs(mid) + UNDERFLOW)
 
 
 def in_doubles(name: str) -> bool:

@@ -25,8 +25,12 @@ from minimax_cli.model.numeric.operations import COMPARISONS, CONDITIONS, OPERAT
 from minimax_cli.primitives import PRIMITIVES
 from minimax_cli.problem import Floats
 
+EPSILON = 2.0**-52
+UNDERFLOW = 2.0**-1000  # a radius that covers whatever doubles lose near zero
 _PLAIN = (np.ndarray, np.generic)
 _WHOLE_VALUED = frozenset({"floor", "ceil", "rint", "sign", "count_from"})
+_ROUNDED_UP = 1 + 2.0**-50  # a factor that covers a few roundings
+_RECURRENCE_MARGIN = 1.001  # and one that covers those of a polynomial's recurrence
 ORTHOGONAL_POLYNOMIALS = frozenset(name for name, each in PRIMITIVES.items() if each.polynomial)
 
 
@@ -281,11 +285,11 @@ class _Rules:
         balls, degree = self._balls, details[0]
         mid, radius = balls.parts(y)
         # These polynomials and their derivatives are largest at the ends of [-1, 1], and rise beyond them.
-        reach: Any = np.maximum((np.abs(mid) + radius) * (1 + 2.0**-50), 1.0)
-        reach = np.float64(1 + 2.0**-50) if np.all(reach <= 1 + 2.0**-50) else reach
+        reach: Any = np.maximum((np.abs(mid) + radius) * _ROUNDED_UP, 1.0)
+        reach = np.float64(_ROUNDED_UP) if np.all(reach <= _ROUNDED_UP) else reach
         factor, order = (degree, np.float64(1)) if name == "chebyshev" else (2 * details[1], details[1] + 1)
-        size = 1.001 * OPERATIONS[name](*details, reach)
-        slope = 1.001 * factor * OPERATIONS["gegenbauer"](degree - 1, order, reach)
+        size = _RECURRENCE_MARGIN * OPERATIONS[name](*details, reach)
+        slope = _RECURRENCE_MARGIN * factor * OPERATIONS["gegenbauer"](degree - 1, order, reach)
         change = slope * balls.radius(y)
         close = change <= size
         near = balls.widened(balls.polynomial(name, details, y, size), change)

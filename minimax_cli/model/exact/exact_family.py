@@ -95,8 +95,7 @@ class ExactFamily:
         return Rows(self.offset + places.members * self.pieces + places.pieces, points)
 
     def inputs(self, places: Places) -> dict[Term, Any]:
-        values = self.domain.arguments(places.members, places.points)
-        return {**dict(zip(self.domain.inputs, values, strict=True)), self.piece: places.pieces}
+        return self.domain.given(places.members, places.points) | {self.piece: places.pieces}
 
     def enclose(
         self, terms: Sequence[Term], balls: BallArithmetic, plain: dict[Term, Any], given: dict[Term, Any]

@@ -43,13 +43,7 @@ def literal_ratio(text: str) -> tuple[int, int]:
 
 
 class ExactGraph(Graph):
-    """`rounded` holds the terms whose `value` is only near the truth."""
-
     exact = True
-
-    def __init__(self) -> None:
-        self.rounded: set[Term] = set()
-        super().__init__()
 
     def literal(self, value: float, text: str) -> Term:
         # A literal beyond the range of doubles means 0 or inf here too.

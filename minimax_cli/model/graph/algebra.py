@@ -1,6 +1,6 @@
 """Arithmetic on terms, with light simplification. No rewriting changes where an expression is defined."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 
 import numpy as np
@@ -33,6 +33,23 @@ def add(terms: Sequence[Term], negated: Sequence[bool] | None = None) -> Term:
 def addends(term: Term) -> list[tuple[Term, bool]]:
     """The terms of an addition, each with whether it is subtracted."""
     return list(zip(term.arguments[1:], term.arguments[0].value, strict=True))
+
+
+def direction(term: Term, position: int) -> int | None:
+    """1 if an operation never falls with an argument and -1 if it never rises, whatever the others are.
+
+    It is 0 for the condition of a choice, and None if the operation alone does not tell.
+    """
+    match term.operation:
+        case "add":
+            return -1 if term.arguments[0].value[position - 1] else 1
+        case "negative":
+            return -1
+        case "sum" | "max" | "min" | "largest":
+            return 1
+        case "choose":
+            return int(position > 0)
+    return None
 
 
 def subtract(left: Term, right: Term) -> Term:
@@ -180,7 +197,7 @@ def coefficients(values: Term, positions: Term, axis: Axis) -> Term:
     return values.graph.make("coefficients", values, positions, kept, over=axis)
 
 
-_BUILDERS = {
+_BUILDERS: dict[str, Callable[..., Term]] = {
     "negative": negative,
     "multiply": multiply,
     "divide": divide,
@@ -202,7 +219,7 @@ def rebuild(term: Term, arguments: Sequence[Term]) -> Term:
     if term.operation == "coefficients" and term.over:
         return coefficients(arguments[0], arguments[1], term.over)
     if term.operation in _BUILDERS:
-        return _BUILDERS[term.operation](*arguments)  # type: ignore[operator]
+        return _BUILDERS[term.operation](*arguments)
     return term.graph.make(term.operation, *arguments, over=term.over)
 
 

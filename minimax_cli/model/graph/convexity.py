@@ -3,8 +3,7 @@
 from collections.abc import Callable
 
 from minimax_cli.model.graph.algebra import addends
-from minimax_cli.model.graph.terms import Term, ordered
-from minimax_cli.primitives import PRIMITIVES
+from minimax_cli.model.graph.terms import NEVER_NEGATIVE, Term, ordered
 
 # A term's sign is that of the product of a set of factors, in which None stands for -1. Equal factors cancel,
 # so the sign of a product is a symmetric difference, and the empty set means that the term is >= 0.
@@ -12,7 +11,6 @@ Factors = frozenset[Term | None]
 
 _PLUS: Factors = frozenset()
 _MINUS: Factors = frozenset({None})
-_NEVER_NEGATIVE = frozenset({"square", *(name for name, each in PRIMITIVES.items() if each.nonnegative)})
 _PRODUCTS = frozenset({"multiply", "weigh", "guarded", "divide"})
 
 
@@ -47,5 +45,5 @@ def _sign(term: Term, sign_of: Callable[[Term], Factors]) -> Factors:
     elif term.operation == "sum":
         plus = not sign_of(term.arguments[0])
     else:
-        plus = term.operation in _NEVER_NEGATIVE
+        plus = term.operation in NEVER_NEGATIVE
     return _PLUS if plus else frozenset({term})

@@ -11,8 +11,7 @@ import numpy as np
 
 from minimax_cli.model.graph.algebra import addends
 from minimax_cli.model.graph.intervals import UNKNOWN, Interval, enclose
-from minimax_cli.model.graph.terms import CURVED, KINKED, VARYING, Term, ordered
-from minimax_cli.primitives import PRIMITIVES
+from minimax_cli.model.graph.terms import CURVED, KINKED, NEVER_NEGATIVE, VARYING, Term, ordered
 from minimax_cli.problem import Floats
 
 # The signs in a larger data array are not worth a pass over it.
@@ -20,7 +19,6 @@ _LARGEST_READ = 1 << 20
 _RISING_CONVEX = frozenset({"exp", "exp2", "exp10", "expm1"})
 _RISING_CONCAVE = frozenset({"sqrt", "log", "log2", "log10", "log1p"})
 _EVEN_CONVEX = frozenset({"abs", "square", "cosh", "hypot"})  # each rises with the size of every argument
-_NEVER_NEGATIVE = frozenset({"square", *(name for name, each in PRIMITIVES.items() if each.nonnegative)})
 
 
 class Shape(NamedTuple):
@@ -72,7 +70,7 @@ class Curvature:
             elif term.operation == "sum" and term.over:
                 body, count = enclose(term.arguments[0], self._ranges), term.over.length
                 self._ranges[term] = Interval(count * body.low, count * body.high)
-            elif term.operation in _NEVER_NEGATIVE and not enclose(term, self._ranges).low >= 0:
+            elif term.operation in NEVER_NEGATIVE and not enclose(term, self._ranges).low >= 0:
                 self._ranges[term] = Interval(0, math.inf)
         return enclose(root, self._ranges)
 

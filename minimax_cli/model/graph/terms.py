@@ -27,6 +27,7 @@ _LINEAR = frozenset({"add", "negative", "choose", "sum", "entry", "form"})
 KINKS = frozenset(
     {"largest", *COMPARISONS, *(name for name, each in PRIMITIVES.items() if each.kind == "kink")}
 )
+NEVER_NEGATIVE = frozenset({"square", *(name for name, each in PRIMITIVES.items() if each.nonnegative)})
 
 
 class Axis(NamedTuple):
@@ -93,6 +94,7 @@ class Graph:
     def __init__(self) -> None:
         self.serials = itertools.count()
         self._known: dict[Hashable, Term] = {}
+        self.rounded: set[Term] = set()  # in an exact graph, the terms whose `value` is only near the truth
         self.x = Term(self, "input", flags=VARYING)
         self.zero, self.one = self.number(0), self.number(1)
         self.true, self.false = self._scalar(np.True_), self._scalar(np.False_)

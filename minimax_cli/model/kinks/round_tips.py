@@ -59,15 +59,9 @@ def _direction(term: Term, position: int, curvature: Curvature) -> int:
         bounds = curvature.range(term.arguments[at])
         return 1 if bounds.low >= 0 else -1 if bounds.high <= 0 else 0
 
+    if (own := algebra.direction(term, position)) is not None:
+        return own
     match term.operation:
-        case "add":
-            return -1 if term.arguments[0].value[position - 1] else 1
-        case "negative":
-            return -1
-        case "sum" | "max" | "min" | "largest":
-            return 1
-        case "choose":
-            return int(position > 0)
         case "abs" | "square" | "hypot":
             return sign(position)
         case "multiply":

@@ -2,16 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from minimax_cli.model.graph.algebra import call, choose
 from minimax_cli.model.graph.terms import Graph, Term
-from minimax_cli.model.numeric.memmap import released_as_read
+from minimax_cli.model.numeric.memmap import read_in_parts
 from minimax_cli.model.variables import describe_shape
 from minimax_cli.problem import Floats
 from minimax_cli.quick_dataclass import dataclass
+from minimax_cli.spec.tables import Table
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class TableView:
     """A table, or its row at `position`."""
 
     name: str
-    table: Any
+    table: Table
     position: Term | None = None
 
     def column(self, graph: Graph, column: str) -> ArrayView | Term:
@@ -67,7 +67,7 @@ Value = Term | ArrayView | TableView
 def view_of_data(graph: Graph, name: str, array: Floats) -> ArrayView | Term:
     if array.ndim == 0:
         return graph.number(float(array))
-    detail = graph.detail(released_as_read(array))
+    detail = graph.detail(read_in_parts(array))
     return ArrayView(name, array.shape, (1,) * array.ndim, False, lambda *at: call("take", detail, *at))
 
 

@@ -142,6 +142,10 @@ class Domain:
             values += [np.ascontiguousarray(points[:, axis]) for axis in range(len(self.points))]
         return values
 
+    def given(self, members: Members, points: Floats | None = None) -> dict[Term, Any]:
+        """The inputs with their values, for `evaluate`."""
+        return dict(zip(self.inputs, self.arguments(members, points), strict=True))
+
     def repeated(self, times: int) -> "Domain":
         """The product of a new first axis of this length with these members, which must be rectangular."""
         position = self._lowering.graph.input()
@@ -214,7 +218,7 @@ class Domain:
     def _add_interval(self, clause: tree.Clause) -> None:
         lowering, source = self._lowering, clause.source
         assert isinstance(source, tree.Call)
-        if len(self.points) == len(_SAMPLES):
+        if len(self.points) == limits.INTERVALS:
             raise SpecError("A 'for' may have two intervals at most.", source.place, MORE_INTERVALS_HINT)
         with lowering.apart() as checks:
             low, high = finite_ends(lowering, source, may_be_infinite=True)
@@ -343,7 +347,7 @@ class Domain:
     def _sampled(self, members: range) -> dict[Term, Any]:
         """The inputs for some members, with evenly spread points on their intervals."""
         if not self.points:
-            return dict(zip(self.positions, self.numbering.positions(members), strict=True))
+            return self.given(members)
         steps = [np.linspace(0, 1, self._samples())] * len(self.points)
         spread, *fractions = (each.ravel() for each in np.meshgrid(np.array(members), *steps, indexing="ij"))
         given = dict(zip(self.positions, self.numbering.positions(spread), strict=True))

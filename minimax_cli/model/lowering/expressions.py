@@ -15,7 +15,7 @@ from minimax_cli.model.lowering.arrays import ArrayView, TableView, Value, view_
 from minimax_cli.model.lowering.member_checks import MemberCheck, MemberChecks, place_of, show
 from minimax_cli.model.lowering.reductions import add_rolled
 from minimax_cli.model.numeric.operations import CONDITIONS
-from minimax_cli.spec.errors import SpecError
+from minimax_cli.spec.errors import Place, SpecError
 from minimax_cli.spec.syntax import tree
 from minimax_cli.spec.syntax.walk import FreeIndices
 
@@ -189,22 +189,14 @@ class Lowering:
             position = subscript.arguments[0]
             if self.enclosure(position).high < length:
                 return position
-        check = MemberCheck(
-            place_of(node, user),
-            lambda value: f"This subscript of {name} is out of range or not whole: it is {value}",
-            f"It must be a whole number from {first} to {last}.",
-        )
+        check = _subscript_check(place_of(node, user), name, first, str(last))
         self.whole(subscript, check, first, last)
         return algebra.call("offset", subscript, graph.number(first), graph.number(length))
 
     def _checked_subscript(self, node: tree.CheckedSubscript) -> Term:
         subscript, last = self.fixed(node.subscript, "A subscript"), self.number(node.last)
         end = "the array's end" if last.constant is None else show(last.constant)
-        check = MemberCheck(
-            place_of(node.subscript, node),
-            lambda value: f"This subscript of {node.name} is out of range or not whole: it is {value}",
-            f"It must be a whole number from {node.first} to {end}.",
-        )
+        check = _subscript_check(place_of(node.subscript, node), node.name, node.first, end)
         failing = algebra.call("not_whole", subscript, self.graph.number(node.first), last)
         self.require(check, failing, subscript)
         return subscript
@@ -219,6 +211,14 @@ class Lowering:
 
     def _misplaced(self, node: tree.Node) -> Value:
         raise SpecError("A range can only follow 'in'.", node.place)
+
+
+def _subscript_check(place: Place, name: str, first: int, last: str) -> MemberCheck:
+    return MemberCheck(
+        place,
+        lambda value: f"This subscript of {name} is out of range or not whole: it is {value}",
+        f"It must be a whole number from {first} to {last}.",
+    )
 
 
 _LOWERERS: dict[type, Callable[[Lowering, Any], Value]] = {

@@ -159,7 +159,7 @@ def rolled(terms: Sequence[Term], negated: Sequence[bool], place: Place) -> Term
 
 
 def _can_roll(term: Term) -> bool:
-    is_open = term.value is None or (term in getattr(term.graph, "rounded", ()) and not term.axes)
+    is_open = term.value is None or (term in term.graph.rounded and not term.axes)
     return is_open and term.operation not in ("input", "form") and not term.over
 
 

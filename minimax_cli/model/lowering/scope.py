@@ -25,9 +25,7 @@ from minimax_cli.spec.document import Data, FileData, RandomData, Spec, Statemen
 from minimax_cli.spec.errors import Place, SpecError
 from minimax_cli.spec.syntax import tree
 from minimax_cli.spec.tables import Table, open_data
-from minimax_cli.system.memory import available_memory
-
-_SMALL_BYTES = 1e6  # an array this small is made without asking how much memory is free
+from minimax_cli.system.memory import available_memory, fits_in_memory
 
 
 class _NumberedRow(float):
@@ -238,7 +236,7 @@ class Scope:
             terms = [self.lowering.fixed(part, "This") for part in parts_of(entry)]
         values = np.empty((len(terms), domain.size))
         for members in domain.blocks(terms):
-            given = dict(zip(domain.inputs, domain.arguments(members, None), strict=True))
+            given = domain.given(members)
             for row, term in zip(values, terms, strict=True):
                 row[members.start : members.stop] = evaluate(term, given)
         # Multiplying by 1j would turn an infinite part into NaN.
@@ -251,11 +249,9 @@ class Scope:
             if domain.size > limits.DEPENDENT_MEMBERS:
                 most = f"past the limit of {limits.DEPENDENT_MEMBERS:,}"
                 raise SpecError(f"This list has {domain.size:,} members to go through, {most}.", loop.place)
-            positions = domain.arguments(np.arange(domain.size), None)
-            kept = evaluate(
-                domain.condition or self.graph.true, dict(zip(domain.inputs, positions, strict=True))
-            )
-        return [each[np.broadcast_to(kept, domain.size)] for each in positions]
+            given = domain.given(np.arange(domain.size))
+            kept = evaluate(domain.condition or self.graph.true, given)
+        return [given[position][np.broadcast_to(kept, domain.size)] for position in domain.positions]
 
     def members(
         self, loop: tree.Loop, bound: Mapping[tree.Index, float] | None = None
@@ -265,7 +261,7 @@ class Scope:
             raise SpecError("The members of an interval cannot be listed.", loop.place)
         try:
             with self.within(loop, bound) as domain:
-                given = dict(zip(domain.inputs, domain.arguments(np.arange(domain.size), None), strict=True))
+                given = domain.given(np.arange(domain.size))
                 terms = [domain.condition or self.graph.true, *(each.term for each in domain.coordinates)]
                 kept, *columns = (np.broadcast_to(evaluate(term, given), domain.size) for term in terms)
         except EmptyDomain:
@@ -322,7 +318,8 @@ class Scope:
         if len(shape) > limits.AXES:
             raise SpecError(f"The array '{name}' has more than the limit of {limits.AXES} axes.", entry.place)
         needed = 8 * math.prod(map(float, shape))
-        if needed > _SMALL_BYTES and needed > (available := available_memory()):
+        if not fits_in_memory(needed):
+            available = available_memory()
             sizes = (
                 f"{needed / 1e9:.3g} GB, past the limit of the {available / 1e9:.3g} GB of memory available"
             )

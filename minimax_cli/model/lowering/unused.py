@@ -26,8 +26,9 @@ def check_unused(scope: Scope) -> None:
         return
     # A shorthand in use was checked where it counts; on its own it might be out of range for good reason.
     # A list that goes straight into a reduction is seen only as that call's argument.
-    parts = (each for node in scope.scalarizer.seen for each in (node, *getattr(node, "arguments", ())))
-    used = {node.place.offset for node in parts}
+    nodes = scope.scalarizer.seen
+    arguments = [each for node in nodes if isinstance(node, tree.Call) for each in node.arguments]
+    used = {node.place.offset for node in (*nodes, *arguments)}
     seen: set[tree.Node] = set()
     for shorthand in scope.spec.shorthands.values():
         if shorthand.expression.place.offset not in used:
@@ -53,7 +54,7 @@ def _check_closed_parts(scope: Scope, node: tree.Node, seen: set[tree.Node]) -> 
     with lowering.apart() as checks:
         for child in children(node):
             _check_closed_parts(scope, child, seen)
-    if not (conditional or getattr(node, "function", None) == "where"):
+    if not (conditional or (isinstance(node, tree.Call) and node.function == "where")):
         lowering.checks.include(checks)
 
 

@@ -126,7 +126,7 @@ class DataRows:
 
     def times(self, x: Floats) -> Any:
         viewed = not any(isinstance(each, np.ndarray) for each in self._key(_ALL))
-        array = self.array  # a `MappedArray` is read in parts, so that it can give pages back
+        array = self.array  # a `MappedArray` is read in parts, as it may not fit in memory
         if (
             viewed
             and isinstance(array, np.ndarray)

@@ -96,7 +96,7 @@ class MappedArray:
         return values
 
 
-def released_as_read(array: np.ndarray) -> "np.ndarray | MappedArray":
+def read_in_parts(array: np.ndarray) -> "np.ndarray | MappedArray":
     """The array itself, unless it is a large data file or a view of one."""
     owner: Any = array
     while isinstance(owner, np.ndarray):

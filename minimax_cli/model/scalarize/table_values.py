@@ -9,9 +9,7 @@ from minimax_cli.model.scalarize.slices import known_array, plain_array
 from minimax_cli.spec.errors import Place, SpecError
 from minimax_cli.spec.syntax import tree
 from minimax_cli.spec.tables import Table
-from minimax_cli.system.memory import available_memory
-
-_SMALL_BYTES = 1e6  # a matrix this small is made without asking how much memory is free
+from minimax_cli.system.memory import fits_in_memory
 
 
 class TableValues:
@@ -49,7 +47,7 @@ class TableValues:
         table, names = self.table, self.table.matrix
         dtype = np.dtype(complex if any(map(table.is_complex, names)) else float)
         needed = table.rows * len(names) * dtype.itemsize
-        if needed > _SMALL_BYTES and needed > available_memory():
+        if not fits_in_memory(needed):
             message = f"As a matrix, '{self.node.name}' needs {needed / 1e9:.3g} GB, more than is free."
             raise SpecError(message, self.node.place, "Save it as .npy, which is read block by block.")
         values = np.empty((table.rows, len(names)), dtype)

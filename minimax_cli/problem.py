@@ -15,7 +15,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Mapping
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,7 @@ from minimax_cli.quick_dataclass import dataclass
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 SparseMatrix = Any  # SciPy's csr_array, which is imported only for a sparse problem
+Role = Literal["components", "constraints"]
 
 # A row is wide if it touches more than this share of the variables. Dense products are then the faster.
 WIDE_SHARE = 1 / 16
@@ -308,7 +309,7 @@ class Kinks(Protocol):
     def per_row(self) -> int:
         """The most branches that the kinks of one row have together."""
 
-    def focused(self, role: str, x: Floats, rows: Rows, peaks: Rows) -> Rows:
+    def focused(self, role: Role, x: Floats, rows: Rows, peaks: Rows) -> Rows:
         """The rows, made fit for those of the peaks at x that lie on a kink of an interval.
 
         Such a peak moves with the kink. Rows close to it would rise and fall as the kink passes them, so
@@ -341,6 +342,10 @@ class Problem(Protocol):
 
     @property
     def evaluations(self) -> Evaluations: ...
+
+
+def functions_of(problem: Problem, role: Role) -> Functions:
+    return problem.components if role == "components" else problem.constraints
 
 
 def kinks_of(problem: Problem) -> Kinks | None:

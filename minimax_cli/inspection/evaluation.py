@@ -4,8 +4,6 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from minimax_cli.api import Loaded, using_workers
 from minimax_cli.inspection.faults import Side, sides
 from minimax_cli.inspection.true_peaks import TruePeaks, highest_in_doubles, true_peaks
@@ -111,10 +109,10 @@ def _infinite(condition: VanishingCondition) -> str:
     return f"The maximum is infinite: these values miss the equation by which {condition.purpose}."
 
 
-def _decimals(model: Model, point: list[Any]) -> Any:
-    from minimax_cli.precision.representable import decimal_text as decimal_text
+def _decimals(model: Model, point: list[Any]) -> dict[str, Any]:
+    from minimax_cli.precision.representable import precise_variables  # This imports Arb.
 
-    return model.variables.unpack(np.array([decimal_text(each) for each in point], dtype=object))
+    return precise_variables(model, point)
 
 
 def _entries(side: Side, peaks: Peaks, sign: float, unmet: list[VanishingCondition]) -> list[dict[str, Any]]:

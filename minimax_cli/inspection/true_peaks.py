@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,15 +13,12 @@ from minimax_cli.model.exact.enclosure import Unbounded
 from minimax_cli.precision.answer import Answer, Sequel
 from minimax_cli.precision.audit import Audit, Auditor
 from minimax_cli.precision.known_peaks import KnownPeaks
-from minimax_cli.problem import Floats, Peaks, Rows
+from minimax_cli.problem import Floats, Peaks, Role, Rows
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.search.ranking import joined, no_rows
 from minimax_cli.settings import choose_options
 from minimax_cli.solver.result import Result
 from minimax_cli.spec.errors import SpecError
-
-if TYPE_CHECKING:
-    from minimax_cli.precision.evaluator import Role
 
 LISTED = 10
 RANKED_IN_FULL = 20_000  # rows; beyond this a scan lists one row for each run of neighbours
@@ -154,7 +151,8 @@ def _highest_in_arb(
                 if functions.count == 0:
                     peaks = joined([], functions.dimensions)
                 elif not searches:
-                    candidates = _distinct(Rows.join(listed.rows, rows))
+                    candidates = Rows.join(listed.rows, rows)
+                    candidates = candidates[np.sort(candidates.first_copies())]
                     peaks = Peaks(candidates, evaluator.values(role, exact, candidates))
                 elif functions.dimensions == 0 and functions.count <= RANKED_IN_FULL:
                     peaks = Peaks(functions.rows(), evaluator.values(role, exact, functions.rows()))
@@ -165,8 +163,3 @@ def _highest_in_arb(
         return before, False
     defined = all(np.isfinite(peaks.values[:1]).all() for peaks in found)
     return (found, searches) if defined else (before, False)
-
-
-def _distinct(rows: Rows) -> Rows:
-    keys = zip(rows.numbers.tolist(), map(tuple, rows.points.tolist()), strict=True)
-    return rows[np.array(list({key: position for position, key in enumerate(keys)}.values()), dtype=np.int64)]

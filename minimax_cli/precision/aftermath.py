@@ -19,7 +19,9 @@ from minimax_cli.precision.answer import Answer, Sequel
 from minimax_cli.precision.audit import Audit, Auditor
 from minimax_cli.precision.known_peaks import KnownPeaks
 from minimax_cli.search.ranking import no_rows
-from minimax_cli.solver.result import Result
+from minimax_cli.solver.diagnostics.solution_warnings import HARMLESS_ROUNDING
+from minimax_cli.solver.driver import INTERRUPTED
+from minimax_cli.solver.result import Result, Status
 from minimax_cli.solver.run import Stop
 from minimax_cli.system.late_import import import_late
 
@@ -40,6 +42,12 @@ def conclude(model: Model, result: Result, sequel: Sequel, precise_start: Sequen
         return result
     optimum = Answer(precise_start, result) if precise_start else Answer.of(model, result)
     return _Aftermath(model, sequel, optimum, needs_digits=precise_start is not None).run()
+
+
+def _lacks_digits(result: Result) -> bool:
+    """An exact zero has no digits to lose. The audit tells whether it is one."""
+    objective = abs(result.objective or 0.0)
+    return bool(objective) and not result._rounding <= HARMLESS_ROUNDING * objective
 
 
 class _Aftermath:
@@ -67,9 +75,7 @@ class _Aftermath:
                 if audit.confirms or not self._prepare_another_round(audit):
                     break
         except KeyboardInterrupt:
-            self._reported = self._cut_short(
-                "interrupted", "Interrupted. Go on from this result with --start."
-            )
+            self._reported = self._cut_short("interrupted", INTERRUPTED)
         except Stop as stop:
             self._reported = self._cut_short(stop.status, stop.message)
         result = self._reported.result if audit is None else self._auditor.applied(self._reported, audit)
@@ -84,7 +90,7 @@ class _Aftermath:
             return False
         if result.status == "stalled" and self._misses_by_rounding(result):
             return True
-        return bool(self._model.exact.conditions) or not Answer([], result).has_seven_digits
+        return bool(self._model.exact.conditions) or _lacks_digits(result)
 
     def _is_long_filter(self) -> bool:
         """Only the last bits of its coefficients round, and Arb would take a hundred times as long."""
@@ -142,7 +148,7 @@ class _Aftermath:
             self._needs_digits |= self._is_beyond_doubles(result)
         return True
 
-    def _cut_short(self, status: Any, message: str) -> Answer:
+    def _cut_short(self, status: Status, message: str) -> Answer:
         answer = replace(
             self._reported, result=replace(self._reported.result, status=status, message=message)
         )

@@ -16,8 +16,6 @@ from minimax_cli.solver.options import Options
 from minimax_cli.solver.result import Iteration, Result
 from minimax_cli.solver.run import Callback, Run, Stop
 
-# The solver's own estimate of its rounding must be below this share of the objective.
-_SEVEN_DIGITS = 1e-7
 _WORKING_BITS = 256
 _SPARE_BITS = 128  # beyond those of the variables, for the cancellation in a formula
 
@@ -34,12 +32,6 @@ class Answer:
     @staticmethod
     def of(problem: Problem, result: Result) -> Answer:
         return Answer(problem.variables.pack(result.variables).tolist(), result)
-
-    @property
-    def has_seven_digits(self) -> bool:
-        """An exact zero has no digits to lose. The audit tells whether it is one."""
-        objective = self.result.objective
-        return not objective or self.result._rounding <= _SEVEN_DIGITS * abs(objective)
 
 
 class Sequel:

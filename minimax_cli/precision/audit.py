@@ -16,6 +16,7 @@ from minimax_cli.proof.branch_and_bound import SEVEN_DIGITS
 from minimax_cli.proof.maximum import Enclosed, enclose_objective, enclose_rows, enclose_violation
 from minimax_cli.proof.near_limits import rows_near_limits
 from minimax_cli.quick_dataclass import dataclass
+from minimax_cli.search.ranking import joined
 from minimax_cli.solver.diagnostics.certificate import listed_row
 from minimax_cli.solver.result import Result
 from minimax_cli.solver.run import Stop
@@ -30,6 +31,7 @@ _PEAKS_NEAR_LIMITS = 2  # that go back to the solver; the rest lie on the same s
 # An objective within this many times its rounding error has no digit of its own.
 _ZERO_WITHIN = 10.0
 _STILL_ZERO_WITHIN = 1e3  # Enclosures are wider than the solver's estimate of the rounding.
+_OUT_OF_TIME = "the time limit was reached"
 
 
 @dataclass(frozen=True)
@@ -50,11 +52,9 @@ class Audit:
         """The relative error of the claim."""
         if len(self.violated):
             return math.inf
-        return (
-            0.0
-            if self.maximum == self.claimed
-            else abs(self.maximum - self.claimed) / (abs(self.maximum) or 1e-300)
-        )
+        if self.maximum == self.claimed:
+            return 0.0
+        return abs(self.maximum - self.claimed) / (abs(self.maximum) or 1e-300)
 
     @property
     def confirms(self) -> bool:
@@ -95,20 +95,16 @@ class Auditor:
                 note = proof.failure
                 constraints = enclose_violation(model, answer.x, violation, abs(claimed), sequel.bits, budget)
         except Stop:
-            note = note if proof else "the time limit was reached"
+            note = note if proof else _OUT_OF_TIME
         bound = None if proof is None or proof.failure else proof.upper
         if bound is not None and (constraints is None or constraints.failure):
-            note = constraints.failure if constraints else "the time limit was reached"
+            note = constraints.failure if constraints else _OUT_OF_TIME
         found = self._best_known(answer, claimed, proof)
-        peaks = found.peaks if found else Peaks(result._worst_rows[:0], np.zeros(0))
-        broken = (
-            constraints.peaks if constraints else Peaks(model.constraints.search.sample(0)[:0], np.zeros(0))
-        )
-        maximum = (
-            claimed
-            if found is None or found.is_sharp and found.lower <= claimed <= found.upper
-            else found.lower
-        )
+        peaks = found.peaks if found else joined([], model.components.dimensions)
+        broken = constraints.peaks if constraints else joined([], model.constraints.dimensions)
+        maximum = claimed
+        if found and not (found.is_sharp and found.lower <= claimed <= found.upper):
+            maximum = found.lower
         wrong = maximum < claimed or any(
             _misjudged(functions, each, answer, SEVEN_DIGITS * abs(maximum))
             for functions, each in ((model.components, peaks), (model.constraints, broken))

@@ -10,51 +10,44 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from minimax_cli.precision.evaluator import LinearEquation, Rationals, Role
+from minimax_cli.precision.evaluator import LinearEquation, Rationals
 from minimax_cli.precision.known_peaks import Delegate
-from minimax_cli.problem import Floats, Functions, Peaks, Problem, Rows
+from minimax_cli.problem import Floats, Peaks, Problem, Role, Rows, functions_of
 from minimax_cli.solver.auto.outer_loop import auto
 from minimax_cli.solver.driver import solve_once
 from minimax_cli.solver.options import Options
-from minimax_cli.solver.run import Callback
+from minimax_cli.solver.run import NEGLIGIBLE_VIOLATION
 
 if TYPE_CHECKING:
     from flint import arb_mat
 
 _HIGH_ROWS = 2000
-_MOST_VIOLATION = 1e-9  # of a solve that did not converge
 
 
 class DoubleEvaluator:
     """Satisfies `Evaluator`.
 
-    `minimise` knows only the problem, whose constraints should therefore imply the `equations`. It
-    solves with `options` and calls `callback` at each iteration.
+    `minimise` knows only the problem, whose constraints should therefore imply the `equations`.
     """
 
     def __init__(
-        self,
-        problem: Problem,
-        equations: Sequence[LinearEquation] = (),
-        options: Options | None = None,
-        callback: Callback | None = None,
+        self, problem: Problem, equations: Sequence[LinearEquation] = (), options: Options | None = None
     ) -> None:
         self.problem = problem
         self.equations = equations
         self._options = replace(options or Options(), method="auto")
-        self._callback = callback
 
     def values(self, role: Role, x: Rationals, rows: Rows) -> Floats:
-        return self._functions(role).select(rows).values(_doubles(x))
+        return functions_of(self.problem, role).select(rows).values(_doubles(x))
 
     def jacobian(self, role: Role, x: Rationals, rows: Rows) -> arb_mat:
         from flint import arb_mat
 
-        entries = self._functions(role).select(rows).jacobian(_doubles(x))
+        entries = functions_of(self.problem, role).select(rows).jacobian(_doubles(x))
         return arb_mat(len(rows), len(x), entries.ravel().tolist())
 
     def peaks(self, role: Role, x: Rationals, known: Rows) -> Peaks:
-        functions = self._functions(role)
+        functions = functions_of(self.problem, role)
         if not functions.count:
             return Peaks(known[:0], np.empty(0))
         with np.errstate(all="ignore"):
@@ -66,18 +59,15 @@ class DoubleEvaluator:
         start = np.clip(start, lower, upper)
         pinned = Delegate(variables, start=start, lower=lower, upper=upper, unpack=lambda x: {"x": x})
         problem = cast(Problem, Delegate(self.problem, variables=pinned))
-        result = solve_once(problem, auto, self._options, start, self._callback)
+        result = solve_once(problem, auto, self._options, start, None)
         if result.status == "interrupted":
             raise KeyboardInterrupt
         if result.objective is None or result.status == "infeasible":
             return None
-        if result.status != "converged" and (result.constraint_violation or 0.0) > _MOST_VIOLATION:
+        if result.status != "converged" and (result.constraint_violation or 0.0) > NEGLIGIBLE_VIOLATION:
             return None
         found = result.variables["x"].tolist()
         return [Fraction(new) if moves else old for old, new, moves in zip(x, found, free, strict=True)]
-
-    def _functions(self, role: Role) -> Functions:
-        return cast(Functions, getattr(self.problem, role))
 
 
 def _doubles(x: Rationals) -> Floats:

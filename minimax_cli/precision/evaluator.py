@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Literal, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from minimax_cli.problem import Floats, Peaks, Problem, Rows
+from minimax_cli.problem import Floats, Peaks, Problem, Role, Rows
 from minimax_cli.quick_dataclass import dataclass
 
 if TYPE_CHECKING:
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from minimax_cli.model.lowering.vanishing import VanishingCondition
 
 Rationals = Sequence[Fraction]
-Role = Literal["components", "constraints"]
 
 
 @dataclass(frozen=True)

@@ -18,9 +18,10 @@ from minimax_cli.model.exact.symbolic import SymbolicGradient
 from minimax_cli.model.graph.terms import evaluate
 from minimax_cli.model.lowering.vanishing import projected
 from minimax_cli.precision.evaluator import Rationals
-from minimax_cli.problem import Floats, Rows
+from minimax_cli.problem import Floats, Integers, Rows
 
 _DOUBLE_ACCURACY = 2.0**-50
+LOST_BITS = 64  # of the working precision, which rounding may take from a row
 _BLOCK = 1024  # rows, as each of Arb's numbers is a Python object
 _BLOCK_ENTRIES, _LEAST_BLOCK = 50_000, 32  # Limits are heeded between blocks, so long rows get smaller ones.
 
@@ -35,11 +36,11 @@ class ExactRows:
         self.model, self.bits = model, bits
         self.compiled = model.components if role == "component" else model.constraints
         self.families = model.exact.families(role)
-        self.resolution = 2.0 ** -(bits - 64)
+        self.resolution = 2.0 ** (LOST_BITS - bits)
         self.block = min(_BLOCK, max(_BLOCK_ENTRIES // len(model.variables.start), _LEAST_BLOCK))
         self._gradient = cache(SymbolicGradient)
 
-    def _by_family(self, rows: Rows) -> Iterator[tuple[ExactFamily, Any]]:
+    def _by_family(self, rows: Rows) -> Iterator[tuple[ExactFamily, Integers]]:
         for family in self.families:
             own = np.flatnonzero(family.owns(rows))
             for first in range(0, len(own), self.block):

@@ -22,7 +22,7 @@ from minimax_cli.model.exact.exact_family import ExactFamily, Places
 from minimax_cli.model.families.indexed import IndexedFamily
 from minimax_cli.precision.evaluator import Rationals
 from minimax_cli.precision.exact_rows import ExactRows
-from minimax_cli.problem import Floats, Integers, Label, Rows
+from minimax_cli.problem import Floats, Integers, Label, Role, Rows
 from minimax_cli.search.effort import FULL_SCAN
 from minimax_cli.search.family import Members
 from minimax_cli.search.family_search import FamilySearch
@@ -47,16 +47,11 @@ def product_as_doubles(left: arb_mat, right: arb_mat) -> Floats:
     height, step = left.nrows(), max(_PRODUCT_TERMS // max(right.nrows() * right.ncols(), 1), 1)
     if height <= step:
         return as_doubles(left * right)
-    blocks, columns = (
-        (range(top, min(top + step, height)) for top in range(0, height, step)),
-        range(left.ncols()),
-    )
-    return np.concatenate(
-        [
-            as_doubles(arb_mat([[left[row, column] for column in columns] for row in rows]) * right)
-            for rows in blocks
-        ]
-    )
+    parts, columns = [], range(left.ncols())
+    for top in range(0, height, step):
+        rows = range(top, min(top + step, height))
+        parts.append(as_doubles(arb_mat([[left[row, column] for column in columns] for row in rows]) * right))
+    return np.concatenate(parts)
 
 
 class Recentring:
@@ -117,7 +112,7 @@ class Recentring:
 class RecentredFunctions:
     """Satisfies `problem.Functions`."""
 
-    def __init__(self, rows: ExactRows, variables: Recentring, role: str) -> None:
+    def __init__(self, rows: ExactRows, variables: Recentring, role: Role) -> None:
         self.exact, self.variables = rows, variables
         compiled = self._compiled = rows.compiled
         self.count, self.dimensions, self.linear = compiled.count, compiled.dimensions, compiled.linear

@@ -17,11 +17,11 @@ from flint import arb, arb_mat
 
 from minimax_cli.model.build import Model
 from minimax_cli.model.exact.arb_balls import ArbBalls
-from minimax_cli.precision.evaluator import LinearEquation, Rationals, Role, equations_of
-from minimax_cli.precision.exact_rows import ExactRows
+from minimax_cli.precision.evaluator import Rationals, equations_of
+from minimax_cli.precision.exact_rows import LOST_BITS, ExactRows
 from minimax_cli.precision.known_peaks import KnownPeaks
 from minimax_cli.precision.recentred import RecentredProblem, Recentring, as_doubles, product_as_doubles
-from minimax_cli.problem import Floats, Peaks, Problem, Rows
+from minimax_cli.problem import Floats, Integers, Peaks, Problem, Role, Rows, functions_of
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.search.jobs import scans_by, serial_executor
 from minimax_cli.solver.iterate.working_set import WorkingSet
@@ -31,7 +31,11 @@ from minimax_cli.solver.result import Result
 _SETTLED = 1e-9
 _MOST_ROUNDS = 40
 # Bits of the working precision that are kept in hand. An objective below the rest counts as zero.
-GUARD_BITS = 120
+_GUARD_BITS = 120
+_SMALLEST_EXPONENT = -300  # The solver takes a value below 1e-100 for zero.
+_RESOLVED_BITS = 64  # of the objective, to which the rows are wanted
+_LEAST_GAIN = 0.5  # A round that does not converge must bring the objective below this share of the last.
+_PEAKS_A_VARIABLE, _LEAST_PEAKS = 20, 200  # that a scan returns
 _WELL_CONDITIONED = 1e2
 # A column this near to the span of those before it is rounding in a double, and is not magnified further.
 _DEPENDENT = 1e-13
@@ -57,9 +61,7 @@ class ArbEvaluator:
             "components": ExactRows(model, "component", bits),
             "constraints": ExactRows(model, "constraint", bits),
         }
-        self.equations: list[LinearEquation] = equations_of(
-            model.exact.conditions, len(model.variables.start)
-        )
+        self.equations = equations_of(model.exact.conditions, len(model.variables.start))
 
     def values(self, role: Role, x: Rationals, rows: Rows) -> Floats:
         return self._rows[role].values(self._rows[role].on_conditions(x), rows)
@@ -69,9 +71,9 @@ class ArbEvaluator:
 
     def peaks(self, role: Role, x: Rationals, known: Rows) -> Peaks:
         problem = self._known.added_to(self._recentred(x, arb_mat(len(x), 0), np.zeros(0, np.int64), None))
-        functions = problem.components if role == "components" else problem.constraints
+        limit = max(_PEAKS_A_VARIABLE * len(x), _LEAST_PEAKS)
         with scans_by(serial_executor), np.errstate(all="ignore"):
-            return functions.search.scan(np.zeros(0), known, -math.inf, max(20 * len(x), 200))
+            return functions_of(problem, role).search.scan(np.zeros(0), known, -math.inf, limit)
 
     def minimise(self, x: Rationals, free: Any) -> Rationals | None:
         refined = self.refine(x, free)
@@ -97,26 +99,23 @@ class ArbEvaluator:
                 min(max(each, low), high)
                 for each, low, high in zip(x, variables.lower, variables.upper, strict=True)
             ]
-            if (
-                outside := np.array([one != other for one, other in zip(x, inside, strict=True)]) & free
-            ).any():
-                x, held = (
-                    self._rows["components"].on_conditions([Fraction(each) for each in inside]),
-                    held | outside,
-                )
+            outside = free & [one != other for one, other in zip(x, inside, strict=True)]
+            if outside.any():
+                x = self._rows["components"].on_conditions([Fraction(each) for each in inside])
+                held = held | outside
                 continue
             size = abs(result.objective)
             refined = Refined(x, _in_own_units(result, problem.variables, x), size <= self._least(terms))
-            gained = size < 0.5 * before or result.status == "converged"
+            gained = size < _LEAST_GAIN * before or result.status == "converged"
             settled = result.status == "converged" and result._rounding <= _SETTLED * size
             if refined.is_zero or settled or not gained or result.status not in ("converged", "stalled"):
                 break
         return refined
 
     def _least(self, terms: float) -> float:
-        return math.ldexp(terms, max(GUARD_BITS - self._bits, _SMALLEST_EXPONENT))
+        return math.ldexp(terms, max(_GUARD_BITS - self._bits, _SMALLEST_EXPONENT))
 
-    def _recentred(self, x: Rationals, basis: arb_mat, owners: Any, held: Any) -> RecentredProblem:
+    def _recentred(self, x: Rationals, basis: arb_mat, owners: Integers, held: Any) -> RecentredProblem:
         components, constraints = self._rows["components"], self._rows["constraints"]
         variables = Recentring(components, components.on_conditions(x), basis, owners, held)
         return RecentredProblem(components, constraints, variables)
@@ -138,7 +137,9 @@ class ArbEvaluator:
         terms = max(float(slopes @ near), objective) or 1.0
         unit = max(objective, self._least(terms))
         for each in self._rows.values():
-            each.resolution = max(math.ldexp(terms, 64 - self._bits), math.ldexp(unit, -64))
+            each.resolution = max(
+                math.ldexp(terms, LOST_BITS - self._bits), math.ldexp(unit, -_RESOLVED_BITS)
+            )
         sizes = np.maximum(near, np.where(slopes > 0, terms / slopes, np.where(near > 0, 0.0, 1.0)))
         owners = np.concatenate((np.flatnonzero(free & ~held), np.flatnonzero(free & held)))
         with ArbBalls(self._bits):
@@ -146,10 +147,7 @@ class ArbEvaluator:
         return self._recentred(x, basis, owners, held), objective, terms
 
 
-_SMALLEST_EXPONENT = -300  # The solver takes a value below 1e-100 for zero.
-
-
-def _orthogonalising(jacobian: arb_mat, unit: float, sizes: Floats, owners: Any, mixed: int) -> arb_mat:
+def _orthogonalising(jacobian: arb_mat, unit: float, sizes: Floats, owners: Integers, mixed: int) -> arb_mat:
     """T, such that a unit step in any d changes the rows by about `unit`, and no x by more than its size.
 
     Each QR factorisation in doubles takes a factor of up to 1e13 off the condition, as the products are
@@ -161,10 +159,8 @@ def _orthogonalising(jacobian: arb_mat, unit: float, sizes: Floats, owners: Any,
         basis[owner, column] = arb(sizes[owner])
     for _ in range(_MOST_ROUNDS):
         matrix = np.empty((count + n, len(owners)))
-        matrix[:count], matrix[count:] = (
-            product_as_doubles(jacobian, basis) / scale,
-            as_doubles(basis) / sizes[:, None],
-        )
+        matrix[:count] = product_as_doubles(jacobian, basis) / scale
+        matrix[count:] = as_doubles(basis) / sizes[:, None]
         lengths = np.linalg.norm(matrix, axis=0)
         triangle: Any = np.linalg.qr(
             np.vstack((matrix / lengths, _DEPENDENT * np.eye(len(owners)))), mode="r"

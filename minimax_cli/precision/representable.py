@@ -13,12 +13,12 @@ from minimax_cli.model.build import Model
 from minimax_cli.number_formats import FLOAT64, NumberFormat, decimal_format, parse_format
 from minimax_cli.precision.answer import Answer, Sequel
 from minimax_cli.precision.double_evaluator import DoubleEvaluator
-from minimax_cli.precision.evaluator import Evaluator, equations_of
+from minimax_cli.precision.evaluator import Evaluator, Rationals, equations_of
 from minimax_cli.precision.formats.choice import Choice, choose_values
 from minimax_cli.precision.known_peaks import KnownPeaks
 from minimax_cli.search.ranking import no_rows
 from minimax_cli.solver.diagnostics.certificate import listed_row
-from minimax_cli.solver.diagnostics.solution_warnings import zero_objective
+from minimax_cli.solver.diagnostics.solution_warnings import POLE_WARNING, zero_objective
 from minimax_cli.solver.iterate.working_set import WorkingSet
 from minimax_cli.solver.result import Result
 from minimax_cli.solver.run import Stop
@@ -36,10 +36,8 @@ _STILL_ZERO = 1e-10
 def representable(
     model: Model, sequel: Sequel, known: KnownPeaks, optimum: Answer, in_arb: Evaluator | None
 ) -> Answer:
-    options, named = (
-        sequel.options,
-        [name and parse_format(name) for name in model.variables.formats],
-    )
+    options = sequel.options
+    named = [name and parse_format(name) for name in model.variables.formats]
     evaluator = in_arb or DoubleEvaluator(
         known.added_to(model), equations_of(model.exact.conditions, len(named)), options=options
     )
@@ -58,8 +56,7 @@ def representable(
         choice = choose_values(evaluator, x, formats, tol, check_time)
         result = _with_values(model, evaluator, optimum, choice)
     if options.precision is not None:
-        texts = np.array([decimal_text(each) for each in choice.values], dtype=object)
-        result = replace(result, precise_variables=model.variables.unpack(texts))
+        result = replace(result, precise_variables=precise_variables(model, choice.values))
     if any(named) or _loss(choice) > tol:
         sequel.log("round", choice.objective)
     if optimum.is_zero and abs(choice.objective) > _STILL_ZERO * WorkingSet.first(model).reference_size():
@@ -109,11 +106,8 @@ def _judged(result: Result, optimum: Answer, choice: Choice, has_formats: bool, 
         )
         return replace(result, status="stalled", message=message)
     if optimum.is_zero and not has_formats:
-        return replace(
-            result,
-            warnings=[zero_objective(choice.objective)] * bool(choice.objective)
-            + _still_true(result.warnings),
-        )
+        noise = [zero_objective(choice.objective)] if choice.objective else []
+        return replace(result, warnings=noise + _still_true(result.warnings))
     if not has_formats:
         if _loss(choice) < _CLEARLY_BETTER:
             return result
@@ -133,10 +127,14 @@ def _judged(result: Result, optimum: Answer, choice: Choice, has_formats: bool, 
 
 def _still_true(warnings: list[str]) -> list[str]:
     """A pole is a fault of the rounded model too. Other warnings are about the optimum alone."""
-    return [warning for warning in warnings if "pole" in warning]
+    return [warning for warning in warnings if POLE_WARNING in warning]
 
 
-def decimal_text(value: Fraction) -> Any:
+def precise_variables(model: Model, x: Rationals) -> dict[str, Any]:
+    return model.variables.unpack(np.array([_decimal_text(each) for each in x], dtype=object))
+
+
+def _decimal_text(value: Fraction) -> str:
     """All the digits of a number that has finitely many."""
     if not value:
         return "0"

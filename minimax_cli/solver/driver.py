@@ -19,7 +19,7 @@ from minimax_cli.solver.result import Result
 from minimax_cli.solver.run import Callback, Ending, Method, Run, Stop
 from minimax_cli.system.late_import import import_late
 
-_INTERRUPTED = "Interrupted. Go on from this result with --start."
+INTERRUPTED = "Interrupted. Go on from this result with --start."
 
 
 def solve_once(
@@ -86,13 +86,13 @@ def _attempt(run: Run, method: Method) -> Ending:
 
 
 def _after_interruption(run: Run) -> Result:
-    ending = Ending(run.latest, "interrupted", _INTERRUPTED)
+    ending = Ending(run.latest, "interrupted", INTERRUPTED)
     try:
         return _conclude(run, ending)
     except KeyboardInterrupt:
         # A second Ctrl-C abandons the last scan, and only a scan may give the objective.
         return Result(
-            status="interrupted", message=_INTERRUPTED, variables=run.problem.variables.unpack(run.latest)
+            status="interrupted", message=INTERRUPTED, variables=run.problem.variables.unpack(run.latest)
         )
 
 

@@ -12,7 +12,7 @@ from minimax_cli.model.kinks.listed_rows import Addend, ListedFunctions, SmoothB
 from minimax_cli.model.kinks.moving_peaks import focused
 from minimax_cli.model.kinks.selection import StatementSelection
 from minimax_cli.model.kinks.switchboard import Switchboard, Tables
-from minimax_cli.problem import Floats, Integers, Label, Resolution, Rows, Tie
+from minimax_cli.problem import Floats, Integers, Label, Resolution, Role, Rows, Tie
 
 # Among many short rows, a kink is hidden only this close to mattering. A hidden variable in a row that is
 # not active is free, which slows the solve.
@@ -30,7 +30,7 @@ class ModelKinks:
         self.per_row = max(board.cells_per_row for own in self._boards for board in own)
 
     @np.errstate(all="ignore")
-    def focused(self, role: str, x: Floats, rows: Rows, peaks: Rows) -> Rows:
+    def focused(self, role: Role, x: Floats, rows: Rows, peaks: Rows) -> Rows:
         for board in self._boards[role == "constraints"]:
             if board.family.intervals and len(own := peaks[_is_of(board, peaks)]):
                 rows = focused(board, x, rows, own)

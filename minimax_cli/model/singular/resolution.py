@@ -17,6 +17,7 @@ from minimax_cli.model.singular.classification import Approach, approach, classi
 from minimax_cli.model.singular.suspects import Suspect, typical_point
 from minimax_cli.model.variables import VariableSet
 from minimax_cli.quick_dataclass import dataclass
+from minimax_cli.solver.diagnostics.messages import statement_name
 from minimax_cli.spec.errors import SpecError
 
 _HINTS = {
@@ -72,7 +73,7 @@ def _is_hopeless(near: Approach) -> bool:
 
 def _no_maximum(near: Approach) -> SpecError:
     statement = near.family.statement
-    name = f"{near.role} {statement.number}" + (f" ('{statement.name}')" if statement.name else "")
+    name = statement_name(near.role, statement.number, statement.name)
     if near.verdict == "infinite":
         message = f"Whatever the variables are, {name} is infinite at {near.where()}."
     else:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
@@ -16,6 +15,7 @@ from minimax_cli.precision.formats.incumbent import Incumbent
 from minimax_cli.precision.formats.linearisation import Linearisation
 from minimax_cli.precision.formats.model_search import ModelSearch
 from minimax_cli.precision.formats.value_lattice import ValueLattice, rounded
+from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.run import Stop
 
 _MOST_MODELLED = 500  # variables: the model is dense
@@ -121,7 +121,7 @@ def _improve(incumbent: Incumbent, plain: Rationals) -> float:
             search = ModelSearch(incumbent, Linearisation.at_optimum(incumbent))
             bound = _search_model(incumbent, search, plain)
     _offer_if_promising(incumbent, plain)
-    if incumbent.merit <= bound + incumbent.tolerance or incumbent.settled:
+    if incumbent.is_final(bound):
         return bound
     unmodelled = search is None or search.lattice is None
     if incumbent.merit == math.inf or unmodelled or (search and not search.faithful and _costly(incumbent)):
@@ -133,8 +133,7 @@ def _improve(incumbent: Incumbent, plain: Rationals) -> float:
 
 
 def _search_model(incumbent: Incumbent, search: ModelSearch, plain: Rationals) -> float:
-    allowed, bound = incumbent.allowed, -math.inf
-    provable = incumbent.linear and allowed.fixed_point
+    allowed, provable, bound = incumbent.allowed, incumbent.provable, -math.inf
     wide = sum(
         allowed.upper[i] - allowed.lower[i] > _NARROW * allowed.formats[i].least_step
         for i in np.flatnonzero(allowed.discrete)
@@ -143,7 +142,7 @@ def _search_model(incumbent: Incumbent, search: ModelSearch, plain: Rationals) -
         # The variables themselves are the best basis here: HiGHS has cuts for their sparse rows.
         _offer_if_promising(incumbent, plain)
         bound = -math.inf if incumbent.settled else search.branch(_WORK_IF_NARROW)
-        if incumbent.merit <= bound + incumbent.tolerance or incumbent.settled:
+        if incumbent.is_final(bound):
             return bound
     # An exact fit has rounding noise where its zeros should be.
     cleaned, optimum = search.without_noise(plain), incumbent.optimum

@@ -5,10 +5,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from minimax_cli.precision.evaluator import Rationals, Role
+from minimax_cli.precision.evaluator import Rationals
 from minimax_cli.precision.formats.incumbent import Incumbent
 from minimax_cli.precision.formats.value_lattice import ValueLattice, rounded
-from minimax_cli.problem import Floats, Rows
+from minimax_cli.problem import Floats, Role, Rows
 
 _MOST_SOLVES = 8  # with more variables than this, several are rounded at a time
 _MOST_TRIALS = 1500  # neighbours evaluated on a few rows

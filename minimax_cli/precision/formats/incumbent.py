@@ -2,20 +2,23 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
-from minimax_cli.precision.evaluator import Evaluator, Rationals, Role
+from minimax_cli.precision.evaluator import Evaluator, Rationals
 from minimax_cli.precision.formats.allowed_values import AllowedValues
-from minimax_cli.problem import Rows
+from minimax_cli.problem import Role, Rows, functions_of
+from minimax_cli.quick_dataclass import dataclass
+from minimax_cli.search.ranking import no_rows
+from minimax_cli.solver.run import NEGLIGIBLE_VIOLATION
 
 ROLES: tuple[Role, Role] = ("components", "constraints")
-FEASIBLE = 1e-9  # the violation that the solver, too, counts as none
-# Even a violation below that may exceed a tiny objective. It is charged at so many times its likely gain.
+# Even a negligible violation may exceed a tiny objective. It is charged at so many times its likely gain.
 _PENALTY = 100.0
 _PEAKS_A_VARIABLE = 4  # an alternation has one, and each may come with its opposite piece
+_SPARE_PEAKS = 16
+_SLOPE_ROWS = 16  # of each role, from which the exchange rate is judged
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,7 @@ class Candidate:
 
     @property
     def feasible(self) -> bool:
-        return self.violation <= FEASIBLE and self.objective < math.inf
+        return self.violation <= NEGLIGIBLE_VIOLATION and self.objective < math.inf
 
 
 class Incumbent:
@@ -50,11 +53,8 @@ class Incumbent:
         # A promising point that is not yet worth a search, but is if the work is cut short.
         self.pending: Rationals | None = None
         self._seen: dict[tuple[Fraction, ...], Candidate] = {}
-        self._known = {
-            role: Rows(np.empty(0, np.int64), np.empty((0, getattr(evaluator.problem, role).dimensions)))
-            for role in ROLES
-        }
-        self.roles = [role for role in ROLES if getattr(evaluator.problem, role).count]
+        self._known = {role: no_rows(functions_of(evaluator.problem, role).dimensions) for role in ROLES}
+        self.roles = [role for role in ROLES if functions_of(evaluator.problem, role).count]
         self.optimum = self._measure(x)
         self._known = self.optimum.peaks
         self.tolerance = tol * abs(self.optimum.objective) if self.optimum.objective < math.inf else 0.0
@@ -63,7 +63,12 @@ class Incumbent:
 
     @property
     def linear(self) -> bool:
-        return all(getattr(self.evaluator.problem, role).linear for role in self.roles)
+        return all(functions_of(self.evaluator.problem, role).linear for role in self.roles)
+
+    @property
+    def provable(self) -> bool:
+        """True if an integer program holds all the allowed values, and is exact at them."""
+        return self.linear and self.allowed.fixed_point
 
     @property
     def merit(self) -> float:
@@ -78,7 +83,11 @@ class Incumbent:
     @property
     def settled(self) -> bool:
         """True if the formats cost nothing that counts."""
-        return self.loss <= self.tolerance + self.penalty * min(self.optimum.violation, FEASIBLE)
+        return self.loss <= self.tolerance + self.penalty * min(self.optimum.violation, NEGLIGIBLE_VIOLATION)
+
+    def is_final(self, bound: float) -> bool:
+        """Whether nothing is left to gain, given a bound below the merit of all allowed values."""
+        return self.merit <= bound + self.tolerance or self.settled
 
     def merit_of(self, candidate: Candidate) -> float:
         return candidate.objective + self.penalty * candidate.violation if candidate.feasible else math.inf
@@ -114,7 +123,7 @@ class Incumbent:
         rows, highest = dict(self._known), {}
         for role in self.roles:
             peaks = self.evaluator.peaks(role, x, self._known[role])
-            rows[role] = peaks.rows[: _PEAKS_A_VARIABLE * (len(x) + 4)]
+            rows[role] = peaks.rows[: _PEAKS_A_VARIABLE * len(x) + _SPARE_PEAKS]
             highest[role] = _highest(peaks.values)
         return Candidate(tuple(x), highest["components"], max(highest.get("constraints", 0.0), 0.0), rows)
 
@@ -124,7 +133,7 @@ class Incumbent:
             return 1.0
         slopes = []
         for role in ROLES:
-            jacobian = self.evaluator.jacobian(role, self.optimum.x, self.optimum.peaks[role][:16])
+            jacobian = self.evaluator.jacobian(role, self.optimum.x, self.optimum.peaks[role][:_SLOPE_ROWS])
             sizes = [abs(float(entry)) for entry in jacobian.entries()]
             slopes.append(max(filter(math.isfinite, sizes), default=0.0))
         return slopes[0] / slopes[1] if all(slopes) else 1.0

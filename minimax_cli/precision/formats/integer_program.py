@@ -6,13 +6,13 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from minimax_cli.precision.formats.polytope import Polytope
 from minimax_cli.problem import Floats
+from minimax_cli.quick_dataclass import dataclass
 
 # HiGHS allows an absolute error of 1e-6. Rows are scaled up to about this size to make that negligible.
 _ROW_SIZE = 100.0
@@ -20,7 +20,8 @@ RESOLUTION = 1e-7  # the part of the loss by which a point must beat the cutoff
 _FAR = 1e12  # a row with more slack than this, after scaling, is left out
 _SHORT = 1e-5  # a vector that moves the rows by less, relative to the loss, is rounded afterwards
 _ROOM = 1000  # but only if it can be taken so many times within the bounds
-_NO_SOLUTION = 2
+_LET_IN = 0.01  # the part of the loss by which a point may miss the cutoff, in a second try
+_NO_SOLUTION = 2  # a status of `milp`
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def branch_and_bound(
     near = limits < _FAR
     infinite = np.full(len(whole), np.inf)
     # HiGHS can fail on a point that only just misses the cutoff. It is then let in, to be found again.
-    for margin in (-RESOLUTION, 0.01):
+    for margin in (-RESOLUTION, _LET_IN):
         highest = ((cutoff - floor) / loss + margin) * _ROW_SIZE
         with _output_discarded():
             found = milp(

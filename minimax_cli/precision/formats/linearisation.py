@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
-from flint import arb, arb_mat, fmpq
+from flint import arb_mat
 from numpy.typing import NDArray
 
-from minimax_cli.model.exact.arb_balls import ArbBalls
-from minimax_cli.precision.evaluator import Rationals, Role
+from minimax_cli.model.exact.arb_balls import ArbBalls, as_arb, as_fraction
+from minimax_cli.precision.evaluator import Rationals
 from minimax_cli.precision.formats.incumbent import Incumbent
 from minimax_cli.precision.formats.value_lattice import ValueLattice
-from minimax_cli.problem import Floats, Rows
+from minimax_cli.problem import Floats, Role, Rows, functions_of
+from minimax_cli.quick_dataclass import dataclass
 
 # The true peaks are added to the sample, so it need only show the shape between them.
 _MEMBERS_A_VARIABLE = 24
@@ -68,7 +68,7 @@ class Linearisation:
         n = len(incumbent.optimum.x)
         members = max(min(_MEMBERS_A_VARIABLE * n, _MOST_ENTRIES // n), _LEAST_MEMBERS, 2 * n)
         problem = incumbent.evaluator.problem
-        sample = {role: getattr(problem, role).search.sample(members) for role in incumbent.roles}
+        sample = {role: functions_of(problem, role).search.sample(members) for role in incumbent.roles}
         model = Linearisation(incumbent, incumbent.optimum.x, sample)
         model.add(incumbent.optimum.peaks)
         return model
@@ -116,11 +116,10 @@ class Linearisation:
         with ArbBalls(4 * bits + 256):
             blocks = [block.exact for block in self._blocks if block.role == "components"]
             gram = sum((block.transpose() * block for block in blocks), arb_mat(n, n)).mid()
-            target = gram * arb_mat([[_ball(value)] for value in self.centre])
+            target = gram * arb_mat([[as_arb(value)] for value in self.centre])
             for i in range(n):
                 gram[i, i] += gram[i, i] / 4**bits if gram[i, i] > 0 else 1
-            parts = (entry.mid().man_exp() for entry in gram.solve(target, algorithm="approx").entries())
-            return [int(mantissa) * Fraction(2) ** int(exponent) for mantissa, exponent in parts]
+            return [as_fraction(entry) for entry in gram.solve(target, algorithm="approx").entries()]
 
     def _product(self, scales: list[Fraction], integers: NDArray[np.object_]) -> _Doubles:
         """jacobian @ diag(scales) @ integers, in Arb if doubles would cancel."""
@@ -131,7 +130,7 @@ class Linearisation:
         # The terms may have to cancel down to a small part of the rows' own values.
         terms, size = (jacobian.terms @ np.abs(factor)).max(), np.abs(self.values).max()
         with ArbBalls(128 + max(math.frexp(terms)[1] - math.frexp(size)[1], 0)):
-            balls = map(_ball, scales)
+            balls = map(as_arb, scales)
             exact = arb_mat(
                 [[ball * k for k in row] for ball, row in zip(balls, integers, strict=True)]
             ).mid()
@@ -153,7 +152,3 @@ class Linearisation:
 
 def _midpoints(matrix: arb_mat) -> Floats:
     return np.array(list(map(float, matrix.entries()))).reshape(matrix.nrows(), matrix.ncols())
-
-
-def _ball(value: Fraction) -> arb:
-    return arb(fmpq(value.numerator, value.denominator))

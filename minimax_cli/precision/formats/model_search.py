@@ -16,6 +16,11 @@ from minimax_cli.problem import Floats
 _EXCHANGES = 6  # checked points in a search of lattices
 _SPACINGS = 6  # sets of steps tried in one exchange
 _LEVELS = 5  # polytopes searched in one lattice
+_TRIED_POINTS = 32  # the best of a lattice, among which one that the formats hold is sought
+# A variable may move by its own size or by this many changes that matter, and then by this many steps.
+_NATURAL_REACH = 4
+_FIXED_POINT_STEPS, _FLOAT_STEPS = 4096, 4
+_NEAR_ORIGIN = 2  # a weighted distance from the optimum, within which the scale stays as it is
 _POLYTOPE_WORK = 12_000  # polytopes in a whole search, times the square of the number of variables
 _LEAST_POLYTOPES = 4
 _AGREEMENT = 0.02  # the part of the loss by which a model may err and still be believed
@@ -51,7 +56,9 @@ class ModelSearch:
         self._natural = self._scale / self._influence
         # A float should keep near its power of two, but the steps of fixed point are the same everywhere.
         fixed = np.array([each.fixed_point for each in self.allowed.formats])
-        self._reach = np.maximum(sizes, 4 * self._natural) + steps * np.where(fixed, 4096, 4)
+        self._reach = np.maximum(sizes, _NATURAL_REACH * self._natural) + steps * np.where(
+            fixed, _FIXED_POINT_STEPS, _FLOAT_STEPS
+        )
         self._steps = self._spacing(self.model.centre)
 
     def search_lattices(self) -> None:
@@ -76,9 +83,8 @@ class ModelSearch:
 
         `work` limits the nodes times the programs' nonzero entries.
         """
-        incumbent, bound = self.incumbent, -math.inf
-        complete = incumbent.linear and self.allowed.fixed_point
-        steps = [each.least_step for each in self.allowed.formats] if complete else self._steps
+        incumbent, provable, bound = self.incumbent, self.incumbent.provable, -math.inf
+        steps = [each.least_step for each in self.allowed.formats] if provable else self._steps
         steps = [
             own if whole else fine
             for own, fine, whole in zip(steps, self._steps, self.allowed.discrete, strict=True)
@@ -93,7 +99,7 @@ class ModelSearch:
         kept = np.zeros(0, dtype=bool)
         for _ in range(_BRANCHINGS):
             incumbent.check_time()
-            reach = np.full(len(steps), np.inf) if complete else self._reach
+            reach = np.full(len(steps), np.inf) if provable else self._reach
             polytope = Polytope.of(incumbent, self.model, lattice, reach)
             cutoff, loss = incumbent.merit, self._unit_of_loss(polytope)
             fresh = np.ones(len(self.model.values) - len(kept), dtype=bool)
@@ -102,7 +108,7 @@ class ModelSearch:
             entries = max(int(np.count_nonzero(polytope.slopes[rows])), _LEAST_ENTRIES)
             found = branch_and_bound(polytope, rows, self._floor, cutoff, loss, int(work / entries) + 1)
             work -= (found.nodes + _ROOT_NODES) * entries
-            if complete:
+            if provable:
                 bound = max(bound, found.bound + 2 * RESOLUTION * loss)
             if found.z is None:
                 break
@@ -119,13 +125,11 @@ class ModelSearch:
             if self.model.centre != centre:
                 kept = kept[:0]
             stuck = incumbent.linear and len(self.model.values) == known and not missed.any()
-            if incumbent.merit <= bound + incumbent.tolerance or incumbent.settled:
+            if incumbent.is_final(bound):
                 break
-            if (
-                (stuck and incumbent.merit == cutoff)
-                or work <= 0
-                or ((agreed or stuck) and not complete and not missed.any())
-            ):
+            if work <= 0 or (stuck and incumbent.merit == cutoff):
+                break
+            if (agreed or stuck) and not provable and not missed.any():
                 break
         return bound
 
@@ -193,7 +197,7 @@ class ModelSearch:
             if lattice is None:
                 break
             lattice, points, scores = self._search_levels(lattice)
-            for z, score in zip(points[:32], scores.tolist(), strict=False):
+            for z, score in zip(points[:_TRIED_POINTS], scores.tolist(), strict=False):
                 if score >= lowest:
                     break
                 point = lattice.point(z)
@@ -242,10 +246,10 @@ class ModelSearch:
             lattice = lattice.reduced(self._image)
             lattice = lattice.centred(self._image(lattice), self._miss)
             distance = float(np.linalg.norm(self._miss(lattice)))
-            if distance < 2:
+            if distance < _NEAR_ORIGIN:
                 break
             self._scale *= distance
-            self._reach = np.maximum(self._reach, 4 * self._scale / self._influence)
+            self._reach = np.maximum(self._reach, _NATURAL_REACH * self._scale / self._influence)
         return lattice
 
     def _search_levels(self, lattice: ValueLattice) -> tuple[ValueLattice, Floats, Floats]:

@@ -6,24 +6,31 @@ reduced in the norm that makes this polytope round, and the search is near its c
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
-from minimax_cli.precision.formats.incumbent import FEASIBLE, Incumbent
+from minimax_cli.precision.formats.incumbent import Incumbent
 from minimax_cli.precision.formats.linearisation import Linearisation
 from minimax_cli.precision.formats.value_lattice import ValueLattice, nearby_points, triangular_factor
 from minimax_cli.problem import Floats
+from minimax_cli.quick_dataclass import dataclass
+from minimax_cli.solver.run import NEGLIGIBLE_VIOLATION
 
 INFEASIBLE = 1e150  # a score above any objective
+_PAST_A_BOUND = 0.25  # steps: a point that is further out is so by more than rounding
+_LEAST_SLACK = 0.1  # of a component, as a share of the loss
+_ROUNDING = 1e-13  # in a row, as a share of its terms
 _NEWTON_STEPS = 60
+_CENTRED = 0.01  # the square of Newton's decrement
 _TIGHTENINGS = 10
+_TIGHTENING = 0.8  # the share of its slack that a row may lose in one
 _BEAM_WORK = 3e6  # points times rows
-_WIDEST_BEAM = 4000
+_NARROWEST_BEAM, _WIDEST_BEAM = 16, 4000
 _WALK_WORK = 4e9  # multiplications in one walk
 _LONGEST_WALK = 40
-_SHARPNESS = 6.0  # of the soft maximum that guides a walk, in units of a row's slack at the centre
+_LONGEST_MOVE = 5  # in units of a row's slack at the centre
+_NEIGHBOURS = 16  # that are scored at each move of a walk
+_SHARPNESS = 6.0  # of the soft maximum that guides a walk, in the same units as a move
 
 
 @dataclass(frozen=True)
@@ -63,7 +70,7 @@ class Polytope:
             (points @ self.slopes[kind].T + self.values[kind]).max(axis=1, initial=floor)
             for kind, floor in ((self.is_component, -np.inf), (self.is_constraint, 0), (self.is_bound, 0))
         )
-        feasible = (violation <= FEASIBLE) & (outside < 0.25)
+        feasible = (violation <= NEGLIGIBLE_VIOLATION) & (outside < _PAST_A_BOUND)
         excess = 1 + self.penalty * violation / (np.abs(objective).min() or 1) + outside
         return np.where(feasible, objective + self.penalty * violation, INFEASIBLE * excess)
 
@@ -74,9 +81,11 @@ class Polytope:
         Components that start above the level are drawn back towards it as the point moves.
         """
         at_start = self.values + self.slopes @ start
-        noise = 1e-13 * (np.abs(self.values) + np.abs(self.slopes) @ (np.abs(start) + 1))
-        slack = np.maximum(-at_start, 0) + np.maximum(min(FEASIBLE, 0.1 * loss / self.penalty), noise)
-        slack = np.where(self.is_component, np.maximum(level - at_start, 0.1 * loss), slack)
+        noise = _ROUNDING * (np.abs(self.values) + np.abs(self.slopes) @ (np.abs(start) + 1))
+        slack = np.maximum(-at_start, 0) + np.maximum(
+            min(NEGLIGIBLE_VIOLATION, _LEAST_SLACK * loss / self.penalty), noise
+        )
+        slack = np.where(self.is_component, np.maximum(level - at_start, _LEAST_SLACK * loss), slack)
         slack = np.where(self.is_bound, np.maximum(-at_start, 0) + 0.5, slack)
         excess = np.where(self.is_component & (at_start > level), slack + at_start - level, 0.0)
         z, tightenings = start, 0
@@ -85,10 +94,10 @@ class Polytope:
             step = least_squares(scaled, -np.ones(len(slack)))
             used = scaled @ step
             if used @ used < 1 and excess.any() and tightenings < _TIGHTENINGS:
-                cut = np.minimum(excess, 0.8 * slack)
+                cut = np.minimum(excess, _TIGHTENING * slack)
                 slack, excess, tightenings = slack - cut, excess - cut, tightenings + 1
                 continue
-            if not used @ used > 0.01:
+            if not used @ used > _CENTRED:
                 break
             lengths = 0.9 / max(used.max(), 1e-3) * 0.5 ** np.arange(12)
             length = lengths[np.log1p(-lengths[:, None] * used).sum(axis=1).argmax()]
@@ -99,7 +108,7 @@ class Polytope:
         """Whole points and their scores, best first: a beam around the centre, and a walk from its best."""
         scaled = self.slopes / slack[:, None]
         triangle = triangular_factor(scaled)
-        width = int(np.clip(_BEAM_WORK / len(slack), 16, _WIDEST_BEAM))
+        width = int(np.clip(_BEAM_WORK / len(slack), _NARROWEST_BEAM, _WIDEST_BEAM))
         points = nearby_points(triangle, triangle @ centre, self.lattice.real, width)
         scores = self.scores(points)
         walked = self._walk(points[scores.argmin()], scaled, centre)
@@ -110,7 +119,7 @@ class Polytope:
     def _walk(self, z: Floats, scaled: Floats, centre: Floats) -> Floats:
         """The points met in moving by one or two vectors at a time, never back, to lower a soft maximum."""
         # A vector that is much longer than the polytope, such as one across an equality, is no use.
-        useful = (np.abs(scaled).max(axis=0) < 5) & (np.arange(len(z)) >= self.lattice.real)
+        useful = (np.abs(scaled).max(axis=0) < _LONGEST_MOVE) & (np.arange(len(z)) >= self.lattice.real)
         units = np.eye(len(z))[useful]
         moves = np.vstack([np.zeros(len(z)), units, -units])
         factors = np.exp(_SHARPNESS * moves @ scaled.T)
@@ -121,7 +130,7 @@ class Polytope:
             # The exponential of a sum is a product, so one matrix product tries every pair of moves.
             halves = factors * np.exp((heights - heights.max()) / 2)
             sums = (halves @ halves.T)[first, second]
-            count = min(len(moves) + 16, len(sums))
+            count = min(len(moves) + _NEIGHBOURS, len(sums))
             best = np.argpartition(sums, count - 1)[:count]
             best = best[np.argsort(sums[best], kind="stable")]
             fresh = [p for p in z + moves[first[best]] + moves[second[best]] if p.tobytes() not in visited]
@@ -129,7 +138,7 @@ class Polytope:
                 break
             z = fresh[0]
             visited.add(z.tobytes())
-            met.append(np.array(fresh[:16]))
+            met.append(np.array(fresh[:_NEIGHBOURS]))
         return np.vstack(met)
 
 

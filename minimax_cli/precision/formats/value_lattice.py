@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -15,9 +15,14 @@ from numpy.typing import NDArray
 from minimax_cli.precision.evaluator import Rationals
 from minimax_cli.precision.formats.allowed_values import AllowedValues
 from minimax_cli.problem import Floats
+from minimax_cli.quick_dataclass import dataclass
 
 _TRUSTED = 2.0**-40  # the part of a vector's length that survives a QR factorisation in doubles, with room
 _MOST_PASSES = 12  # each removes up to 40 bits of ill-conditioning
+_WHOLE = 2.0**20  # LLL takes integers, so the shortest orthogonal part of a vector is scaled to this
+_SURE = 0.01  # the doubt in a reduced vector, as a share of its length, that needs no further pass
+_NEAR = 2**20  # vectors: a shift of the origin by fewer needs no further pass
+_VERY_SHORT = 0.01  # a vector's squared length, as a share of the least squared distance so far
 _FAR = Fraction(10**100)  # steps
 _MOST_REDUCED = 256  # vectors: LLL takes seconds beyond this
 
@@ -83,7 +88,7 @@ class ValueLattice:
             columns = image(lattice)
             doubt = _TRUSTED * np.linalg.norm(columns, axis=0)
             triangle = triangular_factor(np.vstack([columns, np.diag(doubt)]))[real:, real:]
-            scaled = np.rint(triangle.T * (2.0**20 / np.abs(np.diag(triangle)).min()))
+            scaled = np.rint(triangle.T * (_WHOLE / np.abs(np.diag(triangle)).min()))
             change = fmpz_mat([[int(entry) for entry in row] for row in scaled.tolist()]).lll(True)[1]
             whole = _integers(change * fmpz_mat(lattice.vectors[real:].tolist()))
             factors, combination = _integers(change).astype(float), np.eye(len(self.vectors))
@@ -91,7 +96,7 @@ class ValueLattice:
             vectors = np.vstack([lattice.vectors[:real], whole])
             lattice = replace(lattice, vectors=vectors, history=(lattice.vectors, combination))
             lengths = np.linalg.norm(factors @ triangle.T, axis=1)
-            if (np.linalg.norm(factors * doubt[real:], axis=1) < 0.01 * lengths).all():
+            if (np.linalg.norm(factors * doubt[real:], axis=1) < _SURE * lengths).all():
                 break
         return lattice
 
@@ -105,7 +110,7 @@ class ValueLattice:
         for _ in range(_MOST_PASSES):
             z = nearby_points(triangle, -orthogonal.T @ miss(lattice), self.real, 1)[0]
             lattice = replace(lattice, origin=lattice.point(z))
-            if np.abs(z[self.real :]).max(initial=0) < 2**20:
+            if np.abs(z[self.real :]).max(initial=0) < _NEAR:
                 break
         return lattice
 
@@ -121,7 +126,7 @@ def nearby_points(triangle: Floats, target: Floats, real: int, width: int) -> Fl
         ideal = (target[k] - z[:, k + 1 :] @ triangle[k, k + 1 :]) / triangle[k, k]
         z[:, k] = ideal if k < real else np.rint(ideal)
         # Other multiples of a very short vector would fill the beam with near copies of one point.
-        if k < real or width == 1 or triangle[k, k] ** 2 < 0.01 * distances.min():
+        if k < real or width == 1 or triangle[k, k] ** 2 < _VERY_SHORT * distances.min():
             distances = distances + (triangle[k, k] * (z[:, k] - ideal)) ** 2
             continue
         choices = z[:, k, None] + np.arange(-2, 3)

@@ -18,10 +18,13 @@ _NO_DIGITS = 0.1
 _MOST_NAMED = 4
 
 
+def statement_name(role: str, number: int, name: str | None) -> str:
+    return f"{role} {number}" + (f" ('{name}')" if name else "")
+
+
 def row_name(role: str, label: Label) -> str:
     """Such as: component 2 ('stop') at y = 0.5."""
-    name = f" ('{label.name}')" if label.name else ""
-    return f"{role} {label.statement}{name}" + (f" at {indices(label)}" if label.at else "")
+    return statement_name(role, label.statement, label.name) + (f" at {indices(label)}" if label.at else "")
 
 
 def indices(label: Label) -> str:

@@ -11,15 +11,16 @@ from minimax_cli.solver.optimality.kkt import KktReport
 # Past this, looking for a second solution would take longer than finding the first.
 _MOST_VARIABLES = 1000
 # Rounding below this share of the objective leaves the seven promised digits, whatever the tolerance.
-_HARMLESS_ROUNDING = 1e-7
+HARMLESS_ROUNDING = 1e-7
 # Between these multiples of its rounding error, an objective is not zero but has too few digits to compare.
 _FEW_DIGITS = (4, 1e4)
 ZERO_WARNING = "The objective is zero to within rounding"
+POLE_WARNING = "so the formula has a pole there"
 
 
 def lost_digits(kkt: KktReport) -> list[str]:
     objective = abs(kkt.point.objective)
-    if objective == 0 or kkt.rounding <= max(kkt.tol, _HARMLESS_ROUNDING) * objective:
+    if objective == 0 or kkt.rounding <= max(kkt.tol, HARMLESS_ROUNDING) * objective:
         return []
     digits = math.floor(math.log10(objective / kkt.rounding))
     if digits < 1:
@@ -53,10 +54,10 @@ def unattained(kkt: KktReport, start: Floats) -> list[str]:
 def pole_between_members(problem: Problem, x: Floats, known: Rows) -> list[str]:
     if problem.components.linear or (pair := problem.components.search.pole(x, known)) is None:
         return []
-    name = f" ('{pair[0].name}')" if pair[0].name else ""
+    name = messages.statement_name("component", pair[0].statement, pair[0].name)
     return [
-        f"A denominator of component {pair[0].statement}{name} changes sign between "
-        f"{messages.indices(pair[0])} and {messages.indices(pair[1])}, so the formula has a pole there. "
+        f"A denominator of {name} changes sign between "
+        f"{messages.indices(pair[0])} and {messages.indices(pair[1])}, {POLE_WARNING}. "
         "Try another start, or constrain the denominator to be positive."
     ]
 

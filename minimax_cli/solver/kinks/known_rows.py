@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from minimax_cli.problem import Floats, Functions, Kinks, Peaks, Problem, Rows
+from minimax_cli.problem import Floats, Kinks, Peaks, Problem, Role, Rows, functions_of
 from minimax_cli.solver.iterate.working_set import is_whole
 
 # Each scan adds this many of its highest rows for each variable, and a few more.
@@ -14,8 +14,8 @@ _MOST_BRANCHES = 1 << 22  # in all the rows together, which bounds the memory
 
 
 class KnownRows:
-    def __init__(self, problem: Problem, role: str, sample: Rows, kinks: Kinks) -> None:
-        self._functions: Functions = getattr(problem, role)
+    def __init__(self, problem: Problem, role: Role, sample: Rows, kinks: Kinks) -> None:
+        self._functions = functions_of(problem, role)
         self._role, self._kinks = role, kinks
         n, room = len(problem.variables.lower), _MOST_BRANCHES // kinks.per_row
         self._batch_size = _PEAKS_PER_VARIABLE * n + _SPARE_PEAKS

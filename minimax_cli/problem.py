@@ -62,6 +62,14 @@ class Rows:
         first[1:] = (numbers[1:] != numbers[:-1]) | (points[1:] != points[:-1]).any(axis=1)
         return order[first]
 
+    def distinct(self) -> Rows:
+        """Each row once, in that order."""
+        return self[self.first_copies()]
+
+
+def no_rows(dimensions: int) -> Rows:
+    return Rows(np.zeros(0, dtype=np.int64), np.zeros((0, dimensions)))
+
 
 @dataclass(frozen=True, slots=True)
 class Peaks:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from minimax_cli import load
-from minimax_cli.search.ranking import no_rows as nothing
+from minimax_cli.problem import no_rows as nothing
 
 X = np.zeros(1)
 

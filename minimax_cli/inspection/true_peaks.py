@@ -13,9 +13,9 @@ from minimax_cli.model.exact.enclosure import Unbounded
 from minimax_cli.precision.answer import Answer, Sequel
 from minimax_cli.precision.audit import Audit, Auditor
 from minimax_cli.precision.known_peaks import KnownPeaks
-from minimax_cli.problem import Floats, Peaks, Role, Rows
+from minimax_cli.problem import Floats, Peaks, Role, Rows, no_rows
 from minimax_cli.quick_dataclass import dataclass
-from minimax_cli.search.ranking import joined, no_rows
+from minimax_cli.search.ranking import joined
 from minimax_cli.settings import choose_options
 from minimax_cli.solver.result import Result
 from minimax_cli.spec.errors import SpecError

@@ -18,7 +18,7 @@ from minimax_cli.model.build import Model
 from minimax_cli.precision.answer import Answer, Sequel
 from minimax_cli.precision.audit import Audit, Auditor
 from minimax_cli.precision.known_peaks import KnownPeaks
-from minimax_cli.search.ranking import no_rows
+from minimax_cli.problem import no_rows
 from minimax_cli.solver.diagnostics.solution_warnings import HARMLESS_ROUNDING
 from minimax_cli.solver.driver import INTERRUPTED
 from minimax_cli.solver.result import Result, Status

@@ -16,7 +16,7 @@ from minimax_cli.precision.double_evaluator import DoubleEvaluator
 from minimax_cli.precision.evaluator import Evaluator, Rationals, equations_of
 from minimax_cli.precision.formats.choice import Choice, choose_values
 from minimax_cli.precision.known_peaks import KnownPeaks
-from minimax_cli.search.ranking import no_rows
+from minimax_cli.problem import no_rows
 from minimax_cli.solver.diagnostics.certificate import listed_row
 from minimax_cli.solver.diagnostics.solution_warnings import POLE_WARNING, zero_objective
 from minimax_cli.solver.iterate.working_set import WorkingSet

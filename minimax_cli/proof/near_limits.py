@@ -4,8 +4,7 @@ import numpy as np
 
 from minimax_cli.model.build import Model
 from minimax_cli.model.graph.terms import evaluate
-from minimax_cli.problem import Rows
-from minimax_cli.search.ranking import no_rows
+from minimax_cli.problem import Rows, no_rows
 
 _SHARES = np.append(0.0, 10.0 ** (-np.arange(4, 25) / 2))  # of the interval's length
 _SAMPLE = 64
@@ -24,7 +23,7 @@ def rows_near_limits(model: Model, role: str) -> Rows:
                 continue
             axis, lines = domain.points.index(term), Rows(sample.numbers, sample.points.copy())
             lines.points[:, axis] = point.at
-            lines = lines[lines.first_copies()]
+            lines = lines.distinct()
             lines = lines[np.random.default_rng(0).permutation(len(lines))[:_MOST_LINES]]
             offsets = point.reach * np.append(_SHARES, -_SHARES[1:])
             rows = lines[np.arange(len(lines)).repeat(len(offsets))]

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from minimax_cli import progress
-from minimax_cli.problem import Evaluations, Floats, Integers, Label, Peaks, Rows
+from minimax_cli.problem import Evaluations, Floats, Integers, Label, Peaks, Rows, no_rows
 from minimax_cli.search import initial_sample, jobs
 from minimax_cli.search.effort import FULL_SCAN, LOCAL_SEARCH, Effort
 from minimax_cli.search.family import Family
@@ -17,7 +17,7 @@ from minimax_cli.search.jobs import ScanPlan, current_executor
 from minimax_cli.search.landscape import Landscape, moving_axes
 from minimax_cli.search.peaks.neighbours import surround
 from minimax_cli.search.poles import find_pole
-from minimax_cli.search.ranking import highest, joined, no_rows
+from minimax_cli.search.ranking import highest, joined
 
 _LONG_SCAN = 6  # A scan of fewer blocks is over before other threads have started.
 _POINTS_A_KNOWN_ROW = 8  # There are about as many peaks as known rows, and each needs a few points.

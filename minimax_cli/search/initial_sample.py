@@ -41,7 +41,7 @@ def sample_family(family: Family, dimensions: int, count: int) -> Rows:
     members, points = _passing(family, count) if family.filtered else _spread(family, count)
     numbers = family.offset + members[:, None] * family.pieces + np.arange(family.pieces)
     rows = Rows(numbers.ravel(), np.repeat(padded(points, dimensions), family.pieces, axis=0))
-    return rows[rows.first_copies()]
+    return rows.distinct()
 
 
 def _spread(family: Family, count: int) -> tuple[Integers, Floats]:

@@ -4,11 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from minimax_cli.problem import Floats, Integers, Peaks, Rows
-
-
-def no_rows(dimensions: int) -> Rows:
-    return Rows(np.zeros(0, dtype=np.int64), np.zeros((0, dimensions)))
+from minimax_cli.problem import Floats, Integers, Peaks, Rows, no_rows
 
 
 def joined(parts: Sequence[Peaks], dimensions: int) -> Peaks:

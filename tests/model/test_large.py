@@ -10,7 +10,7 @@ from model.support import check_derivatives, check_values, from_text, statement
 
 from minimax_cli import SpecError, progress
 from minimax_cli.model.numeric import memmap
-from minimax_cli.search.ranking import no_rows
+from minimax_cli.problem import no_rows
 from minimax_cli.spec.tables.binary import npy
 
 MAPS = Path("/proc/self/smaps")

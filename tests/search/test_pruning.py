@@ -8,7 +8,7 @@ from acceptance.solving import example
 from proof.formulas import model_of, random_formula
 
 import minimax_cli
-from minimax_cli.search.ranking import no_rows
+from minimax_cli.problem import no_rows
 
 LINE = "y in linspace(0, 1, 3e6)"
 

@@ -25,9 +25,10 @@ from minimax_cli.problem import (
     SparseBatch,
     SparseMatrix,
     Sparsity,
+    no_rows,
 )
 from minimax_cli.search.following import FollowedPeaks
-from minimax_cli.search.ranking import highest, no_rows
+from minimax_cli.search.ranking import highest
 
 
 class CompiledTerm:

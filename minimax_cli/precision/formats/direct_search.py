@@ -81,4 +81,4 @@ def _moves(incumbent: Incumbent, x: Rationals, lattice: ValueLattice | None) -> 
 
 def _joined(old: dict[Role, Rows], new: dict[Role, Rows]) -> dict[Role, Rows]:
     both = {role: Rows.join(old[role], new[role]) for role in old}
-    return {role: rows[rows.first_copies()] for role, rows in both.items()}
+    return {role: rows.distinct() for role, rows in both.items()}

@@ -8,9 +8,8 @@ import numpy as np
 
 from minimax_cli.precision.evaluator import Evaluator, Rationals
 from minimax_cli.precision.formats.allowed_values import AllowedValues
-from minimax_cli.problem import Role, Rows, functions_of
+from minimax_cli.problem import Role, Rows, functions_of, no_rows
 from minimax_cli.quick_dataclass import dataclass
-from minimax_cli.search.ranking import no_rows
 from minimax_cli.solver.run import NEGLIGIBLE_VIOLATION
 
 ROLES: tuple[Role, Role] = ("components", "constraints")

@@ -41,8 +41,7 @@ def surround(landscape: Landscape, peaks: Rows, known: Rows) -> Rows:
         wanted = wanted[~near_zero[wanted].any(axis=1)]
     if landscape.family.filtered:
         wanted = wanted[landscape.kept(bases[each[wanted]], around[wanted])]
-    rows = landscape.rows(bases[each[wanted]], around[wanted], pieces[each[wanted]])
-    return rows[rows.first_copies()]
+    return landscape.rows(bases[each[wanted]], around[wanted], pieces[each[wanted]]).distinct()
 
 
 def _gaps(tracks: Integers, at: Floats, known_tracks: Integers, known_at: Floats) -> Floats:

@@ -131,7 +131,7 @@ class RowPool:
         most = max(self.functions.count // _ROWS_PER_SCANNED_CANDIDATE, 4 * self._intake)
         rows = self._last_scan.rows[:most]
         if len(rows) > 2 * self._intake:
-            self._keep_candidates(rows[rows.first_copies()])
+            self._keep_candidates(rows.distinct())
 
     def add(self, rows: Rows, values: Floats, multipliers: Floats, *, surrounded: bool = True) -> Floats:
         """Take in `rows` and their neighbours, and return the multipliers in the new order.
@@ -163,7 +163,7 @@ class RowPool:
             return self.rows[:0]
         high = np.flatnonzero(self._last_climb.values > floor)[:_MOST_FOLLOWED]
         rows = Rows.join(self._last_climb.rows[high], self._last_added)
-        return rows[rows.first_copies()]
+        return rows.distinct()
 
     def grow(self) -> None:
         """Drop no row in this round, since dropping some may be why the last one gained nothing."""

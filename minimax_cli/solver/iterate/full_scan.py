@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from minimax_cli.problem import Floats, Functions, Peaks, Problem, Rows
+from minimax_cli.problem import Floats, Functions, Peaks, Problem, no_rows
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
 
@@ -50,7 +50,7 @@ def scan_all(problem: Problem, x: Floats) -> tuple[Peaks, Peaks]:
 
 
 def _scan(functions: Functions, x: Floats) -> Peaks:
-    nothing = Rows(np.empty(0, dtype=np.int64), np.empty((0, functions.dimensions)))
+    nothing = no_rows(functions.dimensions)
     if not functions.count:
         return Peaks(nothing, np.empty(0))
     return functions.search.scan(x, nothing, -math.inf, _HIGH_ROWS)

@@ -348,5 +348,4 @@ def is_whole(functions: Functions, rows: Rows) -> bool:
 def _sample(functions: Functions, count: int, whole: int) -> Rows:
     if functions.dimensions == 0 and functions.count <= whole:
         return functions.rows()
-    rows = functions.search.sample(count * max(functions.dimensions, 1) ** 2)
-    return rows[rows.first_copies()]
+    return functions.search.sample(count * max(functions.dimensions, 1) ** 2).distinct()

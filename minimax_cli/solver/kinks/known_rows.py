@@ -44,10 +44,10 @@ class KnownRows:
             tops = Rows.join(tops, search.local_search(x, tops).rows[: self._batch_size])
         rows = Rows.join(rows, tops)
         rows = Rows.join(rows, search.surround(tops, rows))
-        self._pool = rows = rows[rows.first_copies()]
+        self._pool = rows = rows.distinct()
         if is_present:
             self._centre = x, tops
         centre, tops = self._centre
         rows = self._kinks.focused(self._role, centre, Rows.join(rows, tops), tops)
-        self.rows = rows[rows.first_copies()]
+        self.rows = rows.distinct()
         return not peaks.values[:1].max(initial=-np.inf) <= values.max(initial=-np.inf)

@@ -65,4 +65,4 @@ def _with_peaks(functions: Functions, rows: Rows, peaks: Peaks, x: Floats) -> Ro
     rows = Rows.join(rows, peaks.rows, tops)
     for _ in range(_NEIGHBOUR_ROUNDS):
         rows = Rows.join(rows, functions.search.surround(tops, rows))
-    return rows[rows.first_copies()]
+    return rows.distinct()

@@ -27,8 +27,7 @@ _PANEL = 32  # LAPACK's block size
 
 def fitting_rows(functions: Functions, n: int, bands: int) -> Rows:
     """A sample in which each band has points by its length, ordered by those points."""
-    rows = functions.search.sample(bands * (_POINTS_A_VARIABLE * n + _MORE_POINTS_A_BAND) * _FINER)
-    rows = rows[rows.first_copies()]
+    rows = functions.search.sample(bands * (_POINTS_A_VARIABLE * n + _MORE_POINTS_A_BAND) * _FINER).distinct()
     _, starts, sizes = np.unique(rows.numbers, return_index=True, return_counts=True)
     ends = np.column_stack((rows.points[starts, 0], rows.points[starts + sizes - 1, 0]))
     total = np.diff(np.unique(ends, axis=0)).sum() or 1.0
@@ -38,8 +37,7 @@ def fitting_rows(functions: Functions, n: int, bands: int) -> Rows:
         places = np.concatenate((np.linspace(0, size - 1, int(count)).round(), edge, size - 1 - edge))
         chosen.append(start + np.clip(places, 0, size - 1).astype(np.int64))
     beside_ends = functions.search.surround(rows[np.append(starts, starts + sizes - 1)], rows)
-    rows = Rows.join(rows[np.concatenate(chosen)], beside_ends)
-    return by_point(rows[rows.first_copies()])
+    return by_point(Rows.join(rows[np.concatenate(chosen)], beside_ends).distinct())
 
 
 def least_squares_step(

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from minimax_cli.problem import Batch, Floats, Integers, Problem, Rows
+from minimax_cli.problem import Batch, Floats, Integers, Problem, Rows, no_rows
 from minimax_cli.solver.iterate.rounding import EPSILON, expected_rounding, measured_rounding
 from minimax_cli.solver.linalg.jacobian import Jacobian
 from minimax_cli.solver.remez.alternation import is_vanishing
@@ -40,8 +40,7 @@ class LinearRows:
         bounds: Floats | None = None,
     ) -> None:
         self.problem, self.components = problem, components
-        none = Rows(np.zeros(0, dtype=np.int64), np.zeros((0, problem.constraints.dimensions)))
-        self.constraints = none if constraints is None else constraints
+        self.constraints = no_rows(problem.constraints.dimensions) if constraints is None else constraints
         self.bounds = np.zeros((0, 3)) if bounds is None else bounds
         self.bounded_variables = self.bounds[:, 0].astype(np.int64)
         self.kinds = np.repeat([0, 1, 2], [len(components), len(self.constraints), len(self.bounds)])

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from minimax_cli.problem import Floats, Peaks, Rows
+from minimax_cli.problem import Floats, Peaks, Rows, no_rows
 from minimax_cli.solver.iterate.full_scan import full_scan
 from minimax_cli.solver.remez.alternation import alternating, by_point, error_signs, steadiest_variable
 from minimax_cli.solver.remez.conclusion import check_rows, ending_of, tolerated_excess
@@ -53,8 +53,7 @@ class _Remez:
         self._run, self._problem = run, run.problem
         self._x, self._n = run.start, len(run.start)
         components, variables = run.problem.components, run.problem.variables
-        probe = components.search.sample(_PROBE_POINTS)
-        probe = probe[probe.first_copies()]
+        probe = components.search.sample(_PROBE_POINTS).distinct()
         if (lines := len(np.unique(probe.numbers))) > _MOST_LINES:
             raise _Unsuited("there are too many intervals")
         jacobian = components.select(probe).jacobian(self._x)
@@ -66,7 +65,7 @@ class _Remez:
         at_zero = components.select(self._grid).values(np.zeros(self._n))
         self._middle, self._size = float(at_zero.mean()), float(np.abs(at_zero).max())
         self._peaks = Peaks(probe[:0], np.zeros(0))
-        self._limits = Peaks(LinearRows(run.problem, probe).constraints, np.zeros(0))
+        self._limits = Peaks(no_rows(run.problem.constraints.dimensions), np.zeros(0))
         self._bounds = _bound_rows(variables.lower, variables.upper)
         self._bounds = self._bounds[np.isfinite(self._bounds[:, 2])]
         self._alternates = True  # until a reference shows that the model is no Haar system

@@ -6,11 +6,13 @@ from scipy.optimize import linprog
 
 import minimax_cli
 from minimax_cli.problem import Peaks, Rows
+from minimax_cli.solver.options import Options
 from minimax_cli.solver.remez.alternation import alternating, steadiest_variable
 from minimax_cli.solver.remez.least_squares import fitting_rows, least_squares_step
 from minimax_cli.solver.remez.leja_points import leja_reference
 from minimax_cli.solver.remez.reference import Levelled, LinearRows
-from minimax_cli.solver.run import Stop
+from minimax_cli.solver.remez.remez_exchange import remez
+from minimax_cli.solver.run import Run, Stop
 
 
 def problem_of(term, n, band="0, 1"):
@@ -78,3 +80,17 @@ def test_the_pivots_reach_the_optimum_of_the_linear_program(n):
     program = linprog(np.eye(n + 1)[-1], every.slopes(x), -every.values(x), bounds=(None, None))
     assert first.is_bound and best.is_bound and first.level < best.level and len(best.rows.bounds)
     assert best.level == pytest.approx(program.fun, rel=1e-6)
+
+
+def test_an_undefined_row_is_left_to_the_general_method_even_without_constraints():
+    text = """
+        variables.a = { for = "k in 1..70", start = 0 }
+        [[components]]
+        expr = "abs(sum(a[k]*cos(3*(k - 1)*y) for k in 1..70) - sqrt((y - 0.4137)^2 - 1e-7))"
+        for = "y in interval(0, 1)"
+    """
+    log = []
+    run = Run(minimax_cli.load(text=text).model, Options(), np.zeros(70), log.append)
+    with np.errstate(all="ignore"):
+        assert remez(run) is None
+    assert not any(np.isnan(row.objective) for row in log)

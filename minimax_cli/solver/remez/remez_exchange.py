@@ -170,9 +170,8 @@ class _Remez:
         if (constraints := self._problem.constraints).count:
             most = _CONSTRAINTS_A_VARIABLE * self._n
             self._limits = constraints.search.scan(self._x, known.constraints, -math.inf, most)
-        if not (
-            len(self._peaks.values) and np.isfinite(self._peaks.values[0] + self._limits.values[:1]).all()
-        ):
+        highest = np.append(self._peaks.values[:1], self._limits.values[:1])
+        if not (len(self._peaks.values) and np.isfinite(highest).all()):
             raise _Unsuited("a row is undefined")
 
     def _end_at_zero(self) -> Ending | None:

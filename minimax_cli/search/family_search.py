@@ -13,7 +13,7 @@ from minimax_cli.search.effort import FULL_SCAN, LOCAL_SEARCH, Effort
 from minimax_cli.search.family import Family
 from minimax_cli.search.following import FollowedPeaks
 from minimax_cli.search.grid_scan import highest_pieces
-from minimax_cli.search.jobs import ScanPlan, current_executor
+from minimax_cli.search.jobs import ScanPlan, current_executor, rows_of
 from minimax_cli.search.landscape import Landscape, moving_axes
 from minimax_cli.search.peaks.neighbours import surround
 from minimax_cli.search.poles import find_pole
@@ -54,14 +54,14 @@ class FamilySearch:
         )
 
     def local_search(self, x: Floats, known: Rows) -> Peaks:
-        found = [self._search_locally(family, x, _own(family, known)) for family in self._ordered]
+        found = [self._search_locally(family, x, rows_of(family, known)) for family in self._ordered]
         return highest(joined(found, self._dimensions), -math.inf)
 
     def surround(self, peaks: Rows, known: Rows) -> Rows:
         parts = [
-            surround(Landscape(family, self._dimensions, np.zeros(0)), own, _own(family, known))
+            surround(Landscape(family, self._dimensions, np.zeros(0)), own, rows_of(family, known))
             for family in self._ordered
-            if len(own := _own(family, peaks))
+            if len(own := rows_of(family, peaks))
         ]
         return Rows.join(no_rows(self._dimensions), *parts)
 
@@ -86,13 +86,12 @@ class FamilySearch:
         rows = self.sample(1)[:1]
         return Peaks(rows, np.full(len(rows), -np.inf))
 
+    @np.errstate(all="ignore")
     def pole(self, x: Floats, known: Rows) -> tuple[Label, Label] | None:
-        with np.errstate(all="ignore"):
-            for family in self._families:
-                if (family.intervals or any(family.ordered)) and all(family.shape):
-                    pole = find_pole(family, x, _own(family, known))
-                    if pole is not None:
-                        return pole
+        for family in self._families:
+            has_order = all(family.shape) and (family.intervals or any(family.ordered))
+            if has_order and (pole := find_pole(family, x, rows_of(family, known))):
+                return pole
         return None
 
     def perform(self, job: jobs.ScanJob, x: Floats) -> jobs.JobResult:
@@ -123,8 +122,9 @@ class FamilySearch:
         for position, family in enumerate(self._families):
             long = moving_axes(family) and math.prod(family.shape) >= _SHORTEST_PRUNED
             if long and self.prune and (found := self.prune(family, x)):
-                peaks = highest_pieces(family, self._dimensions, x, found[0])
-                results[position] = jobs.JobResult(peaks, found[1] + len(found[0]) * family.pieces)
+                members, evaluated = found
+                peaks = highest_pieces(family, self._dimensions, x, members)
+                results[position] = jobs.JobResult(peaks, evaluated + len(members) * family.pieces)
         return results
 
     def _cut(self, known: Rows, floor: float, limit: int, done: Container[int]) -> list[jobs.ScanJob]:
@@ -133,20 +133,12 @@ class FamilySearch:
             for family in self._families
         ]
         known = Rows.join(known, self._filter_seeds) if self._dimensions else known
+        shares = initial_sample.shares(sizes, limit)
         return [
             job
-            for position, (family, share) in enumerate(
-                zip(self._families, initial_sample.shares(sizes, limit), strict=True)
-            )
+            for position, family in enumerate(self._families)
             if all(family.shape) and position not in done
-            for job in jobs.cut(
-                position,
-                family,
-                floor,
-                share,
-                _own(family, known) if family.intervals else None,
-                self._effort,
-            )
+            for job in jobs.cut(position, family, floor, shares[position], known, self._effort)
         ]
 
     def _search_locally(self, family: Family, x: Floats, known: Rows) -> Peaks:
@@ -157,16 +149,8 @@ class FamilySearch:
             bases = np.union1d(bases, landscape.locate(known)[0])
         count = jobs.initial_points(landscape.axes, len(bases), effort)
         if landscape.axes == 1:
-            count = max(
-                count,
-                min(_POINTS_A_KNOWN_ROW * len(known), effort.most_points // _FIRST_GRID_SHARE) // len(bases)
-                | 1,
-            )
+            for_known = min(_POINTS_A_KNOWN_ROW * len(known), effort.most_points // _FIRST_GRID_SHARE)
+            count = max(count, for_known // len(bases)) | 1  # odd, like the first count
         peaks = jobs.find_peaks(landscape, bases, count, known, effort)
         self._evaluations.values += landscape.evaluations
         return peaks
-
-
-def _own(family: Family, rows: Rows) -> Rows:
-    end = family.offset + math.prod(family.shape) * family.pieces
-    return rows[(rows.numbers >= family.offset) & (rows.numbers < end)]

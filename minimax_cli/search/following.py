@@ -20,8 +20,10 @@ _CELL_CHANGE = 0.05
 class FamilyPeaks:
     """The peaks of one family. Their widths and their rounding error are measured once, at the first x."""
 
-    def __init__(self, family: Family, dimensions: int, x: Floats, rows: Rows) -> None:
-        self._family, self._dimensions = family, dimensions
+    def __init__(
+        self, family: Family, dimensions: int, evaluations: Evaluations, x: Floats, rows: Rows
+    ) -> None:
+        self._family, self._dimensions, self._evaluations = family, dimensions, evaluations
         landscape = Landscape(family, dimensions, x)
         self._bases, at, self._pieces = landscape.locate(rows)
         summits, every = Summits(landscape, self._bases, self._pieces, at, 0.0, 0.0), np.arange(len(at))
@@ -45,14 +47,14 @@ class FamilyPeaks:
         towards = summits.coordinates(some, inward[some, None])[:, 0]
         self._noise = measure_noise(landscape, self._bases[some], at[some], towards)
         self._spacing = stencil_spacing(self._noise, spread)
-        self.evaluations = landscape.evaluations
+        self._evaluations.values += landscape.evaluations
 
     def climb(self, x: Floats, points: Floats, drop: float) -> tuple[Floats, Floats]:
         landscape = Landscape(self._family, self._dimensions, x)
         at = points[:, : landscape.axes]
         summits = Summits(landscape, self._bases, self._pieces, at, self._noise, self._spacing)
         summits.climb(self._cells)
-        self.evaluations = landscape.evaluations
+        self._evaluations.values += landscape.evaluations
         tops, flanks = summits.tops(drop)
         # A point that cannot climb stays exactly where it was, which a conversion to a place might not keep.
         stuck = ~np.isfinite(summits.heights)
@@ -66,15 +68,13 @@ class FollowedPeaks:
     def __init__(
         self, families: Sequence[Family], dimensions: int, evaluations: Evaluations, x: Floats, rows: Rows
     ) -> None:
-        self._evaluations = evaluations
         self._parts: list[tuple[Integers, FamilyPeaks]] = []
         owners = np.searchsorted([family.offset for family in families], rows.numbers, side="right") - 1
         with np.errstate(all="ignore"):
             for owner in np.unique(owners):
                 if families[owner].intervals:
                     own = np.flatnonzero(owners == owner)
-                    peaks = FamilyPeaks(families[owner], dimensions, x, rows[own])
-                    evaluations.values += peaks.evaluations
+                    peaks = FamilyPeaks(families[owner], dimensions, evaluations, x, rows[own])
                     self._parts.append((own, peaks))
 
     @np.errstate(all="ignore")
@@ -84,7 +84,6 @@ class FollowedPeaks:
         flanks = np.broadcast_to(points[:, None, None], (count, dimensions, 2, dimensions)).copy()
         for own, peaks in self._parts:
             tops, sides = peaks.climb(x, points[own], drop)
-            self._evaluations.values += peaks.evaluations
             points[own] = padded(tops, dimensions)
             flanks[own] = points[own, None, None]
             flanks[own, : tops.shape[1], :, : tops.shape[1]] = sides

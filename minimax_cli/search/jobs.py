@@ -46,8 +46,15 @@ class JobResult:
     evaluations: int
 
 
+def rows_of(family: Family, rows: Rows, members: range | None = None) -> Rows:
+    """Those of the rows that belong to the family, or to some of its members."""
+    members = range(math.prod(family.shape)) if members is None else members
+    first, end = family.offset + members.start * family.pieces, family.offset + members.stop * family.pieces
+    return rows[(rows.numbers >= first) & (rows.numbers < end)]
+
+
 def cut(
-    position: int, family: Family, floor: float, limit: int, known: Rows | None, effort: Effort
+    position: int, family: Family, floor: float, limit: int, known: Rows, effort: Effort
 ) -> Iterator[ScanJob]:
     """Cut the scan of one family into jobs, which together return about `limit` rows."""
     size = math.prod(family.shape)
@@ -58,10 +65,9 @@ def cut(
     else:
         points = 1
         step = family.block * min(math.ceil(size / family.block / _JOBS_WANTED), _MOST_BLOCKS_A_JOB)
-    owners = None if known is None else (known.numbers - family.offset) // family.pieces
     for first in range(0, size, step):
         members = range(first, min(first + step, size))
-        own = None if known is None or owners is None else known[(owners >= first) & (owners < members.stop)]
+        own = rows_of(family, known, members) if family.intervals else None
         share = math.ceil(limit * len(members) / size)
         yield ScanJob(position, members, floor, share, own, len(members) * points / family.block)
 
@@ -95,10 +101,9 @@ def initial_points(axes: int, bases: int, effort: Effort) -> int:
     return min(max(math.isqrt(share), effort.least_plane_side), effort.plane_side) | 1
 
 
+@np.errstate(all="ignore")  # Heights may be infinite, and their differences undefined.
 def find_peaks(landscape: Landscape, bases: Integers, count: int, known: Rows, effort: Effort) -> Peaks:
-    # Heights may be infinite, and their differences undefined.
-    with np.errstate(all="ignore"):
-        return (line_peaks if landscape.axes == 1 else plane_peaks)(landscape, bases, count, known, effort)
+    return (line_peaks if landscape.axes == 1 else plane_peaks)(landscape, bases, count, known, effort)
 
 
 @dataclass(frozen=True)

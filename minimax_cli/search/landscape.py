@@ -104,8 +104,11 @@ class Landscape:
         self.evaluations += moved.evaluations
         return effects
 
-    def kept(self, bases: Integers, at: Floats) -> Integers:
-        return self.family.kept(self._members(bases, at), None if self.discrete else at)
+    def passes(self, bases: Integers, at: Floats) -> np.ndarray:
+        """Whether the filter keeps each point."""
+        passed = np.zeros(len(bases), dtype=bool)
+        passed[self.family.kept(self._members(bases, at), None if self.discrete else at)] = True
+        return passed
 
     def locate(self, rows: Rows) -> tuple[Integers, Floats, Integers]:
         """The bases, coordinates and pieces of some of this family's rows."""

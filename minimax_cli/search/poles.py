@@ -30,10 +30,8 @@ def find_pole(family: Family, x: Floats, known: Rows) -> tuple[Label, Label] | N
         for divisor, line, cell in np.argwhere(_crossings(divisors))[:_MOST_CHECKED]:
             ends = _narrow(family, x, divisor, lines[line, cell : cell + 2], lengths[axis])
             if ends is not None:
-                members, points = lattice.place(family, ends)
-                return family.label(int(members[0]), 0, points[0]), family.label(
-                    int(members[1]), 0, points[1]
-                )
+                (first, second), points = lattice.place(family, ends)
+                return family.label(int(first), 0, points[0]), family.label(int(second), 0, points[1])
     return None
 
 

@@ -1,5 +1,6 @@
 """Heights along lines, on a grid that is refined wherever it does not resolve them."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -141,7 +142,7 @@ def _beyond_rounding(
     landscape: Landscape, samples: LineSamples, windows: Integers, roughness: Floats
 ) -> Integers:
     """The windows whose roughness exceeds the rounding error there, which may vary along a line."""
-    stride = -(-len(windows) // _MOST_STENCILS)
+    stride = math.ceil(len(windows) / _MOST_STENCILS)
     cells = windows[::stride] + 2
     close = stencils(
         landscape,

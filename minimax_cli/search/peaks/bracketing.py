@@ -19,7 +19,7 @@ Measure = Callable[[Integers, Floats], Floats]
 # Given which lines are meant and a row of coordinates for each, whether each passes the filter.
 Passes = Callable[[Integers, Floats], np.ndarray]
 
-RELATIVE_ACCURACY = 1e-13  # Heights that are closer than this, relatively, count as equal.
+_RELATIVE_ACCURACY = 1e-13  # Heights that are closer than this, relatively, count as equal.
 _SMOOTH_ROUNDS = 4  # A smooth peak is finished within this many rounds.
 _MOST_ROUNDS = 80  # This only stops a bracket that never settles, as one on a cusp at zero.
 _POINTS_A_ROUND = 256  # So few points cost little more than one.
@@ -28,6 +28,7 @@ _NEAR_FRACTIONS = (2.0**-13, 2.0**-10, 2.0**-7, 2.0**-4)  # These are parts of t
 _NEAR_LIMIT = 0.6  # A near point that lies beyond this part of the first even cell adds nothing.
 _INSIDE_FRACTIONS = [0.01, 0.5]  # Beside a filter's boundary, these test the side that faces away from it.
 _STRIDES = np.array([0.0, -0.5, 0.5, -1.0, 1.0])  # An uphill walk tries these multiples of its step.
+_LEFTMOST, _RIGHTMOST = 3, 4  # These are the positions of the outermost strides.
 # A filter costs far less than the heights, so the search for its boundary takes more points.
 _FILTER_POINTS_A_ROUND = 2048
 _LEAST_FILTER_CELLS, _MOST_FILTER_CELLS = 4, 128
@@ -54,9 +55,8 @@ def refine_brackets(
     for rounds in range(_MOST_ROUNDS):
         going &= at[:, 2] - at[:, 1] > _settled_width(at, discrete)
         if most is not None and rounds >= _SMOOTH_ROUNDS and np.count_nonzero(going) > most:
-            going[np.argsort(-np.where(going, height_estimates(heights), -np.inf), kind="stable")[most:]] = (
-                False
-            )
+            by_promise = np.argsort(-np.where(going, height_estimates(heights), -np.inf), kind="stable")
+            going[by_promise[most:]] = False
         if not going.any():
             break
         checkpoint()
@@ -87,12 +87,13 @@ def climb(
         if discrete:
             trial = np.rint(trial)
         found = measure(alive, trial)
-        columns, _ = _bracket(trial, found, noise, 3, 4)
+        columns, _ = _bracket(trial, found, noise, _LEFTMOST, _RIGHTMOST)
         each = np.arange(len(alive))[:, None]
         at[alive], heights[alive] = trial[each, columns], found[each, columns]
         best, highest = at[alive, 0], heights[alive, 0]
-        open_left, open_right = trial[:, 3] > lower[alive], trial[:, 4] < upper[alive]
-        rising = ((best == trial[:, 3]) & open_left) | ((best == trial[:, 4]) & open_right)
+        left, right = trial[:, _LEFTMOST], trial[:, _RIGHTMOST]
+        open_left, open_right = left > lower[alive], right < upper[alive]
+        rising = ((best == left) & open_left) | ((best == right) & open_right)
         rising &= highest > found[:, 0] + noise
         going = (rising & (highest < np.inf)) | ((highest == -np.inf) & (open_left | open_right))
         if not going.any():
@@ -121,7 +122,7 @@ def height_estimates(heights: Floats) -> Floats:
 
 def least_difference(heights: Floats, noise: float) -> Floats:
     """The least difference in height that counts."""
-    return noise + RELATIVE_ACCURACY * np.abs(heights)
+    return noise + _RELATIVE_ACCURACY * np.abs(heights)
 
 
 def _settled_width(at: Floats, discrete: bool) -> Floats | float:
@@ -188,7 +189,7 @@ def _narrow(
 ) -> tuple[Floats, Floats, np.ndarray]:
     """The new brackets, and which of them may still hide a higher point."""
     every_at, every_height = np.concatenate([at, trial], axis=1), np.concatenate([heights, found], axis=1)
-    columns, offsets = _bracket(every_at, every_height, noise, 1, 2)
+    columns, offsets = _bracket(every_at, every_height, noise, first=1, last=2)
     each = np.arange(len(at))[:, None]
     new_at, new_heights = every_at[each, columns], every_height[each, columns]
     spans = new_at - new_at[:, :1]

@@ -6,7 +6,7 @@ from minimax_cli.problem import Floats, Integers, Peaks, Rows
 from minimax_cli.search.effort import Effort
 from minimax_cli.search.landscape import Landscape
 from minimax_cli.search.peaks.adaptive_grid import LineSamples, line_starts, sample_lines
-from minimax_cli.search.peaks.bracketing import RELATIVE_ACCURACY, height_estimates, refine_brackets
+from minimax_cli.search.peaks.bracketing import height_estimates, least_difference, refine_brackets
 
 # Peaks that outlast a smooth one are kinks, or else rounding error if there are more than these.
 _MOST_KINKS = 256
@@ -20,29 +20,21 @@ def line_peaks(landscape: Landscape, bases: Integers, count: int, known: Rows, e
     known_bases, known_at, _ = landscape.locate(known)
     samples = sample_lines(landscape, bases, count, (known_bases, known_at[:, 0]), effort)
     pieces, columns = _brackets(samples)
+    heights = samples.heights[pieces[:, None], columns]
     if len(pieces) > effort.most_line_peaks:
-        heights = samples.heights[pieces[:, None], columns]
         chosen = np.sort(np.argsort(-height_estimates(heights), kind="stable")[: effort.most_line_peaks])
-        pieces, columns = pieces[chosen], columns[chosen]
+        pieces, columns, heights = pieces[chosen], columns[chosen], heights[chosen]
     owners = samples.bases[columns[:, 0]]
 
     def measure(which: Integers, at: Floats) -> Floats:
         each = np.repeat(which, at.shape[1])
-        return landscape.piece_heights(owners[each], landscape.snap(at).reshape(-1, 1), pieces[each]).reshape(
-            at.shape
-        )
+        points = landscape.snap(at).reshape(-1, 1)
+        return landscape.piece_heights(owners[each], points, pieces[each]).reshape(at.shape)
 
     # On a grid the measured noise includes curvature, and there are few rounds to save.
     noise = 0.0 if landscape.discrete else samples.noise
     most = max(_MOST_KINKS, _MOST_KINKS_A_LINE * len(bases), _MOST_KINKS_A_KNOWN_ROW * len(known))
-    at, heights = refine_brackets(
-        measure,
-        samples.at[columns],
-        samples.heights[pieces[:, None], columns],
-        noise,
-        landscape.discrete,
-        most,
-    )
+    at, heights = refine_brackets(measure, samples.at[columns], heights, noise, landscape.discrete, most)
     return landscape.peaks(owners, landscape.snap(at)[:, None], pieces, heights)
 
 
@@ -56,7 +48,7 @@ def _brackets(samples: LineSamples) -> tuple[Integers, Integers]:
     ends = np.append(starts[1:], True)
     rise = np.zeros(len(heights))
     rise[1:] = heights[1:] - heights[:-1]
-    margin = samples.noise + RELATIVE_ACCURACY * np.abs(np.where(np.isfinite(heights), heights, 0.0))
+    margin = least_difference(np.where(np.isfinite(heights), heights, 0.0), samples.noise)
     from_below, to_below = starts | (rise > 0), ends | np.append(~(rise[1:] > 0), True)
     tops = np.flatnonzero(from_below & to_below & (heights > -np.inf))
 
@@ -72,9 +64,8 @@ def _brackets(samples: LineSamples) -> tuple[Integers, Integers]:
     order = np.lexsort((-heights[tops], section, level))
     highest = line_starts(level[order]) | line_starts(section[order])
     chosen = order[highest & real[order]]
-    chosen = (
-        np.union1d(chosen, _highest_of_lines(heights, tops, starts)) if len(chosen) < len(tops) else chosen
-    )
+    if len(chosen) < len(tops):
+        chosen = np.union1d(chosen, _highest_of_lines(heights, tops, starts))
     pieces, columns = np.divmod(columns[chosen], len(samples.at))
     return pieces[:, 0], columns
 

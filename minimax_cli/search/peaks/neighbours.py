@@ -40,7 +40,7 @@ def surround(landscape: Landscape, peaks: Rows, known: Rows) -> Rows:
         near_zero = (at[each] == 0) & (around != 0) & (np.abs(around) < _CLEAR_OF_ZERO * ranges[each])
         wanted = wanted[~near_zero[wanted].any(axis=1)]
     if landscape.family.filtered:
-        wanted = wanted[landscape.kept(bases[each[wanted]], around[wanted])]
+        wanted = wanted[landscape.passes(bases[each[wanted]], around[wanted])]
     return landscape.rows(bases[each[wanted]], around[wanted], pieces[each[wanted]]).distinct()
 
 

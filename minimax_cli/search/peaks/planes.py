@@ -13,7 +13,7 @@ from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.search.effort import Effort
 from minimax_cli.search.landscape import Landscape
 from minimax_cli.search.lattice import between, chebyshev_gaps, chebyshev_like
-from minimax_cli.search.peaks.bracketing import RELATIVE_ACCURACY, climb
+from minimax_cli.search.peaks.bracketing import climb, least_difference
 from minimax_cli.search.peaks.newton import stencil_spacing
 from minimax_cli.search.peaks.noise import highest_places, measure_noise
 from minimax_cli.search.peaks.summits import Summits
@@ -106,19 +106,12 @@ def _noise(landscape: Landscape, lattice: Lattice) -> float:
     if landscape.discrete:
         return 0.0
     shape = lattice.at.shape[:3]
-    base, row, column = np.unravel_index(
-        highest_places(lattice.heights.reshape(len(lattice.heights), -1)), shape
-    )
-    inner_row, inner_column = (
-        row + np.where(2 * row < shape[1], 1, -1),
-        column + np.where(2 * column < shape[2], 1, -1),
-    )
-    return measure_noise(
-        landscape,
-        lattice.bases[base],
-        lattice.at[base, row, column],
-        lattice.at[base, inner_row, inner_column],
-    )
+    places = highest_places(lattice.heights.reshape(len(lattice.heights), -1))
+    base, row, column = np.unravel_index(places, shape)
+    inner_row = row + np.where(2 * row < shape[1], 1, -1)
+    inner_column = column + np.where(2 * column < shape[2], 1, -1)
+    towards = lattice.at[base, inner_row, inner_column]
+    return measure_noise(landscape, lattice.bases[base], lattice.at[base, row, column], towards)
 
 
 def _refined(landscape: Landscape, lattice: Lattice, noise: float, effort: Effort) -> Lattice:
@@ -127,12 +120,8 @@ def _refined(landscape: Landscape, lattice: Lattice, noise: float, effort: Effor
         sides = list(lattice.at.shape[1:3])
         for axis in (0, 1):
             rise = np.diff(np.moveaxis(lattice.heights, 2 + axis, -1))
-            turns = (
-                ((rise[..., :-1] > _CLEAR_OF_NOISE * noise) & (rise[..., 1:] < -_CLEAR_OF_NOISE * noise))
-                .sum(axis=-1)
-                .max()
-            )
-            if turns * _POINTS_A_PEAK > sides[axis]:
+            is_peak = (rise[..., :-1] > _CLEAR_OF_NOISE * noise) & (rise[..., 1:] < -_CLEAR_OF_NOISE * noise)
+            if is_peak.sum(axis=-1).max() * _POINTS_A_PEAK > sides[axis]:
                 sides[axis] = 2 * sides[axis] - 1
         size = len(lattice.bases) * sides[0] * sides[1]
         if tuple(sides) == lattice.at.shape[1:3] or size > 2 * effort.most_points:
@@ -150,7 +139,7 @@ def _lattice_maxima(lattice: Lattice, noise: float) -> Seeds:
     rows, columns = heights.shape[2:]
     # A slight tilt leaves one maximum on a level ridge or plain, where rounding would make many.
     tops = heights.max(axis=(2, 3), keepdims=True)
-    tilt = 2 * noise + RELATIVE_ACCURACY * np.abs(np.where(np.isfinite(tops), tops, 0.0))
+    tilt = least_difference(np.where(np.isfinite(tops), tops, 0.0), 2 * noise)
     tilted = heights - tilt * (2 * np.arange(rows)[:, None] + np.arange(columns))
     around = np.pad(tilted, ((0, 0), (0, 0), (1, 1), (1, 1)), constant_values=-np.inf)
     maximal = heights > -np.inf
@@ -210,9 +199,7 @@ def _climb_profiles(landscape: Landscape, seeds: Seeds, steps: Floats, outer: in
 
         def passes(lines: Integers, across: Floats) -> np.ndarray:
             line, trial = points(lines, across)
-            passed = np.zeros(across.shape, dtype=bool)
-            passed.put(landscape.kept(bases[line], trial), True)
-            return passed
+            return landscape.passes(bases[line], trial).reshape(across.shape)
 
         ends = landscape.ends(inner, bases, at)
         start = np.clip(at[:, inner], *ends)
@@ -223,10 +210,8 @@ def _climb_profiles(landscape: Landscape, seeds: Seeds, steps: Floats, outer: in
         lost[each[heights == -np.inf]] = True
         best = np.arange(len(which)) * along.shape[1] + heights.reshape(along.shape).argmax(axis=1)
         best = best[heights[best] > seeds.heights[which]]
-        seeds.at[each[best]], seeds.heights[each[best]] = (
-            landscape.confine(bases[best], at[best]),
-            heights[best],
-        )
+        seeds.at[each[best]] = landscape.confine(bases[best], at[best])
+        seeds.heights[each[best]] = heights[best]
         return heights.reshape(along.shape)
 
     ends = landscape.ends(outer, seeds.bases, seeds.at)

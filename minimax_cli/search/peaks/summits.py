@@ -162,11 +162,8 @@ class Summits:
 
     def _passes(self, which: Integers, at: Floats) -> np.ndarray:
         """Whether the filter keeps each of the coordinates, which have shape (len(which), points, axes)."""
-        passed = np.zeros(at.shape[:2], dtype=bool)
-        passed.put(
-            self._landscape.kept(self._bases[which].repeat(at.shape[1]), at.reshape(-1, at.shape[2])), True
-        )
-        return passed
+        bases = self._bases[which].repeat(at.shape[1])
+        return self._landscape.passes(bases, at.reshape(-1, at.shape[2])).reshape(at.shape[:2])
 
     def _normals(self, which: Integers) -> Floats:
         """Steps out of the region, along the coordinate that is nearest to the rim's normal."""
@@ -201,18 +198,17 @@ class Summits:
 
         def passes(own: Integers, fractions: Floats) -> np.ndarray:
             at, rows = np.empty((*fractions.shape, 2)), np.arange(len(own))
-            at[rows, :, axis[own]], at[rows, :, across[own]] = (
-                fixed[own],
-                between(lower[own], upper[own], fractions),
-            )
+            at[rows, :, axis[own]] = fixed[own]
+            at[rows, :, across[own]] = between(lower[own], upper[own], fractions)
             return self._passes(each[own], at)
 
         passed = passes(lines, sides.reshape(len(lines), -1)).reshape(sides.shape)
-        nearest = (passed[..., 0] & (~passed[..., 1] | (sides[..., 1] % 1 == 0))).argmax(axis=1)
+        ends_on_box = (sides[..., 1] == 0) | (sides[..., 1] == 1)
+        nearest = (passed[..., 0] & (~passed[..., 1] | ends_on_box)).argmax(axis=1)
         passed, sides = passed[lines, nearest], sides[lines, nearest]
         met = passed[:, 0] & ~passed[:, 1]
         # Where the rim has left the box, the box's own side takes its place.
-        beyond = passed[:, 1] & (sides[:, 1] % 1 == 0)
+        beyond = passed[:, 1] & ends_on_box[lines, nearest]
         crossing = np.where(beyond, sides[:, 1], sides[:, 0])
         crossing[met] = last_inside(passes, lines[met], sides[met, 0], sides[met, 1])
         places[lines, across] = crossing

@@ -179,9 +179,8 @@ def _is_regular(family: ExactFamily, places: Places) -> Any:
     for point in family.singular_points if len(places) else []:
         index = family.domain.coordinates[point.coordinate].continuous
         assert index is not None
-        regular &= np.abs(evaluate(index, family.inputs(places)) - point.at) > NEAR_SINGULAR * abs(
-            point.reach
-        )
+        distances = np.abs(evaluate(index, family.inputs(places)) - point.at)
+        regular &= distances > NEAR_SINGULAR * abs(point.reach)
     return regular
 
 

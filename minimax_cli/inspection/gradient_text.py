@@ -5,7 +5,7 @@ each largest part without variables. Their text is put in as the result is print
 """
 
 import itertools
-from functools import cache, reduce
+from functools import reduce
 from typing import Any
 
 import sympy
@@ -227,14 +227,9 @@ def gradient_text(scalarizer: Scalarizer, expression: tree.Node) -> list[dict[st
 
     Where two mentions are the same entry, its derivative is their sum.
     """
-
-    @cache
-    def size(node: tree.Node) -> int:
-        return 1 + sum(map(size, children(node)))
-
     conversion = _Conversion()
     try:
-        if size(expression) > MOST_NODES:
+        if TreeFacts()[expression].size > MOST_NODES:
             return None
         formula, write = conversion.convert(expression), _SpecPrinter(conversion.nodes).doprint
         _check_chain_rule(scalarizer, expression)

@@ -17,6 +17,7 @@ from minimax_cli.problem import Floats, Peaks, Role, Rows, no_rows
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.search.ranking import joined
 from minimax_cli.settings import choose_options
+from minimax_cli.solver.options import LEAST_BITS, MOST_BITS
 from minimax_cli.solver.result import Result
 from minimax_cli.spec.errors import SpecError
 
@@ -94,7 +95,7 @@ def _is_singular(model: Model) -> bool:
 def _bits_of(point: Sequence[Any]) -> int:
     """About the precision of the variables, within the range that the setting allows."""
     longest = max(each.as_integer_ratio()[0].bit_length() for each in point)
-    return min(max(longest, 53), 2048)
+    return min(max(longest, LEAST_BITS), MOST_BITS)
 
 
 def _listed(peaks: Peaks) -> Peaks:

@@ -82,12 +82,12 @@ def enclose_violation(
     for position, family in enumerate(functions.families):
         if not family.intervals:
             continue
-        own = (rows.numbers >= family.offset) & (rows.numbers < family.offset + family.size)
+        own = family.owns(rows)
         slack = _OF_RANGE * _largest(values[own]) + min(_OF_TERMS * _largest(terms[own]), size)
         bounds = Bounds(claimed + slack, floor=claimed, slack=slack)
         failure = _cover(model, "constraint", position, Prover(x, bits, bounds, budget))
         if failure and len(close := rows_near_limits(model, "constraint")):
-            own = (close.numbers >= family.offset) & (close.numbers < family.offset + family.size)
+            own = family.owns(close)
             _visit(model, "constraint", close[own], Prover(x, bits, bounds, Budget(SECOND)))
         peaks = joined([found.peaks, _peaks(bounds, functions.dimensions)], functions.dimensions)
         found = replace(found, lower=max(found.lower, bounds.lower), peaks=highest(peaks, -math.inf))

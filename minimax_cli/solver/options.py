@@ -29,7 +29,12 @@ _POSITIVE = Rule(float, "a finite number above 0", lambda value: 0 < value < mat
 _ABOVE_ONE = Rule(float, "a finite number above 1", lambda value: 1 < value < math.inf)
 _SECONDS = Rule(float, "a number of seconds above 0", lambda value: value > 0)
 _WHOLE = Rule(int, "a whole number, 0 or more", lambda value: value >= 0)
-_BITS = Rule(int, "a whole number of bits from 53 to 2048", lambda value: 53 <= value <= 2048)
+LEAST_BITS, MOST_BITS = 53, 2048
+_BITS = Rule(
+    int,
+    f"a whole number of bits from {LEAST_BITS} to {MOST_BITS}",
+    lambda value: LEAST_BITS <= value <= MOST_BITS,
+)
 _STARTS = Rule(int, "a whole number from 1 to 1000000", lambda value: 1 <= value <= 1_000_000)
 # These factors are applied over and over, so one very near 1 would look like a hang.
 _FACTOR = Rule(float, "a number from 1e-12 to 0.999", lambda value: 1e-12 <= value <= 0.999)

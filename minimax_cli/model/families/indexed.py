@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from minimax_cli.model.codegen.kernel import Kernel, invariant_terms
 from minimax_cli.model.codegen.program import Program, compile_terms
@@ -11,7 +12,7 @@ from minimax_cli.model.graph import algebra
 from minimax_cli.model.graph.divisors import divisors
 from minimax_cli.model.graph.terms import BY_PIECE, MEMBER, Term, ordered, width
 from minimax_cli.model.lowering.statements import LoweredStatement
-from minimax_cli.problem import Floats, Integers, Label
+from minimax_cli.problem import Floats, Integers, Label, Rows
 from minimax_cli.search.family import Members
 
 # A block of members is kept within all three of these limits.
@@ -197,6 +198,9 @@ class IndexedFamily:
             )
             for row, piece in enumerate(pieces.tolist())
         ]
+
+    def owns(self, rows: Rows) -> NDArray[np.bool_]:
+        return (rows.numbers >= self.offset) & (rows.numbers < self.offset + self.size)
 
     def label(self, member: int, piece: int, point: Floats) -> Label:
         return self.labels(np.array([member]), np.array([piece]), np.reshape(point, (1, -1)))[0]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from minimax_cli.model.graph.terms import MEMBER, Term, evaluate
-from minimax_cli.model.kinks.switchboard import OneSided, Site, Switchboard, Tables, sum_axes
+from minimax_cli.model.kinks.switchboard import ABOVE, OneSided, Site, Switchboard, Tables, Use, sum_axes
 from minimax_cli.problem import Floats, Integers, Rows
 
 # A row on an interval follows a kink that lies within this share of the interval's length.
@@ -180,7 +180,7 @@ class KinkedRows:
                 found[instances] = own.ravel()
                 handed = instances.spread_over_options(onward(instances, own.ravel()))
             elif term.operation == "choose":
-                holds = evaluate(board.rewritten(OneSided(term.arguments[0], 1)), given)
+                holds = evaluate(board.rewritten(OneSided(term.arguments[0], ABOVE)), given)
                 gates = zip(term.arguments, (True, holds, ~holds), strict=True)
                 handed = [np.where(gate, own, np.inf) for each, gate in gates if _is_used(each, uses)]
             else:
@@ -198,5 +198,5 @@ class KinkedRows:
         return np.where(evaluate(slope[0], self.given) == 0, np.maximum(distances, SIGNLESS), passed)
 
 
-def _is_used(term: Term, uses: list[Any]) -> bool:
+def _is_used(term: Term, uses: list[Use]) -> bool:
     return any(use.estimate.term is term for use in uses)

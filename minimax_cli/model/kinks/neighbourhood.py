@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -32,7 +31,7 @@ class ModelKinks:
     @np.errstate(all="ignore")
     def focused(self, role: Role, x: Floats, rows: Rows, peaks: Rows) -> Rows:
         for board in self._boards[role == "constraints"]:
-            if board.family.intervals and len(own := peaks[_is_of(board, peaks)]):
+            if board.family.intervals and len(own := peaks[board.family.owns(peaks)]):
                 rows = focused(board, x, rows, own)
         return rows
 
@@ -42,10 +41,6 @@ class ModelKinks:
     ) -> "ModelNeighbourhood":
         roles = zip(self._functions, self._boards, (components, constraints), strict=True)
         return ModelNeighbourhood([_RoleRows(*each, x, resolution) for each in roles], x, resolution)
-
-
-def _is_of(board: Switchboard, rows: Rows) -> Any:
-    return (rows.numbers >= board.family.offset) & (rows.numbers < board.family.offset + board.family.size)
 
 
 class _RoleRows:
@@ -64,19 +59,15 @@ class _RoleRows:
         self.kinked: list[tuple[KinkedRows, Integers]] = []
         smooth = np.ones(len(rows), dtype=bool)
         for board in boards:
-            if (own := _is_of(board, rows)).any():
+            if (own := board.family.owns(rows)).any():
                 self.kinked.append((KinkedRows(board, rows[own], x, resolution.sizes), own.nonzero()[0]))
                 smooth &= ~own
         self.values = functions.select(rows).values(x) if len(rows) else np.empty(0)
         self._smooth: list[Addend] = []
         if smooth.any():
             flat = all(group.kernel.flat for group in functions.groups)
-            self._smooth.append(
-                Addend(
-                    SmoothBlock(functions.select(rows[smooth]), flat, functions.sparsity, len(x)),
-                    smooth.nonzero()[0],
-                )
-            )
+            block = SmoothBlock(functions.select(rows[smooth]), flat, functions.sparsity, len(x))
+            self._smooth.append(Addend(block, smooth.nonzero()[0]))
 
     def slack(self, level: float) -> Floats:
         """How far each row is below a level, as a share of how far they usually are."""
@@ -180,10 +171,8 @@ class ModelSelection:
             for bounding in statement.boundings:
                 blocks = statement.option_blocks(bounding.of, bounding.options, bounding.instances, len(x))
                 of_constraints += [Addend(block, constraints.count + len(slots) + at) for block, at in blocks]
-                margins, slots = (
-                    np.concatenate([margins, bounding.margins]),
-                    np.concatenate([slots, bounding.slots]),
-                )
+                margins = np.concatenate([margins, bounding.margins])
+                slots = np.concatenate([slots, bounding.slots])
         smooth = all(statement.smooth for statement, _ in self._statements)
         self.components = components.listed(of_components, smooth)
         self.constraints = constraints.listed(of_constraints, smooth, margins, slots)

@@ -139,10 +139,8 @@ class StatementSelection:
         for number in range(len(each.site.options)):
             at = np.arange(len(options)) if each.site.term.over else (options == number).nonzero()[0]
             if len(at):
-                formula, positions = (
-                    self.rows.board.option(each.site, number),
-                    each.positions(instances[at], options[at]),
-                )
+                formula = self.rows.board.option(each.site, number)
+                positions = each.positions(instances[at], options[at])
                 yield self._block(formula, each.rows(instances[at]), positions, n, points), at
 
     def addends(self, places: Integers, x: Floats) -> list[Addend]:
@@ -206,9 +204,8 @@ class StatementSelection:
             passes &= (self.tables.slots[cells[0]] == 0) & (each.site.kind != "switch")
             return np.where(binding[each], 0.0, np.where(passes, distances, np.inf))
 
-        for each, distances in self.rows.distances(
-            np.where(weighted, 0.0, np.inf), self.tables, onward
-        ).items():
+        of_rows = np.where(weighted, 0.0, np.inf)
+        for each, distances in self.rows.distances(of_rows, self.tables, onward).items():
             if each.site.kind != "convex":
                 others = (each.meeting(self._resolution.tie) | each.is_chosen) & ~self._is_selected(each)
                 matters = self._tied[each] & (np.isfinite(distances) | binding[each].any(axis=0))

@@ -27,7 +27,7 @@ from minimax_cli.model.numeric.operations import COMPARISONS, CONDITIONS
 from minimax_cli.primitives import PRIMITIVES
 from minimax_cli.quick_dataclass import dataclass
 
-ABOVE, BELOW = 1, -1
+ABOVE = 1  # the side of an estimate; that from below is -1
 
 
 class OneSided(NamedTuple):
@@ -120,10 +120,10 @@ class Switchboard:
         changes: dict[Term, Term] = {}
         for term in ordered([self.root.term], within=lambda each: each.flags & KINKED):
             arguments = [changes.get(each, each) for each in term.arguments]
-            rounded = _rounded(term, arguments, radii[term]) if term in radii else None
-            changes[term] = (
-                term if term.operation in CONDITIONS else rounded or algebra.rebuild(term, arguments)
-            )
+            if term in radii:
+                changes[term] = _rounded(term, arguments, radii[term])
+            else:
+                changes[term] = term if term.operation in CONDITIONS else algebra.rebuild(term, arguments)
         return CompiledTerm(changes[self.root.term], self.inputs)
 
     def _discover(self) -> None:
@@ -237,28 +237,23 @@ def _uses(estimate: OneSided) -> list[Use]:
         elif (direction := _direction(term, position)) is not None:
             uses.append(Use(OneSided(argument, side * direction)))
         else:
-            rises = call(">=", slope(term, position), term.graph.zero)
+            rises = call(">=", _slope(term, position), term.graph.zero)
             uses += [Use(OneSided(argument, side), rises), Use(OneSided(argument, -side), call("not", rises))]
     return uses
 
 
 def _direction(term: Term, position: int) -> int | None:
     """1 if the term always rises with an argument, -1 if it always falls, and otherwise None."""
-    match term.operation:
-        case "add":
-            return -1 if term.arguments[0].value[position - 1] else 1
-        case "negative":
-            return -1
-        case "sum" | "choose":
-            return 1
-        case "multiply" | "divide" if position == 0 or term.operation == "multiply":
-            factor = term.arguments[1 - position].constant
-            return None if factor is None else int(math.copysign(1, factor))
+    if own := algebra.direction(term, position):
+        return own
+    if term.operation == "multiply" or (term.operation == "divide" and position == 0):
+        factor = term.arguments[1 - position].constant
+        return None if factor is None else int(math.copysign(1, factor))
     primitive = PRIMITIVES.get(term.operation)
     return (primitive and primitive.monotone) or None
 
 
-def slope(term: Term, position: int) -> Term:
+def _slope(term: Term, position: int) -> Term:
     if term.operation == "prod":
         factors = term.arguments[0]
         return algebra.multiply(call("products_before", factors), call("products_after", factors))

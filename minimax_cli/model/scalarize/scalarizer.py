@@ -11,6 +11,7 @@ import numpy as np
 from minimax_cli.model.scalarize import complex_math, linear_algebra, loops, slices
 from minimax_cli.model.scalarize.lengths import Lengths
 from minimax_cli.model.scalarize.shapes import (
+    REAL_HINT,
     Complex,
     Extent,
     LazyArray,
@@ -234,10 +235,7 @@ class Scalarizer:
             return not any(node.inverted) and all(map(self._is_whole, node.factors))
         return isinstance(node, Index) and isinstance(self._sources.get(node), tree.Range)
 
-    def _comparison(self, node: tree.Comparison) -> Operand:
-        return self._entrywise(node, "operands", _complex_comparison)
-
-    def _logic(self, node: tree.Logic) -> Operand:
+    def _condition(self, node: tree.Comparison | tree.Logic) -> Operand:
         return self._entrywise(node, "operands", _complex_comparison)
 
     def _listing(self, node: tree.Listing) -> Operand:
@@ -265,8 +263,7 @@ def _complex_call(node: tree.Call, *arguments: Scalar) -> Scalar:
         condition = require_real(arguments[0], "A condition", node.place)
         return partwise(lambda *parts: tree.Call(node.place, name, (condition, *parts)), *arguments[1:])
     if name not in complex_math.FUNCTIONS:
-        hint = "Take abs(...) for its size, or real(...) or imag(...) for a part."
-        raise SpecError(f"{name} takes only real numbers, but this is complex.", node.place, hint)
+        raise SpecError(f"{name} takes only real numbers, but this is complex.", node.place, REAL_HINT)
     value = complex_math.FUNCTIONS[name](arguments[0])
     return value if isinstance(value, Complex) else replace(value, place=node.place)
 
@@ -293,8 +290,8 @@ _RULES: dict[type, Callable[[Scalarizer, Any], Operand]] = {
     tree.Factors: Scalarizer._factors,
     tree.MatrixProduct: linear_algebra.matrix_product,
     tree.Power: Scalarizer._power,
-    tree.Comparison: Scalarizer._comparison,
-    tree.Logic: Scalarizer._logic,
+    tree.Comparison: Scalarizer._condition,
+    tree.Logic: Scalarizer._condition,
     tree.Listing: Scalarizer._listing,
     tree.Comprehension: loops.comprehension,
     tree.Reduction: loops.reduction,

@@ -11,6 +11,8 @@ from minimax_cli.spec.errors import Place, SpecError
 from minimax_cli.spec.syntax import tree
 from minimax_cli.spec.syntax.tree import Node
 
+REAL_HINT = "Take abs(...) for its size, or real(...) or imag(...) for a part."
+
 
 @dataclass(frozen=True, eq=False)
 class Complex:
@@ -142,6 +144,10 @@ def axis_names(count: int) -> list[str]:
     return {1: ["entry"], 2: ["row", "column"]}.get(count) or [f"axis{k + 1}" for k in range(count)]
 
 
+def lengths_of(value: Operand) -> tuple[int | VaryingLength, ...]:
+    return value.lengths if isinstance(value, LazyArray) else ()
+
+
 def size_in_words(value: Operand) -> str:
     return value.size_in_words() if isinstance(value, LazyArray) else describe_shape(())
 
@@ -178,6 +184,5 @@ def entrywise(function: Callable[..., Scalar], values: Sequence[Operand], place:
 
 def require_real(value: Scalar, role: str, place: Place) -> Node:
     if isinstance(value, Complex):
-        hint = "Take abs(...) for its size, or real(...) or imag(...) for a part."
-        raise SpecError(f"{role} must be real, but this is complex.", place, hint)
+        raise SpecError(f"{role} must be real, but this is complex.", place, REAL_HINT)
     return value

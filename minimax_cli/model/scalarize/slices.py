@@ -18,6 +18,7 @@ from minimax_cli.model.scalarize.shapes import (
     array_or_scalar,
     common_extents,
     entry_of,
+    lengths_of,
     literal,
     partwise,
     size_in_words,
@@ -54,9 +55,8 @@ def known_array(name: str, values: Any, place: Place) -> Operand:
     extents = [Extent(length) for length in values.shape]
     if not np.iscomplexobj(values):
         return plain_array(tree.KnownArray(place, name, values), extents, f"'{name}'")
-    real, imag = (
-        tree.KnownArray(place, f"{name}.{part}", getattr(values, part)) for part in ("real", "imag")
-    )
+    real = tree.KnownArray(place, f"{name}.real", values.real)
+    imag = tree.KnownArray(place, f"{name}.imag", values.imag)
     return complex_array(real, imag, extents, f"'{name}'")
 
 
@@ -64,7 +64,7 @@ def listed(values: Sequence[Operand], node: tree.Listing) -> LazyArray:
     """A list of numbers, or of arrays of one shape, which become its rows."""
     first, place = values[0], node.place
     for value, entry in zip(values, node.entries, strict=False):
-        if getattr(value, "lengths", ()) != getattr(first, "lengths", ()):
+        if lengths_of(value) != lengths_of(first):
             sizes = f"this has {size_in_words(value)}, and the first has {size_in_words(first)}"
             raise SpecError(f"The rows of a list must be alike, but {sizes}.", entry.place)
     extents = checked_axes([Extent(len(values)), *common_extents(values, place)], place)
@@ -111,10 +111,8 @@ def subscripted(scalarizer: Scalarizer, node: tree.Subscript) -> Operand:
     base = subscripted_array(scalarizer, node)
     name = base.name if base.name.startswith("this") else f"this slice of {base.name}"
     if base.plain and not sliced:
-        plain, rest = (
-            _with_real_subscripts(scalarizer, node, base.plain),
-            base.extents[len(node.subscripts) :],
-        )
+        plain = _with_real_subscripts(scalarizer, node, base.plain)
+        rest = base.extents[len(node.subscripts) :]
         return plain_array(plain, rest, name) if rest else plain
     starts, extents, kept = [], [], []
     for axis, extent in enumerate(base.extents):

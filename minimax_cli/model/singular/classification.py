@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import field
 from fractions import Fraction
+from typing import Literal, get_args
 
 import numpy as np
 from flint import arb
@@ -47,6 +48,16 @@ _MOST_ERROR = 1.0  # the same for a measured error, which may be small by chance
 _MEASURING_BITS = 256
 _WIDENINGS = 2.0 ** np.arange(5)
 _DISTANCES = NEARBY * 10.0 ** (-np.arange(37) / 2)
+_SHIFT = 0.01  # the share of its value by which another interval's point moves, over all the turns
+# As shares of the domain's size: how far beside a point the domain is sought, how far a root may lie from
+# its suspect, and how near it must lie to a double to be that double.
+_BESIDE = 1e-12
+_ROOT_REACH = 1e-6
+_SAME_ROOT = 2.0**-600
+
+# The worst comes first: infinite for all variables, finite only for irrational ones, or a pole that some
+# variables leave in place.
+Verdict = Literal["infinite", "inexact", "pole", "limit"]
 
 
 @dataclass
@@ -58,8 +69,8 @@ class Approach:
     suspect: Suspect
     point: SingularPoint
     sides: list[int]
-    verdict: str = "limit"  # or "infinite" for all variables, "inexact" unless for irrational ones, or "pole"
-    turn: int = field(default=0, init=False)
+    verdict: Verdict = "limit"
+    turn: int = field(default=0, init=False)  # the number of conditions found so far
     is_slow: bool = field(default=False, init=False)  # whether the values still change at the last step
 
     @property
@@ -70,11 +81,11 @@ class Approach:
 
     def places(self, count: int, pieces: int | np.ndarray = 0) -> Places:
         """Any other interval moves a little at each turn, as a pole may run along a whole line."""
-        points = np.tile(self.suspect.points * (1 - 0.01 * self.turn / (1 + self.turn)), (count, 1))
+        points = np.tile(self.suspect.points * (1 - _SHIFT * self.turn / (1 + self.turn)), (count, 1))
         return Places(np.full(count, self.suspect.member), np.zeros(count, np.int64) + pieces, points)
 
     def where(self) -> str:
-        """Such as: component 1 at x = 0."""
+        """Such as: y = 0, k = 2."""
         given = self.family.inputs(self.places(1)) | {self.coordinate: np.array([self.point.at])}
         coordinates = self.family.domain.coordinates
         return ", ".join(
@@ -143,7 +154,7 @@ def approach(role: str, family: ExactFamily, suspect: Suspect, x: Floats) -> App
 
 def _reaches(near: Approach, at: float, side: int) -> bool:
     suspect, family = near.suspect, near.family
-    beside = at + side * 1e-12 * (suspect.high - suspect.low + abs(at))
+    beside = at + side * _BESIDE * (suspect.high - suspect.low + abs(at))
     given = family.inputs(near.places(1)) | {near.coordinate: np.array([beside])}
     return suspect.low < beside < suspect.high and bool(
         evaluate(family.domain.condition or family.graph.true, given)
@@ -165,11 +176,11 @@ def _root_near(near: Approach, x: Floats) -> Fraction | None:
                 )
                 slope, curve = (right - left) / (2 * step), (right - 2 * here + left) / step**2
                 change = arb(0) if here.contains(0) else here * slope / (slope * slope - here * curve)
-                if not abs(z - change - at) < 1e-6 * size:
+                if not abs(z - change - at) < _ROOT_REACH * size:
                     break
                 if abs(change) < as_arb(size) / 2**_ROOT_BITS:
                     nearest = Fraction(float(z)) if abs(z) > 2.0**-_ROOT_BITS * size else Fraction(0)
-                    return nearest if abs(z - as_arb(nearest)) < 2.0**-600 * size else as_fraction(z)
+                    return nearest if abs(z - as_arb(nearest)) < _SAME_ROOT * size else as_fraction(z)
                 z = (z - change).mid()
     return None
 
@@ -217,7 +228,7 @@ def _residues(
     """For each piece with a pole, the condition that cancels it, and whether it rises with the pivot."""
     pivots = {condition.pivot for condition in known}
     free = [each for each in np.flatnonzero(variables.lower < variables.upper).tolist() if each not in pivots]
-    verdicts = {near.verdict}
+    verdicts: set[Verdict] = {near.verdict}
     for side in near.sides:
         for piece in range(near.family.pieces):
             if (direction := _direction(values := near.values(balls, x, piece, side))) == 0:
@@ -231,13 +242,14 @@ def _residues(
             with suppress(OverflowError):
                 slopes = residue.slopes(x, free)
                 if not any(slopes.values()):
-                    verdicts |= {"infinite"} if direction > 0 else set()
+                    if direction > 0:
+                        verdicts.add("infinite")
                 elif (zero := residue.zero(x, slopes)) is not None:
                     if (condition := residue.condition(*zero, free)) is not None:
                         yield condition, slopes[zero[1]] > 0
                     elif near.family.split.signed:
                         verdicts.add("inexact")
-    near.verdict = next(each for each in ("infinite", "inexact", "pole", "limit") if each in verdicts)
+    near.verdict = next(each for each in get_args(Verdict) if each in verdicts)
 
 
 class _Residue:

@@ -22,6 +22,7 @@ _ZOOM = np.linspace(0.0, 1.0, 33)
 _ZOOMS = 14  # each narrows a root's bracket 16 times
 _MOST_ROOTS = 256
 _VANISHING = 1e-12  # a divisor this small, relative to its largest value, is taken for a root
+_SAME_POINT = 1e-7  # a root this near to an end or to zero, relative to the domain's size, is that point
 # Zero counts if it is this near, relative to the domain's size, as cancellation there reaches inside.
 NEARBY = 1e-2
 _IRREGULAR = 0.6180339887498949  # a share of an interval at which nothing special happens
@@ -157,7 +158,7 @@ class _Line:
             if not factor.flags & VARYING:
                 roots += self._roots(factor)
         found = {float(each) for each in at[:-1][suspect[:-1]]}
-        found |= {root for root in roots if np.abs(at[:-1] - root).min() > 1e-7 * size}
+        found |= {root for root in roots if np.abs(at[:-1] - root).min() > _SAME_POINT * size}
         at = np.array([each for each in sorted(found) if self._is_reached(each)])
         has_value = np.isfinite(self._along(self._root, at)[0]) if len(at) else at
         return [

@@ -22,15 +22,9 @@ def certificate(kkt: KktReport) -> tuple[Entries, Entries]:
     active = multipliers.nonzero()[0]
     negligible = _NEGLIGIBLE * np.sqrt(model.damping_weights * model.value_size)
     contributions = multipliers[active] * (abs(model.jacobian[active]) @ (1 / negligible))
-    shares = (
-        multipliers[active]
-        * np.concatenate((np.ones(n_components), model.constraint_scales / model.value_size))[active]
-    )
-    matters = (contributions > 1) | (shares > _NEGLIGIBLE)
-    components, constraints = (
-        active[matters & (active < n_components)],
-        active[matters & (active >= n_components)],
-    )
+    scales = np.concatenate((np.ones(n_components), model.constraint_scales / model.value_size))
+    listed = active[(contributions > 1) | (multipliers[active] * scales[active] > _NEGLIGIBLE)]
+    components, constraints = listed[listed < n_components], listed[listed >= n_components]
     total = multipliers[components].sum()
     first = [
         listed_row("component", label, problem.sign * values[row], multipliers[row] / total)

@@ -15,7 +15,9 @@ _GROSS_VIOLATION = 1e-3
 _NEAR_OVERFLOW = 1e300
 # From this stationarity on, not even one digit is certain, and the figure would only mislead.
 _NO_DIGITS = 0.1
-_MOST_NAMED = 4
+# A sentence names at most so many variables, and so many constraints that are in conflict.
+MOST_NAMED = 4
+_MOST_CONFLICTS = 8
 
 
 def statement_name(role: str, number: int, name: str | None) -> str:
@@ -84,7 +86,7 @@ def divergence(problem: Problem, working: WorkingSet, point: Iterate, falling: b
 
 
 def variable_names(problem: Problem, places: Integers) -> str:
-    return ", ".join(problem.variables.label(place) for place in places[:_MOST_NAMED].tolist())
+    return ", ".join(problem.variables.label(place) for place in places[:MOST_NAMED].tolist())
 
 
 def plateau(problem: Problem, places: Integers) -> str:
@@ -104,7 +106,7 @@ def runaway(problem: Problem, places: Integers) -> str:
 def verdict(status: Status, kkt: KktReport, scan: FullScan) -> tuple[Status, str]:
     """The status and message for a point at which the SQP phase ended."""
     if status == "infeasible":
-        return status, _infeasible(kkt, scan)
+        return status, _conflict(kkt, scan)
     if status == "converged" and is_lost_in_rounding(kkt):
         return "stalled", (
             f"Rounding errors of about {kkt.rounding:.0e} swamp the objective, as its terms are so large. "
@@ -148,20 +150,31 @@ def conditions_hold(kkt: KktReport) -> str:
     return f"First-order conditions hold to {max(kkt.stationarity, EPSILON):.0e}."
 
 
-def _infeasible(kkt: KktReport, scan: FullScan) -> str:
+def infeasible(problem: Problem, scan: FullScan) -> str:
+    """For a point without multipliers that would show a conflict."""
+    return f"{_violated(_worst_constraint(problem, scan), scan)}. Relax the constraints, or try --starts 20."
+
+
+def _conflict(kkt: KktReport, scan: FullScan) -> str:
     working = kkt.model.working
-    peaks = (scan.peaks or scan_all(working.problem, scan.x))[1]
-    worst = working.problem.constraints.describe(peaks.rows[:1])[0]
-    conflicting = kkt.step.multipliers[working.n_components :].nonzero()[0]
-    numbers = {
-        label.statement for label in working.problem.constraints.describe(working.constraints[conflicting])
-    }
-    others = ", ".join(str(number) for number in sorted(numbers - {worst.statement})[:8])
-    conflicts = [f"constraint {others}"] * bool(others) + ["the bounds"] * bool(
-        kkt.step.bound_multipliers.any()
-    )
+    worst = _worst_constraint(working.problem, scan)
+    conflicting = working.constraints[kkt.step.multipliers[working.n_components :].nonzero()[0]]
+    numbers = {label.statement for label in working.problem.constraints.describe(conflicting)}
+    others = ", ".join(str(number) for number in sorted(numbers - {worst.statement})[:_MOST_CONFLICTS])
+    conflicts = [f"constraint {others}"] if others else []
+    if kkt.step.bound_multipliers.any():
+        conflicts.append("the bounds")
+    cause = f", in conflict with {' and '.join(conflicts)}" if conflicts else ""
     return (
-        f"No feasible point was found. The worst is {row_name('constraint', worst)}, violated by "
-        f"{scan.violation:.3g}{', in conflict with ' if conflicts else ''}{' and '.join(conflicts)}. "
-        "Relax the constraints or, if they are nonlinear, try --starts 20."
+        f"{_violated(worst, scan)}{cause}. Relax the constraints or, if they are nonlinear, try --starts 20."
     )
+
+
+def _worst_constraint(problem: Problem, scan: FullScan) -> Label:
+    peaks = (scan.peaks or scan_all(problem, scan.x))[1]
+    return problem.constraints.describe(peaks.rows[:1])[0]
+
+
+def _violated(worst: Label, scan: FullScan) -> str:
+    name = row_name("constraint", worst)
+    return f"No feasible point was found. The worst is {name}, violated by {scan.violation:.3g}"

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from minimax_cli.problem import Floats, Problem
+from minimax_cli.solver.diagnostics.messages import MOST_NAMED
 from minimax_cli.solver.iterate.full_scan import full_scan
 from minimax_cli.solver.iterate.rounding import expected_rounding
 from minimax_cli.solver.iterate.working_set import Iterate, is_whole
@@ -19,8 +20,7 @@ _NEAREST = 1e-5
 # One second solution is enough, so only this many flat directions are mixed, and this many tried alone.
 _MOST_DIRECTIONS = 60
 _SINGLE_DIRECTIONS = 4
-# The warning names at most this many variables, each of which moved at least this share as far as any.
-_MOST_NAMED = 4
+# The warning names only variables that moved at least this share as far as any.
 _NAMED_SHARE = 0.01
 # The second point has had no SQP steps, so it may violate the constraints this many times as much.
 _VIOLATION_SLACK = 10
@@ -61,11 +61,9 @@ def free_variables(kkt: KktReport, start: Floats, written: Problem | None = None
         trial = model.working.evaluate(model.point.x + 0.5 * move)
         trial = _level_again(kkt, trial) if trial.defined else trial
         shares = np.abs(trial.x - model.point.x) / sizes
-        rounding = _EQUAL_ROUNDINGS * expected_rounding(trial.values, model.slopes, trial.x)
-        feasible = (trial.values - rounding)[n_components:] <= _VIOLATION_SLACK * allowed_violation(
-            model, kkt.tol
-        )
-        rise = (trial.values - rounding)[:n_components].max() - model.point.objective
+        least = trial.values - _EQUAL_ROUNDINGS * expected_rounding(trial.values, model.slopes, trial.x)
+        feasible = least[n_components:] <= _VIOLATION_SLACK * allowed_violation(model, kkt.tol)
+        rise = least[:n_components].max() - model.point.objective
         if not (feasible.all() and shares.max() > _NEAREST and rise <= _level_within(kkt)):
             continue
         if _is_blur(kkt, move, trial) or not _holds_everywhere(kkt, trial, sizes):
@@ -73,7 +71,7 @@ def free_variables(kkt: KktReport, start: Floats, written: Problem | None = None
         if written is None or _holds_as_written(kkt, trial, written):
             return sorted(
                 int(place)
-                for place in np.argsort(-shares)[:_MOST_NAMED]
+                for place in np.argsort(-shares)[:MOST_NAMED]
                 if shares[place] > _NAMED_SHARE * shares.max()
             )
     return []

@@ -16,13 +16,14 @@ import numpy as np
 
 from minimax_cli.problem import Floats, Kinks, Neighbourhood, Resolution, Selection
 from minimax_cli.quick_dataclass import dataclass
+from minimax_cli.solver.diagnostics import messages
 from minimax_cli.solver.diagnostics.plateau import Plateau, find_plateau
 from minimax_cli.solver.diagnostics.uniqueness import has_flat_directions
 from minimax_cli.solver.iterate.full_scan import FullScan, full_scan
 from minimax_cli.solver.iterate.working_set import WorkingSet
 from minimax_cli.solver.kinks.judge import GOOD, POOR, Judge, Proposal
 from minimax_cli.solver.kinks.known_rows import KnownRows
-from minimax_cli.solver.kinks.result_fields import findings, infeasible_message
+from minimax_cli.solver.kinks.result_fields import findings
 from minimax_cli.solver.kinks.stand_in import StandIn, check_start, multipliers_by_row, solve
 from minimax_cli.solver.optimality.kkt import KktReport
 from minimax_cli.solver.run import Ending, Run
@@ -112,10 +113,7 @@ class KinkDescent:
                     return Ending(outcome.scan.x, "unbounded", outcome.ending.message)
                 if not self._take(outcome, near):
                     return self._end(Rest(outcome.ending, _STUCK))
-            elif outcome.doubt is not None:
-                if not (self._probe(outcome.ending) or self._look_closer(near)):
-                    return self._end(outcome)
-            elif not self._probe(outcome.ending):
+            elif not self._probe(outcome.ending) and (outcome.doubt is None or not self._look_closer(near)):
                 return self._end(outcome)
             self._run.record(self._here.x, self._here.objective, "kink")
             self._run.check_limits()
@@ -317,7 +315,7 @@ class KinkDescent:
         if (ending.status == "converged") != self._judge.is_feasible(here):
             return Ending(here.x, "stalled", _STUCK, here, findings={})
         self._kkt = ending.kkt if ending.status == "converged" else None
-        message = ending.message if ending.status == "converged" else infeasible_message(problem, here)
+        message = ending.message if ending.status == "converged" else messages.infeasible(problem, here)
         found = findings(
             self._run, ending.status, ending.kkt, here.x, self._components.rows, self._resolution.sizes
         )

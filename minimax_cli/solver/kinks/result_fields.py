@@ -4,22 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from minimax_cli.problem import Floats, Problem, Rows
-from minimax_cli.solver.diagnostics import messages, solution_warnings
+from minimax_cli.problem import Floats, Rows
+from minimax_cli.solver.diagnostics import solution_warnings
 from minimax_cli.solver.diagnostics.certificate import certificate
-from minimax_cli.solver.iterate.full_scan import FullScan
 from minimax_cli.solver.kinks.stand_in import multipliers_by_row
 from minimax_cli.solver.optimality.kkt import KktReport
 from minimax_cli.solver.run import Run
-
-
-def infeasible_message(problem: Problem, here: FullScan) -> str:
-    assert here.peaks is not None
-    worst = problem.constraints.describe(here.peaks[1].rows[:1])[0]
-    return (
-        f"No feasible point was found. The worst is {messages.row_name('constraint', worst)}, violated "
-        f"by {here.violation:.3g}. Relax the constraints, or try --starts 20."
-    )
 
 
 def findings(run: Run, status: str, kkt: KktReport, x: Floats, rows: Rows, sizes: Floats) -> dict[str, Any]:
@@ -31,9 +21,8 @@ def findings(run: Run, status: str, kkt: KktReport, x: Floats, rows: Rows, sizes
     start = np.concatenate([run.start, kkt.point.x[n:]])
     sizes = np.concatenate([sizes, np.full(len(start) - n, kkt.model.value_size)])
     warnings = solution_warnings.lost_digits(kkt) + solution_warnings.kink(kkt)
-    warnings += solution_warnings.unattained(kkt, start) or solution_warnings.other_solutions(
-        kkt, sizes, problem
-    )
+    drift = solution_warnings.unattained(kkt, start)
+    warnings += drift or solution_warnings.other_solutions(kkt, sizes, problem)
     return {
         "warnings": warnings + solution_warnings.pole_between_members(problem, x, rows),
         "stationarity": kkt.stationarity,

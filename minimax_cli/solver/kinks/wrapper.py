@@ -34,7 +34,7 @@ def _descend_off_plateaus(run: Run, kinks: Kinks) -> Ending:
     (descent, best), retries = _descend_off_ledges(run, kinks), 0
     while plateau := descent.plateau():
         for point in plateau.exits[: _MOST_RETRIES - retries]:
-            if _has_time(run):
+            if _may_retry(run):
                 retries += 1
                 descent = KinkDescent(run, kinks, point.x)
                 if _is_better(other := descent.descend(), best, run.options.tol):
@@ -52,7 +52,7 @@ def _descend_off_ledges(run: Run, kinks: Kinks) -> tuple[KinkDescent, Ending]:
     descent = KinkDescent(run, kinks, run.start)
     best = descent.descend()
     for _ in range(_MOST_RETRIES if run.options.starts == 1 else 0):  # Further starts do as much.
-        if not _has_time(run) or (start := descent.off_ledge()) is None:
+        if not _may_retry(run) or (start := descent.off_ledge()) is None:
             break
         again = KinkDescent(run, kinks, start)
         if not _is_better(other := again.descend(), best, run.options.tol):
@@ -61,7 +61,7 @@ def _descend_off_ledges(run: Run, kinks: Kinks) -> tuple[KinkDescent, Ending]:
     return descent, best
 
 
-def _has_time(run: Run) -> bool:
+def _may_retry(run: Run) -> bool:
     return run.iterations <= _RETRY_SHARE * (run.iteration_limit or 0)
 
 

@@ -42,15 +42,14 @@ class Tally:
         self._sign, self._sizes, self._tol = problem.sign, sizes, tol
         self._sample = WorkingSet.first(problem, small=True)
         values = np.abs(self._sample.values(start)[: self._sample.n_components])
-        self._zero = (
-            _ZERO * float(np.median(values[np.isfinite(values)])) if np.isfinite(values).any() else 0.0
-        )
+        values = values[np.isfinite(values)]
+        self._zero = _ZERO * float(np.median(values)) if len(values) else 0.0
         self._best: Result | None = None
         self._minima: list[_Minimum] = []
         self._leaders: list[Result] = []  # the best ends with distinct objectives, whatever their status
         self._evaluations: Counter[str] = Counter()
         self._iterations = self._undefined = 0
-        self._fractions = [0.0, 0]  # the sum over iterations, and their number
+        self._fraction_sum, self._fraction_count = 0.0, 0  # of the active fractions, over all iterations
 
     def add(self, result: Result) -> None:
         if self._best is None or self._better(result, self._best):
@@ -60,8 +59,8 @@ class Tally:
         self._evaluations.update(result.evaluations)
         self._iterations += result.iterations
         if result.mean_active_fraction is not None:
-            self._fractions[0] += result.mean_active_fraction * result.iterations
-            self._fractions[1] += result.iterations
+            self._fraction_sum += result.mean_active_fraction * result.iterations
+            self._fraction_count += result.iterations
         if result.status in FINISHED:
             self._place(result)
         if result.objective is not None and result.status != "unbounded":
@@ -97,7 +96,7 @@ class Tally:
             warnings=warnings,
             iterations=self._iterations,
             evaluations=dict(self._evaluations),
-            mean_active_fraction=self._fractions[0] / self._fractions[1] if self._fractions[1] else None,
+            mean_active_fraction=self._fraction_sum / self._fraction_count if self._fraction_count else None,
             minima=None if best.status == "error" else self._listing(),
         )
 

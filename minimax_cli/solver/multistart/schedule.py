@@ -42,13 +42,8 @@ class Attempt:
             return first
         limit = self.options.time_limit
         left = limit and max(limit - (time.perf_counter() - began), math.ulp(0.0))
-        rest = solve_once(
-            problem,
-            method,
-            replace(self.options, time_limit=left),
-            problem.variables.pack(first.variables),
-            None,
-        )
+        reached = problem.variables.pack(first.variables)
+        rest = solve_once(problem, method, replace(self.options, time_limit=left), reached, None)
         evaluations = {kind: count + first.evaluations[kind] for kind, count in rest.evaluations.items()}
         return replace(rest, iterations=first.iterations + rest.iterations, evaluations=evaluations)
 
@@ -77,7 +72,7 @@ def solve_from_starts(
         try:
             queue.put(0, first)
             with closing(team(_rounds(sampler, tally, options, began), expected)) as results:
-                while not queue.statuses & {"interrupted"} and (finished := next(results, None)):
+                while "interrupted" not in queue.statuses and (finished := next(results, None)):
                     queue.put(*finished)
         except KeyboardInterrupt:
             ending = "interrupted"

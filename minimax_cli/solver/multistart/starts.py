@@ -12,6 +12,8 @@ from minimax_cli.solver.multistart.pruning import Pruned
 # and shorter ones learn sooner.
 _SHORTEST_ROUND = 4
 _ROUND_SHARE = 0.25
+# These kinds of start take turns. The last two change one of the best points.
+_KINDS = ("near the start", "over decades", "disturbed", "partly new")
 # Fresh starts take these radii in turn, as multiples of each variable's size.
 # Far starts are few, as they are slow to solve.
 _RADII = (1.0, 0.5, 2.0, 1.0, 4.0, 0.25, 1.0, 2.0, 0.5, 1.0, 2.0, 10.0)
@@ -58,18 +60,21 @@ class StartSampler:
 
     @np.errstate(all="ignore")
     def draw(self, number: int, best: Sequence[Pruned] = ()) -> Floats:
-        """Four kinds take turns: near the given start, over decades, and two that disturb a `best` point."""
-        random, (turn, kind) = np.random.default_rng([self.seed, number]), divmod(number - 1, 4)
-        if kind == 0 or not best:
+        random = np.random.default_rng([self.seed, number])
+        turn, position = divmod(number - 1, len(_KINDS))
+        kind = _KINDS[position]
+        if kind == "near the start" or not best:
             x = self._near_start(random, _RADII[(turn if best else number - 1) % len(_RADII)])
-        elif kind == 1:
+        elif kind == "over decades":
             x = self._over_decades(random, turn)
         else:
             chosen = best[min(random.geometric(1 - _NEXT_BEST), len(best)) - 1]
-            if chosen.spare.any() and (kind == 3 or turn % 2):
+            if chosen.spare.any() and (kind == "partly new" or turn % 2):
                 x = np.where(chosen.spare, self._among_siblings(random, chosen, turn), chosen.x)
             else:
-                x = (self._disturbed if kind == 2 else self._partly_new)(random, chosen.original, turn)
+                x = (self._disturbed if kind == "disturbed" else self._partly_new)(
+                    random, chosen.original, turn
+                )
         return self._within_bounds(random, np.where(np.isfinite(x), x, self.start))
 
     def _near_start(self, random: np.random.Generator, radius: float) -> Floats:

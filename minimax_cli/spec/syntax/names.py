@@ -52,16 +52,14 @@ class Namespace:
         """The error for an unknown name, with the likeliest correction as its hint."""
         known = [*CONSTANTS, *self.kinds, *local]
         plain = unicodedata.normalize("NFKC", name[:100])
+        numbered = re.fullmatch(r"(.+?)_?(\d+)", plain)
         hint = suggestion(plain, known) or "Define it, or bind it in a 'for'."
         if plain in LIBRARIES:
             hint = f"A built-in name takes no prefix: write pi for {plain}.pi."
         elif plain in ("i", "j") and plain.upper() not in known:
             hint = "Define it, or bind it in a 'for'. The imaginary unit is 1j."
-        elif (parts := re.fullmatch(r"(.+?)_?(\d+)", plain)) and self.kinds.get(parts[1]) in (
-            "variable",
-            "data",
-        ):
-            hint = f"Did you mean {parts[1]}[{parts[2]}]?"
+        elif numbered and self.kinds.get(numbered[1]) in ("variable", "data"):
+            hint = f"Did you mean {numbered[1]}[{numbered[2]}]?"
         elif cut := next((at for at in range(1, len(plain)) if {plain[:at], plain[at:]} <= {*known}), None):
             hint = f"Did you mean {plain[:cut]}*{plain[cut:]}?"
         return SpecError(f"Unknown name {quoted(name)}.", place, hint)

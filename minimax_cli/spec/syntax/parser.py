@@ -33,6 +33,7 @@ from minimax_cli.spec.syntax.vocabulary import FUNCTIONS, REDUCTIONS, SYNONYMS
 
 _COMPARISONS = frozenset({"<", "<=", ">", ">=", "==", "!="})
 _CLOSING = {"(": ")", "[": "]"}
+_LONGEST_SHOWN = 30  # characters of a name or a number in a hint
 _CLAUSE_HINT = "A clause looks like 'j in 1..m' or 'y in linspace(0, 1, 100)'."
 _STRAY_HINTS = {
     ",": "Decimals take a point, and each expression takes a string of its own.",
@@ -110,6 +111,7 @@ class _Parser:
             operators.append(self.advance().kind)
             operands.append(self.arithmetic())
         node = Comparison(operands[0].place, tuple(operands), tuple(operators)) if operators else operands[0]
+        # Pairs cancel, but one pair is kept, so that its operand is still checked to be a condition.
         for place in reversed(denials[: 2 - len(denials) % 2]):
             node = Logic(place, "not", (node,))
         return node
@@ -273,8 +275,10 @@ class _Parser:
             return SpecError(f"This '{token.kind}' closes nothing.", self.here())
         if token.kind not in ("number", "imaginary", "name", "("):
             return SpecError(f"Unexpected {quoted(token.text)}.", self.here(), _STRAY_HINTS.get(token.kind))
-        left = {")": "(...)", "]": "[...]", "superscript": "..."}.get(before.kind, before.text[:30])
-        right = "(...)" if token.kind == "(" else token.text[:30]
+        left = {")": "(...)", "]": "[...]", "superscript": "..."}.get(
+            before.kind, before.text[:_LONGEST_SHOWN]
+        )
+        right = "(...)" if token.kind == "(" else token.text[:_LONGEST_SHOWN]
         hint = f"Write {left}*{right} for a product."
         if before.kind == "number" and token.text == "i":
             hint = f"Write {left}*i for a product, or {left}j for an imaginary number."
@@ -291,9 +295,9 @@ def _product(factors: list[Node], inverted: list[bool]) -> Node:
 
 def _prefixed_call(call: Column) -> SpecError:
     """The error for np.linalg.norm(x), or for x.sum()."""
-    name, prefix, base = call.column[:30], "", call.base
+    name, prefix, base = call.column[:_LONGEST_SHOWN], "", call.base
     while isinstance(base, Column):
-        prefix, base = f"{base.column[:30]}.{prefix}", base.base
+        prefix, base = f"{base.column[:_LONGEST_SHOWN]}.{prefix}", base.base
     if not (name in FUNCTIONS or name in SYNONYMS):
         hint = function_hint(name)
     elif isinstance(base, Word) and base.name in LIBRARIES:

@@ -21,6 +21,8 @@ _INTERVAL_HINTS = {
     "sum": "An integral is approximated by a sum over linspace(a, b, count), times the spacing.",
     "max": f"If this max is the whole component, move its clause to the component's own 'for'. {_GRID_HINT}",
 }
+_PATTERN_HINT = "A 'for' or a sum states a pattern once."
+_HIDDEN_HINT = "Your own names hide the built-in ones. Rename it to use the function."
 _ATTRIBUTE_HINTS = {"T": "Write transpose(A).", "real": "Write real(z).", "imag": "Write imag(z)."}
 
 
@@ -79,7 +81,7 @@ class Resolver:
         self._expanded += bool(self._expanding)
         if self._expanded > limits.EXPANSION:
             message = f"The shorthands expand past the limit of {limits.EXPANSION:,} operations."
-            raise SpecError(message, syntax.place, "A 'for' or a sum states a pattern once.")
+            raise SpecError(message, syntax.place, _PATTERN_HINT)
         node = self._handlers[type(syntax)](syntax, scope)
         self._depth -= 1
         facts = self.facts[node]
@@ -87,7 +89,7 @@ class Resolver:
             raise _too_deep(syntax.place)
         if facts.size > limits.WRITTEN_OUT:
             message = f"Written out, this is past the limit of {limits.WRITTEN_OUT:,} operations."
-            raise SpecError(message, syntax.place, "A 'for' or a sum states a pattern once.")
+            raise SpecError(message, syntax.place, _PATTERN_HINT)
         if not self._is_open(node):
             check_role(node, role, syntax.place)
         if role == "value" and (table := self._table(node)):
@@ -215,7 +217,7 @@ class Resolver:
             what = "a local name" if scope.local(name) or not kind else DESCRIPTIONS[kind]
             hint = f"Write {name}[...] for a subscript, or {name}*(...) for a product."
             if name in FUNCTIONS:
-                hint = "Your own names hide the built-in ones. Rename it to use the function."
+                hint = _HIDDEN_HINT
             raise SpecError(f"{quoted(name)} is {what}, not a function.", call.place, hint)
         if kind:
             return self._expand(call, self._all(call.arguments, scope, "any"), scope)
@@ -283,8 +285,8 @@ class Resolver:
         name = syntax.operator if isinstance(syntax, tree.Reduction) else "list"
         # With a `for`, sum and prod have always meant the built-in ones.
         if name in ("mean", "max", "min") and (scope.local(name) or name in self.names.kinds):
-            hint = "Your own names hide the built-in ones. Rename it to use the function."
-            raise SpecError(f"{quoted(name)} is a name of the spec, and takes no 'for'.", syntax.place, hint)
+            message = f"{quoted(name)} is a name of the spec, and takes no 'for'."
+            raise SpecError(message, syntax.place, _HIDDEN_HINT)
         loop, inner = self.loop(syntax.loop, scope)
         if continuous := intervals(loop):
             message = f"A {name} cannot range over an interval."

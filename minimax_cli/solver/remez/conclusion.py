@@ -11,7 +11,7 @@ from minimax_cli.solver.iterate.full_scan import FullScan
 from minimax_cli.solver.iterate.scaling import Scales
 from minimax_cli.solver.iterate.working_set import WorkingSet
 from minimax_cli.solver.optimality.kkt import OUTSIDE_SHARE, KktReport, check_optimality, zero_level
-from minimax_cli.solver.remez.reference import LinearRows
+from minimax_cli.solver.remez.reference import BOUND, LinearRows
 from minimax_cli.solver.run import Ending, Run
 from minimax_cli.solver.subproblem.local_model import LocalModel, SqpStep
 
@@ -25,10 +25,11 @@ def check_rows(
     run: Run, x: Floats, rows: LinearRows, multipliers: Floats, others: Rows, rounding: float | None
 ) -> KktReport:
     """`others` are further constraints. Without a `rounding`, the objective may pass for zero."""
-    working, on_bounds = WorkingSet(run.problem, rows.components, Rows.join(rows.constraints, others)), 0 * x
-    np.add.at(on_bounds, rows.bounded_variables, multipliers[rows.kinds == 2] * rows.bounds[:, 1])
+    working = WorkingSet(run.problem, rows.components, Rows.join(rows.constraints, others))
+    on_bounds = np.zeros(len(x))
+    np.add.at(on_bounds, rows.bounded_variables, multipliers[rows.kinds == BOUND] * rows.bounds[:, 1])
     on_bounds[working.lower == working.upper] = 0.0  # The working set gives a fixed variable no slopes.
-    multipliers = np.append(multipliers[rows.kinds < 2], np.zeros(len(others)))
+    multipliers = np.append(multipliers[rows.kinds != BOUND], np.zeros(len(others)))
     scales = Scales(working.evaluate(run.start), working.n_components)
     model = LocalModel(working, scales, working.evaluate(x), multipliers)
     if rounding is None:

@@ -46,12 +46,8 @@ def exchanged(
             if (leaving := _leaving(row, multipliers)) is None:
                 return None
             column = tableau[:, leaving] - rows[:held, leaving] @ columns[:held]
-            pivot, length, step, weight = (
-                row[leaving],
-                lengths[entering],
-                excess[entering],
-                multipliers[leaving],
-            )
+            pivot, weight = row[leaving], multipliers[leaving]
+            length, step = lengths[entering], excess[entering]
             tableau[entering] = columns[:held, entering] = excess[entering] = lengths[entering] = 0.0
             tableau[:, leaving] = rows[:held, leaving] = multipliers[leaving] = 0.0
             column[entering], row[leaving] = 1.0, -1.0

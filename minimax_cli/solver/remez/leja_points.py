@@ -8,7 +8,7 @@ import numpy as np
 
 from minimax_cli.problem import Floats
 from minimax_cli.solver.remez.alternation import is_vanishing, opposite_pairs
-from minimax_cli.solver.remez.reference import LinearRows
+from minimax_cli.solver.remez.reference import COMPONENT, CONSTRAINT, LinearRows
 from minimax_cli.system.late_import import import_late
 
 _EQUALITY_WEIGHT = 1e6  # Equalities are sure to hold at the optimum, so they are picked first.
@@ -24,18 +24,18 @@ def leja_reference(rows: LinearRows, x: Floats) -> LinearRows | None:
         )
     if len(pairs) <= n:
         return None
-    values, slopes = rows.values(0 * x), rows[pairs].slopes(x)[:, :-1]
-    is_equality = (rows.kinds[pairs] == 1) & (values[pairs] == -values[pairs + 1])
+    kinds, values, slopes = rows.kinds[pairs], rows.values(0 * x), rows[pairs].slopes(x)[:, :-1]
+    is_equality = (kinds == CONSTRAINT) & (values[pairs] == -values[pairs + 1])
     lengths = np.linalg.norm(slopes, axis=1)
-    for kind in (0, 1):
-        own = np.flatnonzero(rows.kinds[pairs] == kind)
+    for kind in (COMPONENT, CONSTRAINT):
+        own = np.flatnonzero(kinds == kind)
         lengths[own[is_vanishing(lengths[own])]] = np.inf
     slopes *= (np.where(is_equality, _EQUALITY_WEIGHT, 1.0) / lengths)[:, None]
     factors, swaps, _ = linalg.lapack.dgetrf(slopes)
     order = np.arange(len(pairs))
     for position, other in enumerate(swaps.tolist()):
         order[[position, other]] = order[[other, position]]
-    if not len(spare := n + np.flatnonzero(((rows.kinds[pairs] == 0) & (lengths < np.inf))[order[n:]])):
+    if not len(spare := n + np.flatnonzero(((kinds == COMPONENT) & (lengths < np.inf))[order[n:]])):
         return None
     # The last row is a component. Its gradient is a combination of the others', which gives their sides.
     last = spare[len(spare) // 2]

@@ -20,6 +20,8 @@ _NEGATIVE_MULTIPLIER = -1e-6
 _ZERO = EPSILON**1.5
 _OPERATIONS_AT_ONCE = 4e9  # Limits are heeded after about this many.
 
+COMPONENT, CONSTRAINT, BOUND = KINDS = 0, 1, 2
+
 
 def rows_at_once(n: int) -> int:
     """For work that takes 2 n^2 operations a row."""
@@ -27,7 +29,7 @@ def rows_at_once(n: int) -> int:
 
 
 class LinearRows:
-    """Some components, then some constraints, and then some bounds.
+    """Some components, then some constraints, and then some bounds. `kinds` says which each row is.
 
     A bound has three columns: its variable, 1 for an upper or -1 for a lower bound, and its limit.
     """
@@ -43,15 +45,19 @@ class LinearRows:
         self.constraints = no_rows(problem.constraints.dimensions) if constraints is None else constraints
         self.bounds = np.zeros((0, 3)) if bounds is None else bounds
         self.bounded_variables = self.bounds[:, 0].astype(np.int64)
-        self.kinds = np.repeat([0, 1, 2], [len(components), len(self.constraints), len(self.bounds)])
+        self.kinds = np.repeat(KINDS, [len(components), len(self.constraints), len(self.bounds)])
 
     def __len__(self) -> int:
         return len(self.kinds)
 
+    @property
+    def only_components(self) -> bool:
+        return len(self) == len(self.components)
+
     def __getitem__(self, which: Integers) -> LinearRows:
         """The positions ascend."""
         components, constraints, bounds = (
-            which[self.kinds[which] == kind] - np.count_nonzero(self.kinds < kind) for kind in range(3)
+            which[self.kinds[which] == kind] - np.count_nonzero(self.kinds < kind) for kind in KINDS
         )
         return LinearRows(
             self.problem, self.components[components], self.constraints[constraints], self.bounds[bounds]
@@ -72,7 +78,7 @@ class LinearRows:
         return np.concatenate([*(batch.values(x) for batch in self._batches), beyond])
 
     def excess(self, x: Floats, level: float) -> Floats:
-        return self.values(x) - level * (self.kinds == 0)
+        return self.values(x) - level * (self.kinds == COMPONENT)
 
     def slopes(self, x: Floats) -> Floats:
         """The derivatives of the excess by x and, in the last column, by the level."""
@@ -106,7 +112,7 @@ class Levelled:
         forces = multipliers * self._sizes
         self.is_bound = bool(forces.min() >= _NEGATIVE_MULTIPLIER * forces.sum())
         self.multipliers = np.maximum(multipliers, 0.0)
-        self.multipliers /= self.multipliers[rows.kinds == 0].sum()
+        self.multipliers /= self.multipliers[rows.kinds == COMPONENT].sum()
         self.x, self.level = near, 0.0
         self._correct(0.0)
         scatter = measured_rounding(rows.values, self.x, self.x) if measure and self.is_bound else 0.0

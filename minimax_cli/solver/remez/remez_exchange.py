@@ -15,11 +15,11 @@ from minimax_cli.solver.remez.alternation import alternating, by_point, error_si
 from minimax_cli.solver.remez.conclusion import check_rows, ending_of, tolerated_excess
 from minimax_cli.solver.remez.least_squares import fitting_rows, least_squares_step
 from minimax_cli.solver.remez.leja_points import leja_reference
-from minimax_cli.solver.remez.reference import Levelled, LinearRows
+from minimax_cli.solver.remez.reference import COMPONENT, Levelled, LinearRows
 from minimax_cli.solver.run import Ending, Run
 
-_PROBE_POINTS = 200
-_MOST_LINES = 128  # Pieces of members. A probe with more has too few points on each.
+_PROBE_POINTS = 200  # A sample of this size shows whether the problem suits the method.
+_MOST_LINES = 128  # With more pieces of members than this, that sample has too few points on each.
 # Most filters take under ten steps. Many more mean that a ripple has to travel from band to band.
 _MOST_STEPS = 100
 # A step is idle unless it halves the least excess so far, or raises the level by this share of the excess.
@@ -67,7 +67,6 @@ class _Remez:
         self._peaks = Peaks(probe[:0], np.zeros(0))
         self._limits = Peaks(no_rows(run.problem.constraints.dimensions), np.zeros(0))
         self._bounds = _bound_rows(variables.lower, variables.upper)
-        self._bounds = self._bounds[np.isfinite(self._bounds[:, 2])]
         self._alternates = True  # until a reference shows that the model is no Haar system
         self._earlier = LinearRows(run.problem, probe[:0])  # candidates besides the peaks
 
@@ -86,7 +85,7 @@ class _Remez:
             run.check_limits()
             before, reference = reference, self._next_reference(reference, noisy)
             self._move(reference.x, reference.rows, "remez")
-            values = reference.values[reference.rows.kinds == 0]
+            values = reference.values[reference.rows.kinds == COMPONENT]
             excess = self._peaks.values[0] - values.max()
             if excess <= tolerated_excess(run.options.tol, reference.level, reference.rounding) and (
                 ending := self._end(reference.rows, reference.multipliers, reference.rounding)
@@ -95,12 +94,10 @@ class _Remez:
             rise = math.inf if before is None else reference.level - before.level
             noisy |= rise <= reference.rounding
             # In a Haar system any rise leads to the optimum.
-            is_haar = self._alternates and not reference.rows.kinds.any()
-            gains = (
-                rise > reference.rounding + (0.0 if is_haar else _LEAST_RISE * excess)
-                or 0 < excess < least / 2
-            )
-            if (idle := 0 if gains else idle + 1) > _MOST_IDLE:
+            is_haar = self._alternates and reference.rows.only_components
+            least_rise = reference.rounding + (0.0 if is_haar else _LEAST_RISE * excess)
+            idle = 0 if rise > least_rise or 0 < excess < least / 2 else idle + 1
+            if idle > _MOST_IDLE:
                 raise _Unsuited("the level has stopped rising")
             least = min(least, excess)
         raise _Unsuited("the level rises too slowly")
@@ -122,7 +119,7 @@ class _Remez:
 
     def _next_reference(self, last: Levelled | None, noisy: bool) -> Levelled:
         """Once the level has failed to rise, the rows count as `noisy`, and their rounding is measured."""
-        unconstrained = last is None or (not last.rows.kinds.any() and self._is_feasible())
+        unconstrained = last is None or (last.rows.only_components and self._is_feasible())
         if self._alternates and unconstrained and (reference := self._by_alternation(last, noisy)):
             return reference
         candidates = LinearRows(self._problem, self._peaks.rows, self._limits.rows, self._bounds)
@@ -208,5 +205,6 @@ class _Remez:
 
 
 def _bound_rows(lower: Floats, upper: Floats) -> Floats:
-    n = len(lower)
-    return np.column_stack((np.tile(np.arange(n), 2), np.repeat([-1.0, 1.0], n), np.append(lower, upper)))
+    """The finite bounds, as `LinearRows` takes them."""
+    n, limits = len(lower), np.append(lower, upper)
+    return np.column_stack((np.tile(np.arange(n), 2), np.repeat([-1.0, 1.0], n), limits))[np.isfinite(limits)]

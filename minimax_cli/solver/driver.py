@@ -1,6 +1,6 @@
 """One method from one start to a `Result`. Every method ends through here, and is judged alike."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -25,7 +25,7 @@ INTERRUPTED = "Interrupted. Go on from this result with --start."
 def solve_once(
     problem: Problem, method: Method, options: Options, start: Floats, callback: Callback | None
 ) -> Result:
-    before = asdict(problem.evaluations)
+    before = dict(vars(problem.evaluations))
     run = Run(problem, options, start, callback)
     # Overflow and NaN are expected at trial points, and are dealt with by their values.
     with np.errstate(all="ignore"):
@@ -45,7 +45,7 @@ def solve_once(
         n=len(start),
         q=None if components.dimensions else components.count,
         iterations=run.iterations,
-        evaluations={kind: count - before[kind] for kind, count in asdict(problem.evaluations).items()},
+        evaluations={kind: count - before[kind] for kind, count in vars(problem.evaluations).items()},
         mean_active_fraction=sum(fractions) / len(fractions) if fractions else None,
     )
 
@@ -62,6 +62,7 @@ def _solve(run: Run, method: Method) -> Result:
 
 
 def _ending(run: Run, method: Method) -> Ending:
+    """If `auto` stalls on a problem with norms, it tries again with their tips rounded off."""
     ending, rounded_by = _attempt(run, method), getattr(run.problem, "with_round_tips", None)
     if ending.status != "stalled" or ending.trapped or run.options.method != "auto" or rounded_by is None:
         return ending
@@ -121,9 +122,8 @@ def _conclude_unchecked(run: Run, ending: Ending) -> Result:
         if ending.status == "approximate":
             return _report(run, Ending(scan.x, *messages.unconfirmed(ending.message, kkt, scan)), scan, kkt)
     if ending.status == "approximate" and not scan.defined:
-        ending = Ending(
-            ending.x, "stalled", "The method stopped where a formula is undefined. Try --method auto."
-        )
+        message = "The method stopped where a formula is undefined. Try --method auto."
+        ending = Ending(ending.x, "stalled", message)
     keep = ending.status in ("approximate", "unbounded") and scan.defined
     return _report(run, ending, scan if keep else _best_scan(run, scan), None)
 
@@ -143,9 +143,8 @@ def _best_scan(run: Run, last: FullScan) -> FullScan:
     best = defined[0]
     for scan in defined[1:]:
         # A violation too small to count in the rank may still be what bought the lower objective.
-        if scan.violation <= best.violation and Run.rank(scan.objective, scan.violation) < Run.rank(
-            best.objective, best.violation
-        ):
+        ranks_better = Run.rank(scan.objective, scan.violation) < Run.rank(best.objective, best.violation)
+        if ranks_better and scan.violation <= best.violation:
             best = scan
     return best
 
@@ -163,16 +162,15 @@ def _report(run: Run, ending: Ending, scan: FullScan, kkt: KktReport | None) -> 
     warnings = []
     if kkt is not None and ending.status == "converged":
         warnings = solution_warnings.lost_digits(kkt) + solution_warnings.kink(kkt)
-        warnings += solution_warnings.unattained(kkt, run.start) or solution_warnings.other_solutions(
-            kkt, run.start
-        )
+        unattained = solution_warnings.unattained(kkt, run.start)
+        warnings += unattained or solution_warnings.other_solutions(kkt, run.start)
     if kkt is not None:
         warnings += solution_warnings.pole_between_members(problem, scan.x, kkt.model.working.components)
     return Result(
         status=ending.status,
         message=ending.message,
         warnings=warnings,
-        objective=problem.sign * scan.objective + 0.0,
+        objective=problem.sign * scan.objective + 0.0,  # The sum turns -0.0 into 0.0.
         variables=problem.variables.unpack(scan.x),
         stationarity=kkt.stationarity if kkt else None,
         constraint_violation=scan.violation,

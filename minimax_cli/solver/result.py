@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 SCHEMA = 1
 # A printed result shows this many variables, and shortens an array of more entries than this.
 _MOST_SHOWN = 8
+_TEXT_COLUMNS = 78  # A key and its value share these, apart from the colon and the space between them.
 
 Status = Literal[
     "converged",
@@ -119,14 +120,16 @@ def brief(result: Any, keys: tuple[str, ...]) -> str:
     rows = [(key, value) for key in keys if (value := getattr(result, key)) or (key == "objective")]
     for name, value in list(result.variables.items())[:_MOST_SHOWN]:
         array = np.add(value["real"], np.multiply(1j, value["imag"])) if isinstance(value, dict) else value
-        text = np.array2string(np.asarray(array), 78 - width, threshold=_MOST_SHOWN, edgeitems=2)
+        text = np.array2string(np.asarray(array), _TEXT_COLUMNS - width, threshold=_MOST_SHOWN, edgeitems=2)
         rows.append((name, text if np.ndim(array) else f"{array:.9g}"))
     if (hidden := len(result.variables) - _MOST_SHOWN) > 0:
         rows.append(("variables", f"and {hidden} more"))
     rows += [("warning", warning) for warning in result.warnings]
     lines = []
     for key, value in rows:
-        parts = [part for line in str(value).splitlines() for part in textwrap.wrap(line, 78 - width)]
+        parts = [
+            part for line in str(value).splitlines() for part in textwrap.wrap(line, _TEXT_COLUMNS - width)
+        ]
         lines.append(f"{key:>{width}}: " + ("\n" + " " * (width + 2)).join(parts))
     return "\n".join(lines)
 

@@ -87,9 +87,8 @@ class WorkingSet:
         self.constrained = len(constraints) > 0
         self.bounded = bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
         self.linear = problem.components.linear and (not self.constrained or problem.constraints.linear)
-        self.complete = is_whole(problem.components, components) and is_whole(
-            problem.constraints, constraints
-        )
+        has_all_components = is_whole(problem.components, components)
+        self.complete = has_all_components and is_whole(problem.constraints, constraints)
         self.costly = is_costly(problem.components, len(self.lower))
         self.is_squared = False
         self.sparse = is_sparse(problem)
@@ -99,6 +98,7 @@ class WorkingSet:
         self.least_tolerance = self.least_gap = 0.0
         self._fixed = (self.lower == self.upper).nonzero()[0]
         self._gap = 0.0  # how far below the other components a stand-in for -inf lies, once one was needed
+        # For each role: its functions, the batch of its rows, and where those begin and end in the set.
         self._parts: list[tuple[Functions, Batch, int, int]] = [
             (problem.components, problem.components.select(components), 0, self.n_components)
         ]
@@ -209,11 +209,15 @@ class WorkingSet:
         return math.inf
 
     def raw_jacobian(self, x: Floats, which: Integers | None) -> AnyMatrix:
+        """The Jacobian as the problem gives it, with any undefined entries."""
+
         def of_batch(batch: Batch, own: Integers | None) -> AnyMatrix:
             return cast(SparseBatch, batch).sparse_jacobian(x, own) if self.sparse else batch.jacobian(x, own)
 
-        if which is None or not self.constrained:
-            return stack([of_batch(batch, which) for _, batch, _, _ in self._parts])
+        if not self.constrained:
+            return of_batch(self._parts[0][1], which)
+        if which is None:
+            return stack([of_batch(batch, None) for _, batch, _, _ in self._parts])
         pieces = [
             (batch, which[(which >= low) & (which < high)] - low) for _, batch, low, high in self._parts
         ]
@@ -262,16 +266,15 @@ class WorkingSet:
         total = None
         for functions, batch, low, high in self._parts:
             own = (which >= low) & (which < high) if self.constrained else slice(None)
-            if not functions.linear and len(rows := which[own]):
-                hessian = cast(SparseBatch, batch).sparse_hessian if self.sparse else batch.hessian
-                step = (
-                    max(int(_HESSIAN_WORK / max(functions.hessian_cost, 1.0)), 1) if self.large else len(rows)
-                )
-                for top in range(0, len(rows), step):
-                    if top:
-                        checkpoint()
-                    part = hessian(x, rows[top : top + step] - low, weights[own][top : top + step])
-                    total = part if total is None else total + part
+            if functions.linear or not len(rows := which[own]):
+                continue
+            hessian = cast(SparseBatch, batch).sparse_hessian if self.sparse else batch.hessian
+            step = max(int(_HESSIAN_WORK / max(functions.hessian_cost, 1.0)), 1) if self.large else len(rows)
+            for first in range(0, len(rows), step):
+                if first:
+                    checkpoint()
+                part = hessian(x, rows[first : first + step] - low, weights[own][first : first + step])
+                total = part if total is None else total + part
         if total is not None and len(self._fixed):
             total = without_rows(without_columns(total, self._fixed), self.lower == self.upper)
         return total
@@ -292,9 +295,8 @@ class WorkingSet:
         """Whether a row is a "component" or a "constraint", and which."""
         if position < self.n_components:
             return "component", self.problem.components.describe(self.components[[position]])[0]
-        return "constraint", self.problem.constraints.describe(
-            self.constraints[[position - self.n_components]]
-        )[0]
+        row = self.constraints[[position - self.n_components]]
+        return "constraint", self.problem.constraints.describe(row)[0]
 
 
 @dataclass(frozen=True)
@@ -324,9 +326,8 @@ class _Zeros:
 
 def is_costly(functions: Functions, n: int) -> bool:
     """Whether the rows' arithmetic, rather than the solver's own, sets the time of an iteration."""
-    return functions.dimensions == 0 and functions.hessian_cost > max(
-        _COSTLY_OPERATIONS, _COSTLY_OPERATIONS_PER_ENTRY * n * n
-    )
+    least = max(_COSTLY_OPERATIONS, _COSTLY_OPERATIONS_PER_ENTRY * n * n)
+    return functions.dimensions == 0 and functions.hessian_cost > least
 
 
 def sample_sizes(problem: Problem, *, small: bool = False) -> tuple[int, int]:

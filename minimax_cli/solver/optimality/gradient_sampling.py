@@ -31,9 +31,8 @@ def check_at_kink(kkt: KktReport, scales: Scales) -> KktReport:
     """The report with the decrease that the sampled gradients leave, if that is less."""
     model, penalty = kkt.model, kkt.penalty
     working, x = model.working, model.point.x
-    active = (model.point.values[: working.n_components] >= model.point.objective - kkt.allowance).nonzero()[
-        0
-    ]
+    values = model.point.values[: working.n_components]
+    active = np.flatnonzero(values >= model.point.objective - kkt.allowance)
     if working.linear or working.sparse or len(active) * len(x) * _SAMPLES > _MOST_ENTRIES:
         return kkt
     sizes = scales.sizes(x)

@@ -97,7 +97,11 @@ class KktReport:
 
 def objective_rounding(model: LocalModel, multipliers: Floats) -> float:
     """The rounding error to be expected in the objective."""
-    return float(multipliers @ model.rounding) + _second_order(model, 2 * EPSILON * np.abs(model.point.x))
+    return float(multipliers @ model.rounding) + _curvature_in_last_bits(model)
+
+
+def _curvature_in_last_bits(model: LocalModel) -> float:
+    return _second_order(model, 2 * EPSILON * np.abs(model.point.x))
 
 
 def _second_order(model: LocalModel, last_bits: Floats) -> float:
@@ -146,21 +150,20 @@ def check_optimality(
     point = model.point
     rounding = max(objective_rounding(model, step.multipliers), floor)
     allowed, n_components = allowed_violation(model, tol), model.working.n_components
-    feasible = (point.values[n_components:] <= allowed).all()
+    feasible, violation = (point.values[n_components:] <= allowed).all(), model.violation(point.values)
+
+    def worth(multipliers: Floats) -> float:
+        # At a feasible point the multipliers say what a violation is worth. The penalty may be far more.
+        return float(multipliers[n_components:] @ model.constraint_scales) if feasible else penalty
 
     def weight_of_violation(candidate: SqpStep) -> float:
-        # At a feasible point the multipliers say what a violation is worth. The penalty may be far more.
-        if not feasible:
-            return penalty
-        net = float(candidate.multipliers[n_components:] @ model.constraint_scales)
-        if candidate.interior is None:
-            return net
+        if candidate.interior is None or not feasible:
+            return worth(candidate.multipliers)
         # Both sides of an equality have large interior multipliers, which cancel but for their rounding.
-        share = _VIOLATION_ROUNDING / max(model.violation(point.values), _VIOLATION_ROUNDING)
-        return max(net, share * float(candidate.interior.rows[n_components:] @ model.constraint_scales))
+        share = _VIOLATION_ROUNDING / max(violation, _VIOLATION_ROUNDING)
+        return max(worth(candidate.multipliers), share * worth(candidate.interior.rows))
 
-    worth = float(step.multipliers[n_components:] @ model.constraint_scales) if feasible else penalty
-    rounding += worth * min(model.violation(point.values), _VIOLATION_ROUNDING)
+    rounding += worth(step.multipliers) * min(violation, _VIOLATION_ROUNDING)
     if point.objective == 0:
         rounding = max(rounding, TINY)
     allowance = max(tol * abs(point.objective) + rounding, _LEAST_ALLOWANCE)
@@ -179,7 +182,7 @@ def check_optimality(
         return kkt
 
     def report_of(candidate: SqpStep) -> KktReport:
-        gap, residual = _duality_gap(model, candidate, weight_of_violation(candidate))
+        gap, residual = _duality_gap(model, candidate, weight_of_violation(candidate) * violation)
         decrease = gap + 0.5 * metric.inverse_form(residual)
         first_order = bool(np.square(residual / np.sqrt(damping)).sum() <= allowance)
         return KktReport(model, candidate, penalty, tol, decrease, rounding, first_order, allowed)
@@ -216,10 +219,6 @@ def check_at_zero(model: LocalModel, scales: Scales, tol: float) -> KktReport | 
     return kkt if kkt.passed else None
 
 
-def _all_multipliers(step: SqpStep) -> Floats:
-    return step.multipliers if step.interior is None else step.interior.rows
-
-
 def _weighted_slopes(model: LocalModel, multipliers: Floats) -> tuple[Floats, Floats]:
     """The weighted sums of the gradients, and of their magnitudes."""
     active = multipliers.nonzero()[0]
@@ -249,14 +248,13 @@ def _region_damping(model: LocalModel, step: SqpStep, allowance: float) -> Float
     return np.maximum(allowance / reach / reach, floor)
 
 
-def _duality_gap(model: LocalModel, step: SqpStep, penalty: float) -> tuple[float, Floats]:
+def _duality_gap(model: LocalModel, step: SqpStep, penalty_term: float) -> tuple[float, Floats]:
     """How far the weighted rows lie below their levels, and the gradient of the Lagrangian above rounding."""
-    working, point, multipliers = model.working, model.point, _all_multipliers(step)
+    working, point = model.working, model.point
+    multipliers = step.multipliers if step.interior is None else step.interior.rows
     active = multipliers.nonzero()[0]
     levels = np.where(active < working.n_components, point.objective, 0.0)
-    gap = float(multipliers[active] @ (levels - point.values[active])) + penalty * model.violation(
-        point.values
-    )
+    gap = float(multipliers[active] @ (levels - point.values[active])) + penalty_term
     residual, terms = _weighted_slopes(model, multipliers)
     if step.interior is not None:
         distances, pull = model.bound_terms(step.interior.bounds)
@@ -278,7 +276,7 @@ def is_lost_in_rounding(kkt: KktReport) -> bool:
     """
     model = kkt.model
     objective = abs(model.point.objective)
-    curving = 0.0 if kkt.at_kink else _second_order(model, 2 * EPSILON * np.abs(model.point.x))
+    curving = 0.0 if kkt.at_kink else _curvature_in_last_bits(model)
     hidden, unresolved = kkt.rounding > _HIDDEN_SHARE * objective, curving > kkt.tol * objective
     if not (hidden or unresolved):
         return False

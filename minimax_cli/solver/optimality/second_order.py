@@ -40,20 +40,20 @@ def find_lower_point(kkt: KktReport, scales: Scales, *, level_moves: bool = Fals
     model, penalty = kkt.model, kkt.penalty
     here = model.merit(model.point, penalty)
     margin = kkt.allowance + kkt.tol * abs(here) + _CLEAR_ROUNDINGS * kkt.rounding
+    most_violation = model.violation(model.point.values) + _VIOLATION_SLACK
     shares = model.multipliers[: model.working.n_components]
 
     def is_better(trial: Iterate) -> bool:
         return seems_better(trial) and seems_better(model.working.confirmed(trial))
 
     def seems_better(trial: Iterate) -> bool:
-        if (
-            not trial.defined
-            or model.violation(trial.values) > model.violation(model.point.values) + _VIOLATION_SLACK
-        ):
+        if not trial.defined or model.violation(trial.values) > most_violation:
             return False
         fall = here - model.merit(trial, penalty)
-        if fall > margin or not (level_moves and fall >= -kkt.rounding):
-            return fall > margin
+        if fall > margin:
+            return True
+        if not (level_moves and fall >= -kkt.rounding):
+            return False
         return bool(shares @ (model.point.values - trial.values)[: len(shares)] > _LEVEL_MOVE_FALL * margin)
 
     sizes = model.natural_sizes(scales.sizes(model.point.x))

@@ -20,7 +20,10 @@ _PENALTY_MARGIN = 10
 _SHIFT = 1e-2
 # Each round puts rows closer to the peaks, so that the working set shows their curvature.
 _NEIGHBOUR_ROUNDS = 3
-_CLEAR_GAIN = 1e-2  # of the objective
+# That is done for this many of the highest peaks for each variable, and a few more.
+_PEAKS_A_VARIABLE, _MORE_PEAKS = 4, 20
+# A step that promises this share of the objective clearly beats the point.
+_CLEAR_GAIN = 1e-2
 
 
 def verify(problem: Problem, scan: FullScan, start: Floats, tol: float) -> tuple[KktReport, bool] | None:
@@ -61,7 +64,7 @@ def verify(problem: Problem, scan: FullScan, start: Floats, tol: float) -> tuple
 def _with_peaks(functions: Functions, rows: Rows, peaks: Peaks, x: Floats) -> Rows:
     if is_whole(functions, rows):
         return rows
-    tops = functions.search.local_search(x, peaks.rows[:1]).rows[: 4 * len(x) + 20]
+    tops = functions.search.local_search(x, peaks.rows[:1]).rows[: _PEAKS_A_VARIABLE * len(x) + _MORE_PEAKS]
     rows = Rows.join(rows, peaks.rows, tops)
     for _ in range(_NEIGHBOUR_ROUNDS):
         rows = Rows.join(rows, functions.search.surround(tops, rows))

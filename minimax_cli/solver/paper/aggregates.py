@@ -27,11 +27,10 @@ class Aggregate(Smoothing):
         weights /= weights.sum()  # (4)
         gradient, outer = np.zeros(self.n), np.zeros((self.n, self.n))
         for part, rows in jacobian(active):
-            gradient += weights[part] @ rows
+            gradient += weights[part] @ rows  # (3)
             outer += (rows.T * weights[part]) @ rows
-        return SmoothedDerivatives(
-            active, weights, gradient, (outer - np.outer(gradient, gradient)) / t
-        )  # (3), (5)
+        curvature = (outer - np.outer(gradient, gradient)) / t  # (5)
+        return SmoothedDerivatives(active, weights, gradient, curvature)
 
 
 class GrowingAggregate(Aggregate):

@@ -26,8 +26,7 @@ _UNBOUNDED_FALL = 1e30
 
 def algorithm_1(kind: type[Smoothing], run: Run) -> Ending:
     run.limit_iterations(_ITERATION_LIMIT)
-    with np.errstate(all="ignore"):
-        return _Descent(kind, run).solve()
+    return _Descent(kind, run).solve()
 
 
 class _Descent:

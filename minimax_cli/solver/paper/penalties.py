@@ -36,7 +36,7 @@ class LevelPenalty(Smoothing):
         )
 
     def start(self, values: Floats) -> tuple[float, float]:
-        t = self.options.t0 or 1.0
+        t, _ = super().start(values)
         return t, self.balanced_level(values, t)
 
     def balanced_level(self, values: Floats, t: float) -> float:

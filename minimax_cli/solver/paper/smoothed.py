@@ -11,6 +11,7 @@ from minimax_cli.solver.paper.interface import SmoothedDerivatives, Smoothing
 
 # Only this many entries of the Jacobian are held at once, so that memory does not grow with q times n.
 _CHUNK_ENTRIES = 1 << 18
+_LEAST_CHUNK = 256  # rows, however many variables there are
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class SmoothedObjective:
     def __init__(self, components: Batch, smoothing: Smoothing) -> None:
         self.components = components
         self.smoothing = smoothing
-        self._chunk = max(256, _CHUNK_ENTRIES // smoothing.n)
+        self._chunk = max(_LEAST_CHUNK, _CHUNK_ENTRIES // smoothing.n)
 
     def point(self, x: Floats, level: float, values: Floats, t: float) -> SmoothedIterate:
         derivatives = self.smoothing.derivatives(values, level, t, partial(self._jacobian_chunks, x))

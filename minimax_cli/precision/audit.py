@@ -13,7 +13,7 @@ from minimax_cli.model.graph.terms import LONG_SUM
 from minimax_cli.precision.answer import Answer, Sequel
 from minimax_cli.problem import Functions, Peaks, Rows
 from minimax_cli.proof.branch_and_bound import SEVEN_DIGITS
-from minimax_cli.proof.maximum import Enclosed, enclose_objective, enclose_rows, enclose_violation
+from minimax_cli.proof.maximum import NOT_ASKED, Enclosed, enclose_objective, enclose_rows, enclose_violation
 from minimax_cli.proof.near_limits import rows_near_limits
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.search.ranking import joined
@@ -86,14 +86,15 @@ class Auditor:
         model, sequel, result = self._model, self._sequel, answer.result
         assert result.objective is not None
         claimed, violation = model.sign * result.objective, result.constraint_violation or 0.0
-        budget, proof, constraints = self._budget(answer), None, None
+        budget = None if sequel.prove is False else self._budget(answer)
+        proof = constraints = None
         negligible = 0.0 if sequel.prove else self.negligible(answer)
-        note: str | None = "it was not asked for"
+        note: str | None = NOT_ASKED
         try:
-            if sequel.prove is not False:
+            if budget:
                 proof = enclose_objective(model, answer.x, claimed, sequel.bits, budget, negligible)
                 note = proof.failure
-                constraints = enclose_violation(model, answer.x, violation, abs(claimed), sequel.bits, budget)
+            constraints = enclose_violation(model, answer.x, violation, abs(claimed), sequel.bits, budget)
         except Stop:
             note = note if proof else _OUT_OF_TIME
         bound = None if proof is None or proof.failure else proof.upper

@@ -27,6 +27,7 @@ _CONSTRAINT_SAMPLE = 64
 _OF_RANGE, _OF_TERMS = 1e-8, 1e-10
 _NEAR_ZERO = 1e-40  # A maximum of zero has no relative gap to reach, so the work ends at this one.
 
+NOT_ASKED = "it was not asked for"
 ZERO_OBJECTIVE = "the objective is zero to within rounding"
 
 
@@ -69,12 +70,15 @@ def enclose_objective(
 
 
 def enclose_violation(
-    model: Model, x: Sequence[Any], claimed: float, size: float, bits: int, budget: Budget
+    model: Model, x: Sequence[Any], claimed: float, size: float, bits: int, budget: Budget | None
 ) -> Enclosed:
-    """For the constraints on intervals. `size` is a value beside which a violation may be negligible."""
+    """For the constraints on intervals. `size` is a value beside which a violation may be negligible.
+
+    Without a budget there is no proof, and only the rows near limits are looked at.
+    """
     functions, near = model.constraints, np.array(x, dtype=float)
     found = Enclosed(-math.inf, -math.inf, joined([], functions.dimensions))
-    if not functions.dimensions:
+    if not functions.dimensions or (budget is None and not model.exact.with_limits("constraint")):
         return found
     rows = functions.search.sample(_CONSTRAINT_SAMPLE * len(functions.families))
     batch = functions.select(rows)
@@ -85,7 +89,9 @@ def enclose_violation(
         own = family.owns(rows)
         slack = _OF_RANGE * _largest(values[own]) + min(_OF_TERMS * _largest(terms[own]), size)
         bounds = Bounds(claimed + slack, floor=claimed, slack=slack)
-        failure = _cover(model, "constraint", position, Prover(x, bits, bounds, budget))
+        failure = (
+            _cover(model, "constraint", position, Prover(x, bits, bounds, budget)) if budget else NOT_ASKED
+        )
         if failure and len(close := rows_near_limits(model, "constraint")):
             own = family.owns(close)
             _visit(model, "constraint", close[own], Prover(x, bits, bounds, Budget(SECOND)))

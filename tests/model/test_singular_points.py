@@ -135,8 +135,9 @@ def test_a_maximum_beyond_the_reach_of_doubles_is_found_without_a_proof(target, 
     assert result.objective == pytest.approx((high - low) / 2, rel=1e-7)
 
 
-def test_a_constraint_holds_beyond_the_reach_of_doubles():
-    result = solve(A, ["a"], over("y in interval(1, inf)", "a >= y*exp(y)/(1 + y)/exp(y)"))
+@pytest.mark.parametrize("prove", [None, False])
+def test_a_constraint_holds_beyond_the_reach_of_doubles(prove):
+    result = solve(A, ["a"], over("y in interval(1, inf)", "a >= y*exp(y)/(1 + y)/exp(y)"), prove=prove)
     assert (result.status, result.objective) == ("converged", pytest.approx(1, rel=1e-7))
 
 

@@ -22,6 +22,8 @@ from minimax_cli.problem import Floats, Integers, Rows
 
 _DOUBLE_ACCURACY = 2.0**-50
 LOST_BITS = 64  # of the working precision, which rounding may take from a row
+# So many more bits hold 1 - y for any double y, at a fraction of the cost of a limit.
+_EXPONENT_RANGE = 1074
 _BLOCK = 1024  # rows, as each of Arb's numbers is a Python object
 _BLOCK_ENTRIES, _LEAST_BLOCK = 50_000, 32  # Limits are heeded between blocks, so long rows get smaller ones.
 
@@ -56,7 +58,10 @@ class ExactRows:
     @np.errstate(all="ignore")
     def of_family(self, family: ExactFamily, x: Rationals, places: Places) -> Floats:
         checkpoint()
-        mid, radius, vague = self._enclosed(family, x, places)
+        mid, radius, vague = self._enclosed(family, x, places, self.bits)
+        if vague.any() and (bits := self.bits + _EXPONENT_RANGE) < LIMIT_BITS:
+            own = np.flatnonzero(vague)
+            mid[own], radius[own], vague[own] = self._enclosed(family, x, places[own], bits)
         if vague.any():
             mid[vague], radius[vague] = family.limits(x, places[vague])
         mid[np.abs(mid) <= radius] = 0.0
@@ -66,8 +71,10 @@ class ExactRows:
             mid[undefined] = np.where(evaluate(family.term, given) == -np.inf, -np.inf, np.nan)
         return mid
 
-    def _enclosed(self, family: ExactFamily, x: Rationals, places: Places) -> tuple[Floats, Floats, Any]:
-        with ArbBalls(self.bits) as balls:
+    def _enclosed(
+        self, family: ExactFamily, x: Rationals, places: Places, bits: int
+    ) -> tuple[Floats, Floats, Any]:
+        with ArbBalls(bits) as balls:
             mid, radius = family.values(balls, balls.rationals(x), places)
         return mid, radius, ~(radius <= _DOUBLE_ACCURACY * np.abs(mid) + self.resolution)
 
@@ -77,7 +84,7 @@ class ExactRows:
         jacobian = np.empty((len(rows), len(x)), dtype=object)
         for family, own in self._by_family(rows):
             places = family.places(rows[own])
-            vague = self._enclosed(family, x, places)[2]
+            vague = self._enclosed(family, x, places, self.bits)[2]
             for part, bits in ((~vague, self.bits), (vague, LIMIT_BITS)):
                 if part.any():
                     jacobian[own[part]] = self._gradients(family, x, places[part], bits)

@@ -7,6 +7,7 @@ from model.support import HEAD, all_values, check_derivatives, differences, from
 
 import minimax_cli
 from minimax_cli.model.graph.terms import ordered
+from minimax_cli.model.lowering.domain import Domain
 from minimax_cli.spec.errors import SpecError
 
 
@@ -271,3 +272,12 @@ def test_a_table_is_a_matrix_of_its_numeric_columns(tmp_path, expression, loop, 
 def test_the_maximum_is_proven(expression, loop, optimum):
     result = solved("variables = { x = [1, 1] }\n" + statement(expression, loop), prove=True)
     assert optimum - 1e-15 <= result.proven_bound <= optimum + 1e-7
+
+
+def test_the_subscripts_of_all_pairs_are_checked_without_a_pass(monkeypatch):
+    monkeypatch.setattr(Domain, "_sampled", lambda *_: pytest.fail("members were evaluated"))
+    text = """
+        variables.p = { for = "i in 1..1000", start = 0 }
+        components = [{ expr = "p[i] - p[k]", for = "i in 1..1000, k in i+1..1000" }]
+    """
+    assert minimax_cli.load(text=text).model.components.count == 499_500

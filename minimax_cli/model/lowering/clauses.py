@@ -40,6 +40,7 @@ class IndexSet:
     at: Callable[[Term], Term | TableView]
     ordered: bool = False
     whole: bool = False
+    last: Term | None = None  # the end of a range
 
 
 def is_interval(clause: tree.Clause) -> bool:
@@ -105,7 +106,7 @@ def _range(lowering: Lowering, node: tree.Range) -> IndexSet:
 
     first, last = end(node.first), end(node.last)
     count = algebra.shift(_difference(last, first), 1)
-    return IndexSet(count, lambda position: call("count_from", position, first), ordered=True, whole=True)
+    return IndexSet(count, lambda at: call("count_from", at, first), ordered=True, whole=True, last=last)
 
 
 def _difference(left: Term, right: Term) -> Term:

@@ -189,6 +189,11 @@ class Domain:
         with lowering.apart() as checks:
             meaning = self.meanings[clause.index] = source.at(position)
         self.verify(checks)
+        if source.last is not None and isinstance(meaning, Term):
+            # In i+1..m the first value and the position are never both large, which their sum cannot show.
+            bounds = lowering.enclosure(meaning)
+            high = min(bounds.high, lowering.enclosure(source.last).high)
+            lowering.enclosures[meaning] = bounds._replace(high=high)
         if isinstance(meaning, TableView):
             meaning = algebra.call("count_from", position, lowering.graph.one)
         grid = meaning if source.ordered and not source.whole else None

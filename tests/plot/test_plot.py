@@ -297,3 +297,11 @@ def test_a_range_is_drawn_as_the_deviation_of_each_entry(component, factor):
 def test_a_difference_of_other_extremes_stays_a_bar():
     (bars, *_), result = drawn(ZONE.format("max(v) - min(v - 1)"))
     assert [bar.get_height() for bar in bars.patches] == pytest.approx([result.objective])
+
+
+def test_a_grid_of_a_hundred_billion_points_is_drawn_from_a_sample(monkeypatch):
+    monkeypatch.setattr("minimax_cli.report.plot.samples.GRID_SAMPLE", 20_000)
+    (error, *_), result = drawn(spec("abs(a + b*y - exp(y))", "y in linspace(0, 1, 1e11)"))
+    limits = error.dataLim
+    assert (limits.x0, limits.x1) == pytest.approx((0, 1), abs=1e-3)
+    assert (limits.y0, limits.y1) == pytest.approx((-result.objective, result.objective), rel=1e-3)

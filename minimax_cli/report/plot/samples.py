@@ -27,6 +27,8 @@ COLUMNS = 1_200
 CELLS = 240  # along each side of a heat map
 LINE_POINTS = 4_001  # along an interval
 INTERVAL_POINTS = 1_000_000  # over all the intervals of a family
+LONGEST_GRID = 1_000_000_000  # that is evaluated in full; a longer one is drawn from a sample
+GRID_SAMPLE = 5_000_000
 PROBES = 64  # points at which doubles are checked against Arb
 
 
@@ -138,6 +140,13 @@ class Trace:
         family = self.family
         if not family.intervals and self._in_arb:
             yield _spread_out(self.members, MOST_VALUES), None
+            return
+        if not family.intervals and self.members > LONGEST_GRID and all(family.ordered):
+            # Even steps could fall in step with a wave, or with the rows of a plane.
+            drawn = np.random.default_rng(0).integers(self.members, size=GRID_SAMPLE)
+            chosen = np.sort(np.append(drawn, [0, self.members - 1]))
+            for first in range(0, len(chosen), family.block):
+                yield chosen[first : first + family.block], None
             return
         if not family.intervals:
             for first in range(0, self.members, family.block):

@@ -115,6 +115,8 @@ class Auditor:
 
     def _budget(self, answer: Answer) -> Budget:
         sequel, result = self._sequel, answer.result
+        if result.status == "interrupted":
+            return Budget(SECOND, _COMFORTABLE, sequel.check_time)
         if sequel.prove:
             return Budget(math.inf, _COMFORTABLE_IF_ASKED, sequel.check_time)
         work = sum(result.evaluations.values()) * (_WORK_OF_A_ROW + len(answer.x)) + sequel.work_in_arb

@@ -10,6 +10,7 @@ from contextvars import ContextVar
 
 import numpy as np
 
+from minimax_cli.deadline import checkpoint
 from minimax_cli.problem import Floats, Integers, Peaks, Rows
 from minimax_cli.progress import Advance
 from minimax_cli.quick_dataclass import dataclass
@@ -22,7 +23,7 @@ from minimax_cli.search.peaks.planes import plane_peaks
 from minimax_cli.search.ranking import highest
 
 _JOBS_WANTED = 32  # A family is cut into about this many jobs, so that threads finish together.
-_MOST_BLOCKS_A_JOB = 16  # Ctrl-C waits for a job to end, so jobs stay short.
+_MOST_BLOCKS_A_JOB = 16  # Ctrl-C and the time limit wait for a job to end, so jobs stay short.
 _ROOM_TO_REFINE = 16  # A job on intervals may grow to this many times its first points.
 
 
@@ -66,6 +67,7 @@ def cut(
         points = 1
         step = family.block * min(math.ceil(size / family.block / _JOBS_WANTED), _MOST_BLOCKS_A_JOB)
     for first in range(0, size, step):
+        checkpoint()
         members = range(first, min(first + step, size))
         own = rows_of(family, known, members) if family.intervals else None
         share = math.ceil(limit * len(members) / size)
@@ -74,6 +76,7 @@ def cut(
 
 def perform(job: ScanJob, family: Family, dimensions: int, x: Floats, effort: Effort) -> JobResult:
     """Search the intervals of the job's members, or evaluate all of them if they have none."""
+    checkpoint()
     count = len(job.members) * family.pieces
     if job.known is not None:
         landscape = Landscape(family, dimensions, x)

@@ -1,5 +1,6 @@
 """One method from one start to a `Result`. Every method ends through here, and is judged alike."""
 
+import time
 from dataclasses import replace
 from functools import partial
 
@@ -20,6 +21,9 @@ from minimax_cli.solver.run import Callback, Ending, Method, Run, Stop
 from minimax_cli.system.late_import import import_late
 
 INTERRUPTED = "Interrupted. Go on from this result with --start."
+# After a time limit or Ctrl-C, the last scan may take this long, or this share of the time so far.
+_LAST_SCAN_SECONDS = 1.5
+_LAST_SCAN_SHARE = 0.1
 
 
 def solve_once(
@@ -55,9 +59,14 @@ def _solve(run: Run, method: Method) -> Result:
     try:
         run.start, warnings = usable_start(run.problem, run.start)
         run.latest = run.best = run.start
-        result = _conclude(run, _ending(run, method))
+        ending = _ending(run, method)
+        result = _conclude_promptly(run, ending) if ending.status == "time_limit" else _conclude(run, ending)
     except KeyboardInterrupt:
-        result = _after_interruption(run)
+        ending = Ending(run.latest, "interrupted", INTERRUPTED)
+        try:
+            result = _conclude_promptly(run, ending)
+        except KeyboardInterrupt:
+            result = _without_last_scan(run, ending)
     return replace(result, warnings=warnings + result.warnings)
 
 
@@ -86,15 +95,24 @@ def _attempt(run: Run, method: Method) -> Ending:
         return Ending(run.latest, "stalled", message)
 
 
-def _after_interruption(run: Run) -> Result:
-    ending = Ending(run.latest, "interrupted", INTERRUPTED)
+def _conclude_promptly(run: Run, ending: Ending) -> Result:
+    """The user has asked to stop, so the scan that gives the objective may take only a little longer."""
+    seconds = max(_LAST_SCAN_SECONDS, _LAST_SCAN_SHARE * (time.perf_counter() - run.began))
+    clock = Run(run.problem, replace(run.options, time_limit=seconds), run.start, None)
     try:
-        return _conclude(run, ending)
-    except KeyboardInterrupt:
-        # A second Ctrl-C abandons the last scan, and only a scan may give the objective.
-        return Result(
-            status="interrupted", message=INTERRUPTED, variables=run.problem.variables.unpack(run.latest)
-        )
+        with watched_by(clock.check_time):
+            return _conclude(run, ending)
+    except Stop:
+        return _without_last_scan(run, ending)
+
+
+def _without_last_scan(run: Run, ending: Ending) -> Result:
+    """Only a scan may give the objective, so this is the best point that had one, if there is any."""
+    problem, result = run.problem, Result(status=ending.status, message=ending.message)
+    if run.best_scan is None:
+        warning = "There was no time to find the maximum at this point. `minimax eval --start` finds it."
+        return replace(result, variables=problem.variables.unpack(ending.x), warnings=[warning])
+    return _report(run, ending, run.best_scan, None)
 
 
 def _conclude(run: Run, ending: Ending) -> Result:

@@ -59,9 +59,11 @@ class Run:
         self.active_fractions: list[float] = []
         # A method that runs the KKT check itself sets this, so that its failures are not checked again.
         self.checks_optimality = False
+        self.best_scan: FullScan | None = None  # at `best`, once a point has been offered
+        self.began = time.perf_counter()
         self._best_rank = (math.inf, math.inf)
         self._callback = callback
-        self._deadline = None if options.time_limit is None else time.perf_counter() + options.time_limit
+        self._deadline = None if options.time_limit is None else self.began + options.time_limit
 
     def limit_iterations(self, default: int) -> None:
         """Set the method's own limit, unless the user gave one."""
@@ -72,6 +74,7 @@ class Run:
         """Remember x if it is the best so far. The figures must be those over all rows."""
         if math.isfinite(objective) and (rank := self.rank(objective, violation)) < self._best_rank:
             self.best, self._best_rank = x.copy(), rank
+            self.best_scan = FullScan(self.best, float(objective), float(violation))
 
     @staticmethod
     def rank(objective: float, violation: float) -> tuple[float, float]:

@@ -8,6 +8,8 @@ from acceptance.solving import example
 from solver.problems import bounded, load, over, solve
 
 import minimax_cli
+from minimax_cli.settings import choose_options
+from minimax_cli.solver import driver
 
 A, AB = {"a": 1}, {"a": 0, "b": 0}
 
@@ -236,3 +238,30 @@ def test_an_early_stop_costs_one_scan():
     result = minimax_cli.solve(minimax_cli.load(example(7), set={"q": 1e6}), max_iter=6)
     assert result.objective == pytest.approx(example_7(result.variables["x"], result.q), rel=1e-9)
     assert result.evaluations["values"] < 1.1 * result.q
+
+
+# No enclosure clears a cell of so fast a wave, and a scan of all its members would take an hour.
+ENDLESS_SCAN = """
+    variables.a = 1
+    components = [{ expr = "abs(a - sin(1e11*y) + sin(1e11*y + 0.1))", for = "y in linspace(0, 1, 1e11)" }]
+"""
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_time_limit_ends_a_scan_and_claims_no_objective(threads, monkeypatch):
+    monkeypatch.setattr(driver, "_LAST_SCAN_SECONDS", 0.05)
+    result = minimax_cli.solve(minimax_cli.load(text=ENDLESS_SCAN), time_limit=0.3, threads=threads)
+    assert (result.status, result.objective, list(result.variables)) == ("time_limit", None, ["a"])
+    assert "no time to find the maximum" in result.warnings[0]
+
+
+def test_without_time_for_the_last_scan_the_best_scanned_point_is_reported(monkeypatch):
+    def method(run):
+        run.offer(np.array([0.5]), 1.5)
+        run.latest = np.array([0.25])
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(driver, "_LAST_SCAN_SECONDS", 0.0)
+    model = minimax_cli.load(text=ENDLESS_SCAN).model
+    result = driver.solve_once(model, method, choose_options({}, {}), model.variables.start, None)
+    assert (result.status, result.objective, result.variables) == ("interrupted", 1.5, {"a": 0.5})

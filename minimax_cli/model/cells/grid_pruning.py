@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from minimax_cli.deadline import checkpoint
 from minimax_cli.model.cells.budget import CELL_OVERHEAD, Budget, OutOfBudget
 from minimax_cli.model.cells.cover import Cells, Cover, cover_of
 from minimax_cli.model.cells.taylor_models import Expansion, TaylorModels, expansion_in_doubles
@@ -49,7 +50,9 @@ class _Pruning:
     def __init__(self, cover: Cover, family: Family, x: Floats) -> None:
         self._cover, self._family, self._x = cover, family, x
         self._member_work = _EXHAUSTIVE_SHARE * cover.row_price.each
-        self._budget = Budget(_RISKED_SHARE * self._member_work * cover.family.domain.size)
+        self._budget = Budget(
+            _RISKED_SHARE * self._member_work * cover.family.domain.size, check_time=checkpoint
+        )
         self._highest, self._evaluations = -np.inf, 0
         self._found: list[Integers] = []
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from minimax_cli.deadline import checkpoint
 from minimax_cli.parallel.dask import dask_worker
 from minimax_cli.parallel.dask.client import joined, on_every_worker, polled, slots
 from minimax_cli.parallel.model_source import ModelSource
@@ -77,6 +78,7 @@ class ClusterExecutor:
         last_answer = time.monotonic()
         with closing(self._run_tasks(tasks, queued=True)) as polls:
             for finished in polls:
+                checkpoint()
                 for position, found in finished:
                     advance(sum(job.blocks for job in parts[position][len(results[position]) :]))
                     results[position], last_answer = found, time.monotonic()

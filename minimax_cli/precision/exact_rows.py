@@ -24,6 +24,7 @@ _DOUBLE_ACCURACY = 2.0**-50
 LOST_BITS = 64  # of the working precision, which rounding may take from a row
 # So many more bits hold 1 - y for any double y, at a fraction of the cost of a limit.
 _EXPONENT_RANGE = 1074
+_FEW_ROWS = 8  # These probably lie on singular points, where only a limit helps.
 _BLOCK = 1024  # rows, as each of Arb's numbers is a Python object
 _BLOCK_ENTRIES, _LEAST_BLOCK = 50_000, 32  # Limits are heeded between blocks, so long rows get smaller ones.
 
@@ -59,8 +60,8 @@ class ExactRows:
     def of_family(self, family: ExactFamily, x: Rationals, places: Places) -> Floats:
         checkpoint()
         mid, radius, vague = self._enclosed(family, x, places, self.bits)
-        if vague.any() and (bits := self.bits + _EXPONENT_RANGE) < LIMIT_BITS:
-            own = np.flatnonzero(vague)
+        own, bits = np.flatnonzero(vague), self.bits + _EXPONENT_RANGE
+        if len(own) > _FEW_ROWS and bits < LIMIT_BITS:
             mid[own], radius[own], vague[own] = self._enclosed(family, x, places[own], bits)
         if vague.any():
             mid[vague], radius[vague] = family.limits(x, places[vague])

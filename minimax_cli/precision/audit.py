@@ -155,6 +155,9 @@ class Auditor:
         if (slow := self._model.exact.slow_limits) and (audit.bound is None or audit.note):
             warning = f"A formula does not settle towards {slow[0]}, so its limit there may be missed."
             result = replace(result, warnings=[*result.warnings, warning])
+            if result.status == "converged":
+                message = "The maximum may lie in a limit that could not be reached. Shorten the interval."
+                result = replace(result, status="stalled", message=message)
         bound = None if audit.bound is None else sign * max(audit.bound, audit.maximum) + 0.0
         return replace(
             result, objective=sign * audit.maximum + 0.0, proven_bound=bound, proof_note=audit.note

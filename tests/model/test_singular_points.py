@@ -141,9 +141,11 @@ def test_a_constraint_holds_beyond_the_reach_of_doubles(prove):
     assert (result.status, result.objective) == ("converged", pytest.approx(1, rel=1e-7))
 
 
-def test_a_limit_that_is_not_reached_has_a_warning():
-    (warning,) = solve(A, over("y in interval(2, inf)", "abs(a - 1/log(y))")).warnings
+def test_a_limit_that_is_not_reached_is_not_called_converged():
+    result = solve(A, over("y in interval(2, inf)", "abs(a - 1/log(y))"))
+    (warning,) = result.warnings
     assert "does not settle towards y = inf" in warning
+    assert result.status == "stalled"
 
 
 def test_a_model_that_could_grow_exponentially_is_solved():

@@ -6,7 +6,7 @@ from typing import Any
 from minimax_cli.model.lowering.scope import Scope
 from minimax_cli.spec.document import FileData, Statement
 from minimax_cli.spec.syntax import tree
-from minimax_cli.spec.syntax.walk import children
+from minimax_cli.spec.syntax.walk import nodes_in
 
 Entries = list[dict[str, Any]]
 
@@ -21,11 +21,9 @@ def with_labels(scope: Scope, entries: Entries, role: str) -> Entries:
         return entries
     listed = {entry.get(role) for entry in entries}
     tables: dict[int, dict[str, str]] = defaultdict(dict)
+    written = spec.components if role == "component" else spec.constraints
     # A formula of whole arrays has its indices only once it is scalarized.
-    for statement in (
-        *scope.statements(role),
-        *(spec.components if role == "component" else spec.constraints),
-    ):
+    for statement in (*scope.statements(role), *written):
         if statement.number in listed:
             tables[statement.number] |= _tables_by_index(statement, labelled)
     rows = [
@@ -59,13 +57,9 @@ def _tables_by_index(statement: Statement, labelled: set[str]) -> dict[str, str]
     if statement.loop is None:
         return {}
     pairs: list[tuple[tree.Node, tree.Node]] = [(each.index, each.source) for each in statement.loop.clauses]
-    pending, seen = [statement.expression], set()
-    while pending:
-        if (node := pending.pop()) not in seen:
-            seen.add(node)
-            pending += children(node)
-            if isinstance(node, tree.Subscript):
-                pairs.append((node.subscripts[0], node.base))
+    for node in nodes_in(statement.expression):
+        if isinstance(node, tree.Subscript):
+            pairs.append((node.subscripts[0], node.base))
     found: dict[tree.Node, str] = {}
     for index, source in pairs:
         if (name := _table_name(source)) in labelled:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 PARTS = ("real", "imag")  # the keys of a complex variable in a result
 _DECIMAL = re.compile(r"[-+]?(?=\.?[0-9])[0-9]{0,2000}(\.[0-9]{0,2000})?([eE][-+]?[0-9]{1,3})?")
+_MOST_NAMED = 4  # A longer list in a message names one fewer than this, and counts the rest.
 _START_HINT = 'Give a JSON result, or values by name such as {"a": 1, "x": [0, 2]}.'
 
 
@@ -155,7 +156,7 @@ class VariableSet:
 
     def _some(self, chosen: Any) -> str:
         positions = np.flatnonzero(chosen)
-        return in_words([self.label(position) for position in positions[:4].tolist()], len(positions))
+        return in_words([self.label(each) for each in positions[:_MOST_NAMED].tolist()], len(positions))
 
 
 def describe_shape(shape: tuple[int, ...]) -> str:
@@ -165,8 +166,10 @@ def describe_shape(shape: tuple[int, ...]) -> str:
 
 
 def in_words(names: list[str], count: int) -> str:
-    """A list in prose, such as "a, b and c". Past four names, the rest are only counted."""
-    names = names[:3] + [f"{count - 3:,} more"] if count > 4 else names
+    """A list in prose, such as "a, b and c". `names` are the first of `count` in all."""
+    if count > _MOST_NAMED:
+        named = _MOST_NAMED - 1
+        names = [*names[:named], f"{count - named:,} more"]
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from minimax_cli.model.families.indexed import IndexedFamily, spread, stack_divisors
 from minimax_cli.model.families.scalar import ScalarFamily
-from minimax_cli.model.graph.terms import MEMBER, width
+from minimax_cli.model.graph.terms import MEMBER, Term, width
 from minimax_cli.model.numeric.grids import as_run
 from minimax_cli.model.numeric.jacobians import Matrix, Total
 from minimax_cli.model.numeric.triplets import Triplets
@@ -100,9 +100,8 @@ class IndexedPart:
         if self._slots is None:
             values = np.empty(self._count)
             for part, invariants in self._each_block():
-                (values[part],) = program(
-                    x, None if self._pieces is None else self._pieces[part], *invariants
-                )
+                pieces = None if self._pieces is None else self._pieces[part]
+                (values[part],) = program(x, pieces, *invariants)
             return values
         values = np.empty((len(self._members), family.pieces))
         for part, invariants in self._each_block():
@@ -155,7 +154,7 @@ class IndexedPart:
         return np.concatenate(found) if found else np.empty(0)
 
 
-def _numbers_kept(term: Any) -> int:
+def _numbers_kept(term: Term) -> int:
     """How many numbers the cache of an invariant term holds for each member."""
     if MEMBER not in term.axes:
         return 0
@@ -220,7 +219,7 @@ class CompiledBatch:
         which = np.arange(self._count) if which is None else which
         self._evaluations.gradients += len(which)
         total = Triplets(len(which), len(x))
-        shares: Any = [(self._only, np.arange(len(which)), which)] if self._only else self._shares(which)
+        shares = [(self._only, np.arange(len(which)), which)] if self._only else self._shares(which)
         for part, chosen, places in shares:
             part.add_jacobian(total, chosen, x, places)
         return total.matrix()

@@ -38,6 +38,7 @@ def _is_scalar(lowered: LoweredStatement) -> bool:
 
 
 def _is_root(term: Term) -> bool:
+    """Whether the term is a square root or a modulus, times factors that hold no variable."""
     varying = [each for each in term.arguments if each.flags & VARYING]
     if term.operation in ("multiply", "divide") and len(varying) == 1:
         return (term.operation == "multiply" or varying[0] is term.arguments[0]) and _is_root(varying[0])
@@ -114,10 +115,8 @@ class CompiledFunctions:
                 if family.intervals or not is_quadratic(family.formula):
                     return False
                 others.append(family)
-        if (
-            sum(family.size for family in others) * max(self._n**3, _LEAST_MATRIX_WORK)
-            > _MOST_EIGENVALUE_WORK
-        ):
+        work = sum(family.size for family in others) * max(self._n**3, _LEAST_MATRIX_WORK)
+        if work > _MOST_EIGENVALUE_WORK:
             return False
         return all(
             self._is_semidefinite(row) for each in others for rows in _row_numbers(each) for row in rows

@@ -19,6 +19,7 @@ from minimax_cli.search.family import Members
 _BLOCK = 1 << 16  # members, few enough for their arrays to stay in a core's cache
 _WIDE_BLOCK = 1 << 18  # numbers in an array that also runs over a sum
 _ALL_ARRAYS = 1 << 23  # numbers in all of a block's arrays, as a long expression may hold most at once
+_UNSPLIT_BLOCKS = 2  # A call for up to this many blocks is not split, which spares a copy of its values.
 
 
 def spread(values: Any, shape: tuple[int, ...]) -> Floats:
@@ -60,14 +61,14 @@ class IndexedFamily:
         self.smooth = lowered.split.smooth
         self.equality = lowered.equality
         self.signed = lowered.split.signed
-        self.is_modulus = lowered.split.term.operation in ("hypot", "sqrt")
+        self.is_modulus = self.formula.operation in ("hypot", "sqrt")
         self.shape = domain.numbering.shape
         self.size = domain.size * self.pieces  # row numbers taken, whatever the filter
         self.filtered = domain.condition is not None
         self.intervals = len(domain.points)
         self.index_names = tuple(coordinate.name for coordinate in domain.coordinates)
         self.all_pieces = np.arange(self.pieces)[:, None]
-        self._graph = lowered.split.term.graph
+        self._graph = self.formula.graph
         self.piece = self._graph.input(flags=BY_PIECE)
 
     @cached_property
@@ -82,7 +83,7 @@ class IndexedFamily:
     @cached_property
     def block(self) -> int:
         """How many members are evaluated at once."""
-        terms = [self._lowered.split.term, *filter(None, [self.domain.condition])]
+        terms = [self.formula, *filter(None, [self.domain.condition])]
         widths = [width(term.axes) for term in ordered(terms) if MEMBER in term.axes] or [1]
         return max(1, min(_BLOCK, _WIDE_BLOCK // max(widths), _ALL_ARRAYS // sum(widths)))
 
@@ -114,7 +115,7 @@ class IndexedFamily:
 
     @cached_property
     def _worst(self) -> Program:
-        return self._program([self._lowered.split.term], -np.inf)
+        return self._program([self.formula], -np.inf)
 
     @cached_property
     def _values(self) -> Program:
@@ -122,7 +123,7 @@ class IndexedFamily:
 
     @cached_property
     def _divisors(self) -> Program:
-        return self._program(divisors([self._lowered.split.term]), np.nan)
+        return self._program(divisors([self.formula]), np.nan)
 
     @cached_property
     def _condition(self) -> Program:
@@ -161,12 +162,10 @@ class IndexedFamily:
     def _in_blocks(
         self, program: Program, x: Floats, members: Members, points: Floats | None, shape: tuple[int, ...]
     ) -> Floats:
-        if 0 < len(members) <= 2 * self.block:
+        if 0 < len(members) <= _UNSPLIT_BLOCKS * self.block:
             (values,) = program(x, self.all_pieces, *self.domain.arguments(members, points))
             # The caller may write to the result, so it must not be a view of the data or the points.
-            return (
-                spread(values, shape) if self._lowered.split.term.flags else np.array(spread(values, shape))
-            )
+            return spread(values, shape) if self.formula.flags else np.array(spread(values, shape))
         result = np.empty(shape)
         for start in range(0, len(members), self.block):
             part = slice(start, start + self.block)

@@ -56,11 +56,14 @@ def alike(statements: Sequence[LoweredStatement]) -> Iterator[list[LoweredStatem
         members = list(sharing)
         # Intervals stay apart, as those of one family would share the points of a search.
         plain = not domain.points and domain.numbering.rectangular and domain.size <= _MOST_MEMBERS
-        plain = plain and all(each.split.smooth for each in members)
-        for run in (
-            _of_one_template(members) if plain and len(members) >= FEWEST_ALIKE else ([m] for m in members)
-        ):
-            yield from [run] if len(run) >= FEWEST_ALIKE else ([each] for each in run)
+        if not (plain and len(members) >= FEWEST_ALIKE and all(each.split.smooth for each in members)):
+            yield from ([each] for each in members)
+            continue
+        for run in _of_one_template(members):
+            if len(run) >= FEWEST_ALIKE:
+                yield run
+            else:
+                yield from ([each] for each in run)
 
 
 def _of_one_template(statements: list[LoweredStatement]) -> list[list[LoweredStatement]]:

@@ -15,9 +15,11 @@ from minimax_cli.model.graph.terms import MEMBER, Axis, Term
 from minimax_cli.problem import Floats, Integers
 
 _MOST_PRODUCTS = 16  # Multiplying out could otherwise grow exponentially.
-_DEEPEST = 24
+_DEEPEST = 24  # A body that is nested deeper than this is left as it is.
 # An FFT spans every multiple up to the highest, so at least one in this many must be in the sum.
 _SPARSEST = 16
+# The unit is the least gap between frequencies over one of these, as for k - 1/2 or k + 1/4.
+_UNITS_A_GAP = (1, 2, 4)
 # Frequencies that were rounded one by one, as in a sum that is written out, agree to this.
 _FREQUENCY_ROUNDING = 2.0**-50
 # A short number is a multiple of the first of these and below the second, so a product of two is a double.
@@ -176,7 +178,7 @@ def _is_short(term: Term) -> bool:
     """Whether the term's values have few bits, and are its true ones, as those of k - 0.5 are."""
     if term.value is None or not _has_few_bits(term.value):
         return False
-    if term not in getattr(term.graph, "rounded", ()):
+    if term not in term.graph.rounded:
         return True
     numbers = [each for each in term.arguments if each.operation != "detail"]
     if term.operation not in ("add", "multiply", "divide", "negative") or not all(map(_is_short, numbers)):
@@ -198,7 +200,7 @@ def _multiples(frequencies: Term, axis: Axis) -> tuple[Integers, float]:
     steps = np.diff(sizes)
     if not 0 < sizes[-1] < np.inf:
         raise _Inseparable
-    for parts in (1, 2, 4):
+    for parts in _UNITS_A_GAP:
         highest = np.rint(parts * sizes[-1] / steps[steps > 0].min())
         unit = float(sizes[-1] / highest)
         multiples = np.rint(values / unit)

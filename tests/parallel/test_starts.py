@@ -122,7 +122,8 @@ def test_starts_put_the_wasted_terms_of_a_sum_to_use():
     for = "x in interval(1, 1000)"
     """
     rows = []
-    result = solve(load(text=spec), starts=5, max_iter=400, threads=1, prove=False, callback=rows.append)
+    # Where one start ends depends on rounding, so there are three rounds. Without pruning they all fail.
+    result = solve(load(text=spec), starts=13, max_iter=400, threads=1, prove=False, callback=rows.append)
     assert rows[0].objective > 2e-5  # The given start ends with only eight distinct rates.
     assert result.objective == pytest.approx(2.38880393523e-06, abs=1e-12)  # 21 alternations, in 60 digits
 

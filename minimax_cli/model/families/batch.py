@@ -158,7 +158,7 @@ def _numbers_kept(term: Term) -> int:
     """How many numbers the cache of an invariant term holds for each member."""
     if MEMBER not in term.axes:
         return 0
-    return width(term.axes) * (term.over.length if term.operation == "coefficients" else 1)
+    return width(term.axes) * (term.over.length if term.over and term.operation == "coefficients" else 1)
 
 
 def _of_members(value: Any, which: Any) -> Any:

@@ -57,7 +57,10 @@ class BandGuard:
         if len(near := (np.minimum(first, last) > -_CORNER).nonzero()[0]):
             # Round a corner the gradient turns a little. Over the ridge of a band it turns back.
             sizes = np.maximum(np.abs(before.x), np.abs(after.x))
-            here, there = (self._batch.jacobian(end.x, rows[near]) for end in (before, after))
+            here, there = (
+                self._working.jacobian(end.x, self._working.n_components + rows[near], exact=True)
+                for end in (before, after)
+            )
             cutting[near] = ~((here * there) @ np.square(sizes) < 0)
             over_ridge = ~cutting[near] & (here @ move > 0) & (there @ move < 0)
             if (np.maximum(first, last)[near][over_ridge] > _ROUNDING).any():

@@ -13,6 +13,7 @@ import numpy as np
 from minimax_cli.problem import Floats, are_norms
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.auto.bands import BandGuard
+from minimax_cli.solver.auto.barrier_phase import barrier_phase, suits_barrier
 from minimax_cli.solver.auto.divergence import Diverged, StepMonitor
 from minimax_cli.solver.auto.exchange import ExchangeMethod, SearchOutcome
 from minimax_cli.solver.auto.peak_strategy import PeakStrategy
@@ -29,7 +30,7 @@ from minimax_cli.solver.iterate.scaling import Scales
 from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
 from minimax_cli.solver.optimality.kkt import KktReport, check_optimality
 from minimax_cli.solver.run import Ending, Run, Stop
-from minimax_cli.solver.subproblem.local_model import LocalModel, UndefinedGradient
+from minimax_cli.solver.subproblem.local_model import LocalModel, SqpStep, UndefinedGradient
 from minimax_cli.system.late_import import import_late
 
 _ITERATION_LIMIT = 3000
@@ -177,27 +178,24 @@ def _solve_off_plateau(state: OuterState) -> SqpOutcome:
 
 
 def _solve_cold(state: OuterState, start: Iterate) -> SqpOutcome:
-    """Without multipliers to begin with, the smoothing phase estimates them."""
-    working = state.working
+    """Without multipliers to begin with, the smoothing phase estimates them. A barrier phase may follow."""
+    working, count = state.working, state.working.n_components
     if not state.sqp.follows_smoothing:
         return _sqp_with_restoration(state, start, working.unit_multipliers(start))
-    if working.large and are_norms(working.problem.components) and (begun := _begin_on_squares(state, start)):
-        return _sqp_with_restoration(state, *begun)
-    point, multipliers = SmoothingPhase(state.monitor, working, state.scales, start).run()
+    rows, scales = working, state.scales
+    if working.large and are_norms(working.problem.components) and start.values[:count].min() >= 0:
+        # Many norms at once are near their tips, which stop the steps. Their squares have none.
+        squares = working.squared()
+        if (squared := squares.evaluate(start.x)).objective > 0:
+            rows, start, scales = squares, squared, Scales(squared, count)
+    point, multipliers = SmoothingPhase(state.monitor, rows, scales, start).run()
+    tries_barrier = suits_barrier(working) and not state.polishing
+    if tries_barrier and (end := barrier_phase(state.monitor, rows, scales, start, point)):
+        return _sqp_with_restoration(state, working.evaluate(end.x), end.multipliers, end)
+    if rows.is_squared:
+        point = working.evaluate(point.x)
+        multipliers[count:] /= 2 * point.objective or 1.0
     return _sqp_with_restoration(state, point, multipliers)
-
-
-def _begin_on_squares(state: OuterState, start: Iterate) -> tuple[Iterate, Floats] | None:
-    """Many norms at once are near their tips, which stop the steps. So their squares are smoothed."""
-    working, count = state.working.squared(), state.working.n_components
-    point = working.evaluate(start.x)
-    if not (point.objective > 0 and start.values[:count].min() >= 0):
-        return None
-    scales = Scales(point, count)
-    point, multipliers = SmoothingPhase(state.monitor, working, scales, point).run()
-    point = state.working.evaluate(point.x)
-    multipliers[count:] /= 2 * point.objective or 1.0
-    return point, multipliers
 
 
 def _solve_warm(state: OuterState, last: WarmStart) -> SqpOutcome:
@@ -242,11 +240,13 @@ def _nearest_as_good(state: OuterState, optimum: KktReport, multipliers: Floats)
     return None
 
 
-def _sqp_with_restoration(state: OuterState, point: Iterate, multipliers: Floats) -> SqpOutcome:
+def _sqp_with_restoration(
+    state: OuterState, point: Iterate, multipliers: Floats, last: SqpStep | None = None
+) -> SqpOutcome:
     """Run SQP. Whenever it ends at an infeasible point, restore feasibility and run it again."""
     working = state.working
     for restorations in range(_MOST_RESTORATIONS):
-        solution = state.sqp.run(working, point, multipliers, state.accuracy)
+        solution = state.sqp.run(working, point, multipliers, state.accuracy, None if restorations else last)
         if solution.kkt.feasible:
             return solution
         restored = restore_feasibility(state.monitor, state.scales, working, solution.point.x)

@@ -44,7 +44,7 @@ class PenaltyParameter:
         if not model.working.constrained:
             return model.damped_step(shift, 0.0)
         self.dominated = self.dominated + 1 if self._dominates(model) else 0
-        self._follow_multipliers(model, multipliers)
+        self.follow_multipliers(model, multipliers)
         if model.working.linear and model.working.large:
             return self._steer_to_feasibility(model, shift)
         violation = model.violation(model.point.values)
@@ -84,7 +84,7 @@ class PenaltyParameter:
             return False
         return kkt.decrease <= _STATIONARY_VIOLATION * self._term(kkt.model)
 
-    def _follow_multipliers(self, model: LocalModel, multipliers: Floats) -> None:
+    def follow_multipliers(self, model: LocalModel, multipliers: Floats) -> None:
         needed = float(multipliers[model.working.n_components :] @ model.constraint_scales)
         lowered = min(self.value, max(_RAISE * needed, _FASTEST_FALL * self.value))
         self.value = max(lowered, _LEAST_PENALTY * model.value_size)

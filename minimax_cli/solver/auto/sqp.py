@@ -144,9 +144,17 @@ class SqpPhase:
         return True
 
     def run(
-        self, working: WorkingSet, point: Iterate, multipliers: Floats, accuracy: Accuracy = Accuracy.FULL
+        self,
+        working: WorkingSet,
+        point: Iterate,
+        multipliers: Floats,
+        accuracy: Accuracy = Accuracy.FULL,
+        last: SqpStep | None = None,
     ) -> SqpOutcome:
+        """`last` is the end of the barrier phase, if that led to `point`. It is checked before any step."""
         state = self._initial_state(working, point, multipliers, accuracy)
+        if last is not None:
+            state.taken, self._damping.shift = last, _LEAST_FIRST_SHIFT
         while True:
             model = self._build_model(state)
             if working.large and (kkt := check_at_zero(model, self._scales, state.tol)) is not None:
@@ -201,6 +209,8 @@ class SqpPhase:
         linear = state.working.linear
         if not linear and step.predicted > _LAST_STEP_GAIN * abs(state.point.objective):
             return None
+        if state.working.constrained and not self._penalty.value:  # The step was the barrier phase's.
+            self._penalty.follow_multipliers(model, step.multipliers)
         kkt = check_optimality(model, step, self._penalty.value, state.tol, improve=False)
         return kkt if kkt.passed and (linear or _is_sharp(kkt)) else None
 

@@ -13,7 +13,14 @@ from minimax_cli.model.graph.terms import LONG_SUM
 from minimax_cli.precision.answer import Answer, Sequel
 from minimax_cli.problem import Functions, Peaks, Rows
 from minimax_cli.proof.branch_and_bound import SEVEN_DIGITS
-from minimax_cli.proof.maximum import NOT_ASKED, Enclosed, enclose_objective, enclose_rows, enclose_violation
+from minimax_cli.proof.maximum import (
+    NOT_ASKED,
+    Enclosed,
+    affordable_rows,
+    enclose_objective,
+    enclose_rows,
+    enclose_violation,
+)
 from minimax_cli.proof.near_limits import rows_near_limits
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.search.ranking import joined
@@ -26,7 +33,8 @@ _WORK_OF_A_ROW = 10.0
 # By default a bound that is near enough is sharpened only this long, or for as long as the solve took.
 _COMFORTABLE = 0.15 * SECOND
 _COMFORTABLE_IF_ASKED = 10 * SECOND
-_SAMPLED_ROWS = 64
+# Without a proof, doubles are checked on the worst rows and on this many others, within the work given.
+_SAMPLED_ROWS, _SPOT_CHECK = 64, 0.05 * SECOND
 _PEAKS_NEAR_LIMITS = 2  # that go back to the solver; the rest lie on the same slopes
 # An objective within this many times its rounding error has no digit of its own.
 _ZERO_WITHIN = 10.0
@@ -133,6 +141,13 @@ class Auditor:
         if proof is not None and claimed - proof.lower <= 2 * SEVEN_DIGITS * abs(claimed):
             return None
         rows = Rows.join(answer.result._worst_rows, self._model.components.search.sample(_SAMPLED_ROWS))
+        first = affordable_rows(self._model, rows, _SPOT_CHECK)
+        if len(first) < len(rows) and self._unlike_doubles(answer, claimed, first) is None:
+            return None
+        return self._unlike_doubles(answer, claimed, rows)
+
+    def _unlike_doubles(self, answer: Answer, claimed: float, rows: Rows) -> Enclosed | None:
+        """The true maximum of these rows, unless doubles have it right."""
         found = enclose_rows(self._model, answer.x, claimed, rows, self._sequel.bits, Budget(SECOND))
         # The highest row of all may be another one, so these only show whether doubles can be believed.
         in_doubles = self._model.components.select(rows).values(np.array(answer.x, dtype=float)).max()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from minimax_cli.model.build import Model
-from minimax_cli.model.cells.budget import SECOND, Budget, OutOfBudget
+from minimax_cli.model.cells.budget import SECOND, Budget, OutOfBudget, Price
 from minimax_cli.model.exact.enclosure import Unbounded
 from minimax_cli.model.exact.exact_family import ExactFamily
 from minimax_cli.model.families.function_set import CompiledFunctions
@@ -109,6 +110,16 @@ def enclose_rows(
     if not _visit(model, "component", rows, Prover(x, bits, bounds, budget)):
         return Enclosed(-math.inf, math.inf, joined([], model.components.dimensions), "no value was enclosed")
     return Enclosed(bounds.lower, bounds.upper, _peaks(bounds, model.components.dimensions))
+
+
+def affordable_rows(model: Model, rows: Rows, work: float) -> Rows:
+    """The first of these components, as many as that work encloses in doubles, but at least one."""
+    prices = np.zeros(len(rows))
+    with suppress(Unbounded, SpecError, RecursionError), model.exact.lock, np.errstate(all="ignore"):
+        for family in model.exact.families("component"):
+            if (own := family.owns(rows)).any():
+                prices[own] = Price(family.program.steps, False).each
+    return rows[: max(int(np.count_nonzero(prices.cumsum() <= work)), 1)]
 
 
 def _visit(model: Model, role: str, rows: Rows, prover: Prover) -> bool:

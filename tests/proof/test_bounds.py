@@ -1,6 +1,7 @@
 """The proven bound: it holds, it is near, and what it finds goes back to the solver."""
 
 import math
+import tracemalloc
 
 import mpmath as mp
 import numpy as np
@@ -9,8 +10,8 @@ from proof.formulas import model_of
 from solver.problems import load, over
 
 import minimax_cli
-from minimax_cli.model.cells.budget import Budget
-from minimax_cli.proof.maximum import enclose_objective
+from minimax_cli.model.cells.budget import SECOND, Budget
+from minimax_cli.proof.maximum import affordable_rows, enclose_objective, enclose_rows
 
 UNIT, SQUARE = "y in interval(0, 1)", "u in interval(0, 1), v in interval(0, 1)"
 SPIKE = "exp(-((y - 0.3141)/1e-7)^2)"
@@ -195,3 +196,22 @@ def test_no_value_towards_a_limit_exceeds_the_bound(seed):
     found = enclose_objective(model_of(formula, loop), [0.0], highest, 256, Budget(5e9))
     assert found.failure is None
     assert highest - 1e-13 <= found.upper <= highest + 1e-6
+
+
+def test_costly_rows_are_enclosed_a_few_at_a_time():
+    # Each row holds a matrix of 200 by 200, and a ball for every entry of every row would take 400 MB.
+    text = """
+    variables.x = { for = "i in 1..200" }
+    data.M = { random = "normal", shape = [300, 200, 200], seed = 1 }
+    components = [{ expr = "sum((dot(M[j, k], x) - 1)^2 for k in 1..200) + j/1e6", for = "j in 1..300" }]
+    """
+    model = minimax_cli.load(text=text).model
+    rows = model.components.search.sample(300)
+    counts = [len(affordable_rows(model, rows, work)) for work in (0, SECOND / 100, SECOND)]
+    assert 1 == counts[0] < counts[1] < counts[2] == 300
+    tracemalloc.start()
+    found = enclose_rows(model, [0.0] * 200, 200.0003, rows, 113, Budget(SECOND))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert found.lower <= 200.0003 <= found.upper and found.is_sharp
+    assert peak < 30e6

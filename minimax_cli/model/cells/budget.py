@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from minimax_cli.model.exact.double_balls import in_doubles
-from minimax_cli.model.exact.enclosure import ORTHOGONAL_POLYNOMIALS
+from minimax_cli.model.exact.enclosure import ORTHOGONAL_POLYNOMIALS, members_at_once, numbers_in
 from minimax_cli.model.graph.terms import MEMBER, VARYING, Term, width
 from minimax_cli.primitives import PRIMITIVES
 from minimax_cli.quick_dataclass import dataclass
@@ -20,7 +20,7 @@ _CALL = 8e3  # the overhead of one operation, however short its arrays
 _DOUBLES = (5.0, 40.0, 2e4)
 _ARB = (250.0, 2e3, 2e4)
 _SLOWER = {"besselk": 25, "hyp2f1": 15, "polygamma": 10, "bessely": 5}  # than other special functions
-_NUMBERS_AT_ONCE = 1 << 17
+_ARB_SIZE = 16  # A ball of Arb takes about this many times the room of one in doubles.
 
 
 class OutOfBudget(Exception):
@@ -52,18 +52,16 @@ class Price:
     def __init__(self, steps: Sequence[Term], in_arb: bool) -> None:
         rates = _ARB if in_arb else _DOUBLES
         self._fixed = self.each = 0.0
-        widest = 1
         for term in steps:
-            numbers = width(term.arguments[0].axes if term.over else term.axes)
+            numbers = numbers_in(term)
             self._fixed += _CALL * max(len(term.arguments) - 2, 1)
             rate = rates[_kind(term)] * _SLOWER.get(term.operation, 1)
             if MEMBER in term.axes:
                 self.each += numbers * rate * max(len(term.arguments) - 2, 1)
-                widest = max(widest, numbers)
             else:
                 self._fixed += numbers * rate
         self.varying = sum(width(term.axes) for term in steps if term.flags & VARYING)
-        self.block = max(1, _NUMBERS_AT_ONCE // (widest * (16 if in_arb else 1)))
+        self.block = max(1, members_at_once(steps) // (_ARB_SIZE if in_arb else 1))
 
     def of(self, members: float) -> float:
         return self._fixed * math.ceil(members / self.block) + self.each * members

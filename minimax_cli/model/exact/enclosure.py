@@ -20,7 +20,7 @@ from minimax_cli.model.exact.exact_graph import (
     ExactGraph,
     is_whole,
 )
-from minimax_cli.model.graph.terms import VARYING, Term, evaluate, ordered
+from minimax_cli.model.graph.terms import MEMBER, VARYING, Term, evaluate, ordered, width
 from minimax_cli.model.numeric.operations import COMPARISONS, CONDITIONS, OPERATIONS
 from minimax_cli.primitives import PRIMITIVES
 from minimax_cli.problem import Floats
@@ -32,6 +32,7 @@ _WHOLE_VALUED = frozenset({"floor", "ceil", "rint", "sign", "count_from"})
 _ROUNDED_UP = 1 + 2.0**-50  # a factor that covers a few roundings
 _RECURRENCE_MARGIN = 1.001  # and one that covers those of a polynomial's recurrence
 ORTHOGONAL_POLYNOMIALS = frozenset(name for name, each in PRIMITIVES.items() if each.polynomial)
+_NUMBERS_AT_ONCE = 1 << 17  # in one array of balls
 
 
 class Unbounded(Exception):
@@ -164,6 +165,16 @@ class EnclosureProgram:
             return None
         value = OPERATIONS[term.operation](*arguments)
         return value if exact or is_whole(value) else None
+
+
+def numbers_in(step: Term) -> int:
+    """How many balls the step works on: for each member, if it depends on the member."""
+    return width(step.arguments[0].axes if step.over else step.axes)
+
+
+def members_at_once(steps: Sequence[Term]) -> int:
+    widest = max((numbers_in(step) for step in steps if MEMBER in step.axes), default=1)
+    return max(1, _NUMBERS_AT_ONCE // max(widest, 1))
 
 
 def apply_primitive(arithmetic: BallArithmetic, name: str, arguments: Sequence[Any]) -> Any:

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from minimax_cli.model.exact.enclosure import BallArithmetic, EnclosureProgram
+from minimax_cli.deadline import checkpoint
+from minimax_cli.model.exact.enclosure import BallArithmetic, EnclosureProgram, members_at_once
 from minimax_cli.model.exact.exact_graph import ExactGraph
 from minimax_cli.model.graph.terms import LONG_SUM, Term, evaluate, ordered
 from minimax_cli.model.lowering.statements import LoweredStatement
@@ -73,6 +74,10 @@ class ExactFamily:
         """Encloses `term` at single rows."""
         return EnclosureProgram([self.term])
 
+    @cached_property
+    def _block(self) -> int:
+        return members_at_once(self.program.steps)
+
     def with_fast_sums(self, term: Term) -> Term:
         """A term of this family with its long sums of harmonics in a form that only doubles can enclose."""
         if all(
@@ -108,9 +113,14 @@ class ExactFamily:
 
     def values(self, balls: BallArithmetic, x: Any, places: Places) -> tuple[Floats, Floats]:
         """Midpoints and radii, with no limits taken. `x` comes from `balls.rationals`."""
-        (value,) = self.program(balls, self.inputs(places), {self.graph.x: x})
-        mid, radius = balls.parts(value)
-        return np.full(len(places), mid), np.full(len(places), radius)
+        mid, radius = np.empty((2, len(places)))
+        for first in range(0, len(places), self._block):
+            if first:
+                checkpoint()
+            part = slice(first, first + self._block)
+            (value,) = self.program(balls, self.inputs(places[part]), {self.graph.x: x})
+            mid[part], radius[part] = balls.parts(value)
+        return mid, radius
 
     def beside_singular_points(self, balls: Any, places: Places) -> dict[Term, Any]:
         """The coordinates as balls of Arb, moved just off any singular point."""

@@ -205,6 +205,7 @@ def _solve(
             result = _solve_from_starts(
                 loaded, solver, chosen, x, callback, remote or choose_threads(threads)
             )
+            model.exact.sifted.clear()  # Which start scanned last depends on the threads, and no bound may.
         else:
             # Doubles would only spoil a start that has more digits.
             result = solve_once(

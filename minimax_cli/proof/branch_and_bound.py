@@ -6,14 +6,14 @@ Doubles do the work, and hand a cell or a member to Arb only where their roundin
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import field, replace
 from typing import Any
 
 import numpy as np
 
 from minimax_cli.model.cells.budget import CELL_OVERHEAD, Budget, OutOfBudget, Price
-from minimax_cli.model.cells.cover import Cells, Cover, cover_of
+from minimax_cli.model.cells.cover import Cells, Cover, Sifted, cover_of
 from minimax_cli.model.cells.logarithm_ceiling import ceilings
 from minimax_cli.model.cells.taylor_models import Expansion, Expansions, TaylorModels, arithmetic
 from minimax_cli.model.exact.double_balls import Ball, DoubleBalls
@@ -171,15 +171,19 @@ class Prover:
             for row in np.flatnonzero(closer.any(axis=1)).tolist():
                 self.visit(families[row], _all_pieces(families[row], members[closer[row]]))
 
-    def subdivide(self, cover: Cover) -> None:
-        """Cover a family with cells."""
+    def subdivide(self, cover: Cover, sifted: Sifted | None) -> None:
+        """Cover a family with cells, beginning with those of the last scan if that was at this x."""
         bounds, budget = self.bounds, self.budget
         expansions = Expansions(cover, self.x, self.bits)
         count = cover.bases * cover.pieces
         if count > _MOST_CELLS or not budget.affords(expansions.ordinary(False).price.of(2 * count)):
             raise OutOfBudget
-        waiting = cover.first_cells()
+        scanned = sifted if sifted and sifted.x == list(self.x) else None
+        waiting = scanned.cells if scanned else cover.first_cells()
         size = (waiting.high.max(axis=0) - waiting.low.min(axis=0)).max()
+        if scanned:
+            self.visit(cover.family, _all_pieces(cover.family, scanned.highest))
+            waiting = self._unsettled(cover, waiting)
         while len(waiting):
             near_enough = bounds.is_near_enough(waiting.upper)
             if near_enough and budget.spent > budget.comfortable:
@@ -197,11 +201,15 @@ class Prover:
                 if not near_enough:
                     raise
                 break
-            waiting = Cells.join(later, *parts)
-            settled = waiting.upper <= min(bounds.level + bounds.gap(_AIMED_GAP), self._ceiling(cover))
-            bounds.cover(waiting.upper[settled])
-            waiting = waiting[~settled]
+            waiting = self._unsettled(cover, Cells.join(later, *parts))
         bounds.cover(waiting.upper)
+
+    def _unsettled(self, cover: Cover, cells: Cells) -> Cells:
+        """Take note of the cells whose bounds are low enough, and return the others."""
+        bounds = self.bounds
+        settled = cells.upper <= min(bounds.level + bounds.gap(_AIMED_GAP), self._ceiling(cover))
+        bounds.cover(cells.upper[settled])
+        return cells[~settled]
 
     def _ceiling(self, cover: Cover) -> float:
         """A cell above this is followed until it shows its peak, though another may be higher.
@@ -300,7 +308,7 @@ class Prover:
             cell = cells[stuck][:1]
             raise Singularity(cover.family, cover.places(cell, 0.5 * cell.low + 0.5 * cell.high))
 
-    def cover_all(self, families: Sequence[ExactFamily]) -> None:
+    def cover_all(self, families: Sequence[ExactFamily], sifted: Mapping[ExactFamily, Sifted | None]) -> None:
         """Cover families that share one domain."""
         domain = families[0].domain
         if not domain.points and domain.size < _FEWEST_FOR_CELLS:
@@ -309,7 +317,7 @@ class Prover:
             try:
                 cover = cover_of(family)
                 if cover.coordinates:
-                    self.subdivide(cover)
+                    self.subdivide(cover, sifted.get(family))
                     continue
             except Unbounded:
                 if domain.points:

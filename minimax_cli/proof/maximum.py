@@ -147,7 +147,7 @@ def _cover(model: Model, role: str, only: int | None, prover: Prover) -> str | N
             for _, sharing in groupby(
                 families if only is None else [families[only]], lambda each: each.domain
             ):
-                prover.cover_all(list(sharing))
+                prover.cover_all(list(sharing), model.exact.sifted)
     except OutOfBudget:
         if prover.budget.limit < math.inf:
             return "it would take longer than the solve. Ask for it with --prove"

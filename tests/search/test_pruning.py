@@ -8,9 +8,25 @@ from acceptance.solving import example
 from proof.formulas import model_of, random_formula
 
 import minimax_cli
+from minimax_cli.model.cells.budget import Budget
 from minimax_cli.problem import no_rows
+from minimax_cli.proof.maximum import enclose_objective
 
 LINE = "y in linspace(0, 1, 3e6)"
+GRIDS = [
+    ("abs((2*y^2 - 1)*a + y*(1 - y)*(1 - a))", LINE),
+    ("abs(a*y - sin(40*y)*exp(y))", LINE),
+    ("a*sin(y) + exp(-((y - 0.3141)/1e-6)^2)", LINE),
+    ("a - abs(y - 1/3) + sin(y)/9", LINE),
+    ("a*sqrt(y) - y^2", LINE),
+    ("where(y < 0.7, exp(y), a)", LINE),
+    ("a*sin(y)/y", "y in linspace(-1, 2, 3000001)"),
+    ("a*sin(5*y)*exp(y)", f"{LINE} if y < 0.2 or y > 0.9"),
+    ("a*sin(log(y))/(1 + y)", "y in geomspace(1e3, 1e-3, 3e6)"),
+    ("a*cos(j/1e6)*sqrt(j)", "j in 1..3e6"),
+    ("max(a*sin(3*y), cos(y + k)/2)", "k in 1..3, y in chebspace(0, 1, 1e6)"),
+    ("a*sin(3*u)*cos(2*v - u)", "u in linspace(0, 1, 3000), v in linspace(0, 1, 3000)"),
+]
 
 
 def both_scans(formula, loop):
@@ -23,27 +39,23 @@ def both_scans(formula, loop):
     return pruned, search.scan(x, no_rows(0), -np.inf, 100).values[0], share
 
 
-@pytest.mark.parametrize(
-    ("formula", "loop"),
-    [
-        ("abs((2*y^2 - 1)*a + y*(1 - y)*(1 - a))", LINE),
-        ("abs(a*y - sin(40*y)*exp(y))", LINE),
-        ("a*sin(y) + exp(-((y - 0.3141)/1e-6)^2)", LINE),
-        ("a - abs(y - 1/3) + sin(y)/9", LINE),
-        ("a*sqrt(y) - y^2", LINE),
-        ("where(y < 0.7, exp(y), a)", LINE),
-        ("a*sin(y)/y", "y in linspace(-1, 2, 3000001)"),
-        ("a*sin(5*y)*exp(y)", f"{LINE} if y < 0.2 or y > 0.9"),
-        ("a*sin(log(y))/(1 + y)", "y in geomspace(1e3, 1e-3, 3e6)"),
-        ("a*cos(j/1e6)*sqrt(j)", "j in 1..3e6"),
-        ("max(a*sin(3*y), cos(y + k)/2)", "k in 1..3, y in chebspace(0, 1, 1e6)"),
-        ("a*sin(3*u)*cos(2*v - u)", "u in linspace(0, 1, 3000), v in linspace(0, 1, 3000)"),
-    ],
-)
+@pytest.mark.parametrize(("formula", "loop"), GRIDS)
 def test_few_members_give_the_exhaustive_maximum(formula, loop):
     pruned, exhaustive, share = both_scans(formula, loop)
     assert pruned == pytest.approx(exhaustive, rel=2e-14, abs=0)
     assert share < 0.05
+
+
+@pytest.mark.parametrize(("formula", "loop"), GRIDS)
+@pytest.mark.parametrize("scanned_at", [0.25, 0.2])
+def test_the_proof_takes_over_the_cells_of_a_scan_at_its_own_point(formula, loop, scanned_at):
+    model, alone, after = model_of(formula, loop, "a = 0.25"), Budget(), Budget()
+    exhaustive = both_scans(formula, loop)[1]
+    enclose_objective(model, [0.25], exhaustive, 113, alone)
+    model.components.search.scan(np.array([scanned_at]), no_rows(0), -np.inf, 100)
+    found = enclose_objective(model, [0.25], exhaustive, 113, after)
+    assert found.is_sharp and found.lower <= exhaustive <= found.upper
+    assert after.spent < alone.spent if scanned_at == 0.25 else after.spent == alone.spent
 
 
 @pytest.mark.parametrize("formula", ["a*sin(1e6*y)", "a*y + mod(1e6*y, 1)", "a*y/y"])

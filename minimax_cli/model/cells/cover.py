@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -41,7 +41,7 @@ class Cells:
         return len(self.members)
 
     def __getitem__(self, which: Any) -> Cells:
-        return Cells(*(getattr(self, each.name)[which] for each in fields(self)))
+        return Cells(*[column[which] for column in vars(self).values()])
 
     def at(self, t: Floats) -> Floats:
         """The place in each cell at which t, which runs from -1 to 1, has the given value."""
@@ -49,9 +49,16 @@ class Cells:
 
     @staticmethod
     def join(*parts: Cells) -> Cells:
-        return Cells(
-            *(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(Cells))
-        )
+        return Cells(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+
+@dataclass(frozen=True)
+class Sifted:
+    """What a scan found at x: cells that cover a whole grid, each with its bound, and the highest member."""
+
+    x: list[float]
+    cells: Cells
+    highest: Integers
 
 
 class Cover:

@@ -2,17 +2,19 @@
 
 A cell is cleared if the formula is smooth all over it, and so defined, and if no value in it can exceed
 the highest one known by more than rounding. The members that remain are evaluated as in any scan.
+The cells of the last scan are kept with their bounds, so that the proof need not find them again.
 """
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from minimax_cli.deadline import checkpoint
 from minimax_cli.model.cells.budget import CELL_OVERHEAD, Budget, OutOfBudget
-from minimax_cli.model.cells.cover import Cells, Cover, cover_of
+from minimax_cli.model.cells.cover import Cells, Cover, Sifted, cover_of
 from minimax_cli.model.cells.taylor_models import Expansion, TaylorModels, expansion_in_doubles
 from minimax_cli.model.exact.enclosure import Unbounded
 from minimax_cli.model.exact.exact_model import ExactModel
@@ -27,6 +29,7 @@ _RISKED_SHARE = 0.25
 _LEAF = 512  # A cell with no more members than this costs less to evaluate than to split.
 _MOST_PARTS = {1: 64, 2: 8}
 _MOST_CELLS = 1 << 20
+_MOST_KEPT_CELLS = 1 << 16  # for the proof
 
 
 def unpruned_members(exact: ExactModel, role: str, family: Family, x: Floats) -> tuple[Integers, int] | None:
@@ -41,7 +44,10 @@ def unpruned_members(exact: ExactModel, role: str, family: Family, x: Floats) ->
                 return None
             if not (cover := cover_of(own)).coordinates:
                 return None
-            return _Pruning(cover, family, x).run()
+            pruning = _Pruning(cover, family, x)
+            found = pruning.run()
+            exact.sifted[own] = pruning.sifted()
+            return found
     except (OutOfBudget, Unbounded, SpecError, RecursionError):
         return None
 
@@ -55,26 +61,43 @@ class _Pruning:
         )
         self._highest, self._evaluations = -np.inf, 0
         self._found: list[Integers] = []
+        self._highest_member = np.empty(0, dtype=np.int64)
+        self._finished: list[Cells] | None = []  # None once they are too many to keep
 
     def run(self) -> tuple[Integers, int]:
         cover, expansion = self._cover, expansion_in_doubles(self._cover)
         if not self._budget.affords(expansion.price.of(2 * cover.bases * cover.pieces)):
             raise OutOfBudget
         cells = cover.first_cells()
-        while len(cells) and not np.isnan(self._highest):
+        while not np.isnan(self._highest):
             if len(cells) > _MOST_CELLS:
                 raise OutOfBudget
             self._budget.spend(CELL_OVERHEAD * len(cells))
-            cells, parts = self._uncleared(expansion, cells)
-            leaves = cover.sizes(cells) <= _LEAF
+            cells, cleared, parts = self._bounded(expansion, cells)
+            leaves = ~cleared & (cover.sizes(cells) <= _LEAF)
             self._budget.spend(self._member_work * cover.sizes(cells[leaves]).sum())
             for first in range(0, int(leaves.sum()), step := max(self._family.block // _LEAF, 1)):
                 self._evaluate(cover.members(cells[leaves][first : first + step]).members, keep_all=False)
-            cells = cover.split(cells[~leaves], parts[~leaves])
+            if (finished := cleared | leaves).any():
+                self._keep(cells[finished])
+            if finished.all():
+                break
+            cells = cover.split(cells[~finished], parts[~finished])
         return np.unique(np.concatenate(self._found)), self._evaluations
 
-    def _uncleared(self, expansion: Expansion, cells: Cells) -> tuple[Cells, Any]:
-        """The cells that may hold the maximum, and into how many parts each should be split."""
+    def sifted(self) -> Sifted | None:
+        if not (self._finished and np.isfinite(self._highest)):
+            return None
+        return Sifted(self._x.tolist(), Cells.join(*self._finished), self._highest_member)
+
+    def _keep(self, cells: Cells) -> None:
+        if self._finished is not None:
+            self._finished.append(cells)
+            if sum(map(len, self._finished)) > _MOST_KEPT_CELLS:
+                self._finished = None
+
+    def _bounded(self, expansion: Expansion, cells: Cells) -> tuple[Cells, Any, Any]:
+        """The cells with their bounds, which of them are cleared, and into how many parts to split each."""
         cover, models = self._cover, expansion.models(cells, self._x.tolist(), self._budget)
         remainder = models.truncation + models.rounding
         top, peak, at, _ = expansion.maximise(models, self._highest - remainder, 0.25 * remainder)
@@ -85,7 +108,9 @@ class _Pruning:
         cleared = ~models.possibly_kept | (
             models.smooth & (top + remainder <= self._highest + 4 * models.rounding)
         )
-        return cells[~cleared], self._parts(models, peak)[~cleared]
+        upper = np.fmin(np.nextafter(top + remainder, np.inf), cells.upper)
+        bounded = replace(cells, upper=np.where(models.possibly_kept, upper, -np.inf))
+        return bounded, cleared, self._parts(models, peak)
 
     def _parts(self, models: TaylorModels, peak: Floats) -> Any:
         """Enough to bring the truncation down to what would clear the cell. A peak's cell never is."""
@@ -98,5 +123,8 @@ class _Pruning:
         if len(members):
             values = self._family.worst(self._x, members)
             self._evaluations += len(members)
-            self._highest = np.maximum(self._highest, values.max())
-            self._found.append(members if keep_all else members[[values.argmax()]])
+            top = values.argmax()
+            if values[top] > self._highest:
+                self._highest_member = members[[top]]
+            self._highest = np.maximum(self._highest, values[top])
+            self._found.append(members if keep_all else members[[top]])

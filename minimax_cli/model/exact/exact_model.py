@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -27,6 +27,7 @@ class ExactModel:
         self.conditions: list[VanishingCondition] = []
         self.slow_limits: list[str] = []  # the points at which a formula has not settled, such as "y = inf"
         self.lock = threading.RLock()  # for whoever uses the graph, which grows as it is used
+        self.sifted: dict[ExactFamily, Any] = {}  # kept here by `cells.grid_pruning`, for the proof
         self._families: dict[str, list[ExactFamily]] = {}
         self._implied = 0
 

@@ -57,9 +57,10 @@ def table(small):
         spec = csv_fit(folder, rows)
         result = fastest_solve(partial(minimax_cli.load, spec), repeat=2)
         unproven = fastest_solve(partial(minimax_cli.load, spec), repeat=2, prove=False).seconds
-        load = min(result.seconds["load"], unproven["load"])
         read = partial(np.loadtxt, spec.with_suffix(""), delimiter=",", skiprows=1)
-        loadtxt = min(timed(read) for _ in range(2))
+        # The two take turns, since a machine's speed drifts over seconds.
+        pairs = [(minimax_cli.load(spec).seconds, timed(read)) for _ in range(3)]
+        load, loadtxt = map(min, zip(*pairs, strict=True))
     evaluate = partial(worst_residual, result, *(column.to_numpy() for column in readings(rows).columns))
     plain, solve = min(timed(evaluate) for _ in range(3)), result.seconds["solve"]
     accurate = solved(result, NOISE) and math.isclose(evaluate(), result.objective, rel_tol=1e-9)

@@ -86,17 +86,16 @@ class _Aftermath:
             return True
         if not self._may_go_on(result) or self._auditor.is_plain_zero(result):
             return False
-        if result.status == "converged" and self._is_long_filter():
-            return False
-        if result.status == "stalled" and self._misses_by_rounding(result):
+        if self._model.exact.conditions:
             return True
-        return bool(self._model.exact.conditions) or _lacks_digits(result)
+        if result.status == "stalled":
+            return self._misses_by_rounding(result) or _lacks_digits(result)
+        return _lacks_digits(result) and not self._is_long_filter()
 
     def _is_long_filter(self) -> bool:
         """Only the last bits of its coefficients round, and Arb would take a hundred times as long."""
-        model = self._model
-        terms = (term for family in model.components.families for term in family.invariants)
-        return not model.exact.conditions and any(term.operation == "harmonic_rows" for term in terms)
+        terms = (term for family in self._model.components.families for term in family.invariants)
+        return any(term.operation == "harmonic_rows" for term in terms)
 
     def _misses_by_rounding(self, result: Result) -> bool:
         tol, objective = self._sequel.options.tol, abs(result.objective or 0.0)

@@ -21,7 +21,7 @@ _SCALAR_ADDENDS = 50  # the most in one line, as Python's compiler recurses on e
 
 def compile_terms(inputs: Sequence[Term], outputs: Sequence[Term], *, careful: bool = True) -> Program:
     """A function from the inputs' values to the outputs'. Unless `careful`, zero times NaN is NaN."""
-    return _Writer(inputs, outputs, careful).program()
+    return _Writer(inputs, outputs, careful).program() if outputs else lambda *_: ()
 
 
 @lru_cache(maxsize=64)

@@ -268,6 +268,8 @@ def _leave_traps(state: OuterState, solution: SqpOutcome) -> SqpOutcome:
     state.trap = None
     if state.polishing or state.working.linear or not solution.kkt.feasible:
         return solution
+    if state.accuracy is Accuracy.ROUGH:  # Within so wide a tolerance, every variable would look flat.
+        return solution
     while True:
         exits, state.trap = _ways_out(state, solution.kkt)
         for point in exits:

@@ -17,12 +17,15 @@ def real(function):
     return restricted
 
 
+def stepped(function):
+    """mpmath rounds its decimals too, so it may put 1.7/0.1 just above 17."""
+    return lambda u: function(mp.nint(u) if abs(u - mp.nint(u)) < 1e-50 * abs(u) else u)
+
+
 # The text, with # for the argument, and the function.
 FUNCTIONS = {
-    **{
-        f"{name}(#)": getattr(mp, name)
-        for name in ("sqrt", "exp", "expm1", "log", "log1p", "log10", "floor", "ceil")
-    },
+    **{f"{name}(#)": getattr(mp, name) for name in ("sqrt", "exp", "expm1", "log", "log1p", "log10")},
+    **{f"{name}(#)": stepped(getattr(mp, name)) for name in ("floor", "ceil")},
     **{f"{name}(#)": getattr(mp, name) for name in ("sin", "cos", "tan", "asin", "acos", "atan", "sign")},
     **{f"{name}(#)": getattr(mp, name) for name in ("sinh", "cosh", "tanh", "asinh", "acosh", "atanh")},
     **{
@@ -48,6 +51,8 @@ FUNCTIONS = {
     "min(#, 0.4)": lambda u: min(u, mp.mpf("0.4")),
     "mod(#, 0.7)": lambda u: u - mp.mpf("0.7") * mp.floor(u / mp.mpf("0.7")),
     "hypot(#, 0.2)": lambda u: mp.hypot(u, mp.mpf("0.2")),
+    "hypot(exp(#) - 1 - #, sin(#) - #)": lambda u: mp.hypot(mp.expm1(u) - u, mp.sin(u) - u),
+    "sqrt(1 - # + #*#/5)": lambda u: mp.sqrt(1 - u + u * u / 5),
     "atan2(#, -0.5)": lambda u: mp.atan2(u, -0.5),
     "atan2(0.5, #)": lambda u: mp.atan2(0.5, u),
     "where(# < 0.25, 1/3, pi)": lambda u: mp.mpf(1) / 3 if u < 0.25 else mp.pi,

@@ -81,6 +81,20 @@ def test_the_maximum_is_enclosed_whatever_was_claimed(name, claim):
     assert bool(len(found.peaks.rows)) == (claim * maximum < maximum)
 
 
+@pytest.mark.parametrize("form", ["abs(#)", "norm([real(#), imag(#), 0, 0])", "20*log10((1 + y)*abs(#))"])
+def test_a_small_complex_error_is_proven_within_the_default_budget(form):
+    error = "sum(h[k]*exp(-1j*y*k) for k in 0..19) - exp(-8.25j*y)"
+    y = np.linspace(0, 2.5, 200_001)
+    waves = np.exp(-1j * np.outer(y, np.arange(20)))
+    taps = np.linalg.lstsq(waves[::100], np.exp(-8.25j * y[::100]))[0].real
+    size = np.abs(waves @ taps - np.exp(-8.25j * y))
+    highest = (20 * np.log10((1 + y) * size) if "log" in form else size).max()
+    model = model_of(form.replace("#", error), "y in interval(0, 2.5)", 'h.for = "k in 0..19"')
+    found = enclose_objective(model, taps.tolist(), highest, 256, Budget(SECOND / 5))
+    assert found.failure is None
+    assert found.upper == pytest.approx(highest, rel=1e-7)
+
+
 def test_the_rim_of_a_disk_is_bounded_within_the_widest_gap():
     model = model_of("u + 2*v", f"{SQUARE} if u^2 + v^2 <= 1")
     found = enclose_objective(model, [0.0], 5**0.5, 256, Budget(1e9, 0.0))

@@ -20,7 +20,7 @@ from minimax_cli.model.cells.polynomial_range import polynomials
 from minimax_cli.model.exact.double_balls import DoubleBalls
 from minimax_cli.model.exact.enclosure import EPSILON, EnclosureProgram, Unbounded
 from minimax_cli.model.exact.exact_family import LIMIT_BITS, LIMIT_HALVINGS, Places, SingularPoint
-from minimax_cli.model.exact.taylor import TaylorSeries, spelled_out
+from minimax_cli.model.exact.taylor import TaylorSeries, spelled_out, with_narrowed_roots
 from minimax_cli.model.graph.terms import Term
 from minimax_cli.problem import Floats
 from minimax_cli.quick_dataclass import dataclass
@@ -97,8 +97,9 @@ class Expansion:
         term, condition = (spelled_out(each, cover.coordinates) for each in (cover.term, cover.condition))
         if anchor is not None:
             term, condition = (self._without_poles(series, each, anchor) for each in (term, condition))
-        elif bits is None:
-            term = cover.family.with_fast_sums(term)
+        else:
+            term = cover.family.with_fast_sums(term) if bits is None else term
+            term = with_narrowed_roots(term, cover.coordinates, order)
         outputs = [*series.coefficients(term, self.polynomials.order), series.coefficients(condition, 0)[0]]
         self._program = EnclosureProgram(outputs, [*cover.coordinates, *self._radii, self._t])
         self.price = Price(self._program.steps, bits is not None)

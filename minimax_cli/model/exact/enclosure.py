@@ -30,6 +30,7 @@ UNDERFLOW = 2.0**-1000  # a radius that covers whatever doubles lose near zero
 _PLAIN = (np.ndarray, np.generic)
 _WHOLE_VALUED = frozenset({"floor", "ceil", "rint", "sign", "count_from"})
 _ROUNDED_UP = 1 + 2.0**-50  # a factor that covers a few roundings
+_SUM_ROUNDED_UP = 1 + 2.0**-40  # one that covers those of a sum
 _RECURRENCE_MARGIN = 1.001  # and one that covers those of a polynomial's recurrence
 ORTHOGONAL_POLYNOMIALS = frozenset(name for name, each in PRIMITIVES.items() if each.polynomial)
 _NUMBERS_AT_ONCE = 1 << 17  # in one array of balls
@@ -232,6 +233,8 @@ class _Rules:
                 return arguments[0](ball(arguments[2])).enclose(arguments[1], ball(arguments[3]))
             case "top":  # a positive number that is not below the ball
                 return np.maximum(balls.ends(ball(arguments[0]))[1], np.finfo(float).tiny)
+            case "near_centre":
+                return self._near_centre(ball(arguments[0]), arguments[1], list(map(ball, arguments[2:])))
             case "jump":
                 low, high = self.steps(arguments[0])
                 return np.where(low == high, 0.0, np.nan)[()]
@@ -251,6 +254,24 @@ class _Rules:
     def remainder(self, a: Any, b: Any, quotient: Any) -> Any:
         """The quotient is decided in doubles, as a condition is."""
         return self._balls.add(self.ball(a), self._balls.multiply(self.ball(b), self.ball(quotient)), True)
+
+    def _near_centre(self, own: Any, weights: Sequence[tuple[int, bool]], higher: list[Any]) -> Any:
+        """Narrow a Taylor coefficient. The members are the centres of some cells, and then those cells.
+
+        Each higher coefficient has a weight, and says whether it counts over the cell or at the centre.
+        """
+        balls = self._balls
+        low, high = np.broadcast_arrays(*balls.ends(own))
+        count, reach = low.shape[-1] // 2, np.float64(0)
+        for (weight, over_cell), each in zip(weights, higher, strict=True):
+            mid, radius = balls.parts(each)
+            size = np.broadcast_to(np.abs(mid) + radius, low.shape)
+            reach = reach + weight * (size[..., count:] if over_cell else size[..., :count])
+        reach = np.tile(reach * _SUM_ROUNDED_UP, 2)
+        least = np.fmax(low, np.nextafter(np.tile(low[..., :count], 2) - reach, -np.inf))
+        most = np.fmin(high, np.nextafter(np.tile(high[..., :count], 2) + reach, np.inf))
+        narrower = most - least < high - low
+        return balls.select(narrower, narrower, balls.between(least, most), own)
 
     def _extreme(self, a: Any, b: Any, larger: bool) -> Any:
         low, high = self._balls.ends(self._balls.add(a, b, True))

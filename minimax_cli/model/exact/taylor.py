@@ -8,6 +8,7 @@ orders below k. Where a cell holds a kink or a jump, all orders but 0 come out u
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 
@@ -63,11 +64,31 @@ def _spelled_out(term: Term, arguments: list[Term]) -> Term:
     return algebra.rebuild(term, arguments)
 
 
+def with_narrowed_roots(root: Term, coordinates: Iterable[Term], order: int) -> Term:
+    """The root, with the operation "narrowed" under each modulus and norm that moves.
+
+    Enclosed term by term over a cell, a small error seems to reach zero, where its modulus has no series.
+    """
+    changes: dict[Term, Term] = {}
+    for term in dependents([root], coordinates):
+        arguments = [changes.get(each, each) for each in term.arguments]
+        if term.operation == "hypot":
+            squares = algebra.add([call("square", each) for each in arguments])
+        elif term.operation == "sqrt" and arguments[0].operation in ("add", "sum"):
+            squares = arguments[0]
+        else:
+            changes[term] = algebra.rebuild(term, arguments)
+            continue
+        changes[term] = call("sqrt", call("narrowed", squares, term.graph.detail(order)))
+    return changes.get(root, root)
+
+
 class TaylorSeries:
     """`seeds` gives, for each coordinate's term, the axis that it moves along and its slope along that.
 
     None stands for a coefficient that is zero. The operation "shifted" takes a term that vanishes at the
-    origin of one axis to some order, and stands for its quotient by that power of the axis.
+    origin of one axis to some order, and stands for its quotient by that power of the axis. The operation
+    "narrowed" stands for its term, with the coefficients over a cell bounded by its own series of some order.
     """
 
     def __init__(self, seeds: Mapping[Term, tuple[int, Term]]) -> None:
@@ -110,6 +131,8 @@ class TaylorSeries:
             return term if not any(powers) else slope if sum(powers) == powers[axis] == 1 else None
         if operation == "shifted":
             return self.coefficient(arguments[0], (powers[0] + arguments[1].value,))
+        if operation == "narrowed":
+            return self._narrowed(arguments[0], powers, arguments[1].value)
         if not any(powers):
             return algebra.rebuild(term, [self._value(each) for each in arguments])
         match operation:
@@ -141,6 +164,19 @@ class TaylorSeries:
         if operation in DISCRETE:
             return self._jump(term)
         return _total([self._chain_rule(term, powers), self._branch_cut(term)])
+
+    def _narrowed(self, term: Term, powers: Powers, order: int) -> Term | None:
+        """By Taylor's theorem, a coefficient strays from its value at the centre by the higher ones."""
+        higher = {
+            each: coefficient
+            for each in monomials(self._axes, order)
+            if each != powers and all(map(int.__ge__, each, powers))
+            if (coefficient := self.coefficient(term, each))
+        }
+        if (own := self.coefficient(term, powers)) is None or not higher:
+            return own
+        weights = tuple((math.prod(map(math.comb, each, powers)), sum(each) == order) for each in higher)
+        return call("near_centre", own, term.graph.detail(weights), *higher.values())
 
     def _splits(self, powers: Powers) -> Iterator[tuple[Powers, Powers]]:
         for part in itertools.product(*(range(power + 1) for power in powers)):

@@ -15,6 +15,7 @@ import numpy as np
 from minimax_cli.model.cells.budget import CELL_OVERHEAD, Budget, OutOfBudget, Price
 from minimax_cli.model.cells.cover import Cells, Cover, Sifted, cover_of
 from minimax_cli.model.cells.logarithm_ceiling import ceilings
+from minimax_cli.model.cells.rims import Rims
 from minimax_cli.model.cells.taylor_models import Expansion, Expansions, TaylorModels, arithmetic
 from minimax_cli.model.exact.double_balls import Ball, DoubleBalls
 from minimax_cli.model.exact.enclosure import EnclosureProgram, Unbounded
@@ -175,6 +176,7 @@ class Prover:
         """Cover a family with cells, beginning with those of the last scan if that was at this x."""
         bounds, budget = self.bounds, self.budget
         expansions = Expansions(cover, self.x, self.bits)
+        rims = Rims(cover, expansions.ordinary(False).polynomials.order)
         count = cover.bases * cover.pieces
         if count > _MOST_CELLS or not budget.affords(expansions.ordinary(False).price.of(2 * count)):
             raise OutOfBudget
@@ -194,7 +196,7 @@ class Prover:
                     raise OutOfBudget
                 budget.spend(_ROUND_OVERHEAD + CELL_OVERHEAD * len(taken))
                 parts = [
-                    self._refine(expansions, expansion, cells, size)
+                    self._refine(expansions, expansion, rims, cells, size)
                     for expansion, cells in expansions.grouped(self._without_leaves(cover, taken))
                 ]
             except OutOfBudget:
@@ -239,21 +241,27 @@ class Prover:
 
     def _visit_members(self, cover: Cover, places: Places) -> None:
         family = cover.family
-        places = places[np.full(len(places), evaluate(cover.condition, family.inputs(places)))]
+        if (condition := family.domain.condition) is not None:
+            places = places[np.full(len(places), evaluate(condition, family.inputs(places)))]
         if len(places):
             self.budget.spend(cover.row_price.of(2 * len(places)))
-            self.visit(family, _all_pieces(family, places.members) if cover.signed else places)
+            self.visit(family, _all_pieces(family, places.members, places.points) if cover.signed else places)
 
-    def _refine(self, expansions: Expansions, expansion: Expansion, cells: Cells, size: float) -> Cells:
+    def _refine(
+        self, expansions: Expansions, expansion: Expansion, rims: Rims, cells: Cells, size: float
+    ) -> Cells:
         """Bound some cells, and give back what is left of them to do."""
         bounds, cover = self.bounds, expansions.cover
         models = expansion.models(cells, self.x, self.budget)
         own, lower, peak = self._range(cover, expansion, cells, models)
         if (unbounded := own == np.inf).any():
             own[unbounded] = ceilings(cover, cells[unbounded], self.x)
+        crossed = models.possibly_kept & ~models.surely_kept & ~cells.in_arb & rims.exist
+        if (high := crossed & (own > bounds.level)).any():
+            own[high] = np.fmin(own[high], self._along_rims(cover, rims, cells[high], models[high]))
         upper = np.where(models.possibly_kept, np.minimum(own, cells.upper), -np.inf)
         level, aim, ceiling = bounds.level, bounds.gap(_AIMED_GAP), self._ceiling(cover)
-        done = (upper <= level + aim) & ((upper <= ceiling) | (lower > ceiling))
+        done = (upper <= level + aim) & ((upper <= ceiling) | (lower > ceiling) | crossed)
         excess = own - min(level, ceiling)
         coarse = (models.rounding > bounds.gap(SEVEN_DIGITS)) & ~cells.in_arb & ~done
         hopeless = (models.rounding > bounds.gap(_HOPELESS_ROUNDING)) & (bounds.claimed != 0)
@@ -269,7 +277,8 @@ class Prover:
         # A first bound that is near enough comes before a sharp one, which the budget may not allow.
         first = np.where(excess > bounds.gap(_FAR_OFF), bounds.gap(WIDEST_GAP / 10), aim)
         wanted = np.maximum(np.where(cells.in_arb, first, aim) + models.rounding, 0.5 * (level - peak))
-        parts = models.parts_for(wanted, _MOST_PARTS[len(cover.coordinates)])
+        most = _MOST_PARTS[len(cover.coordinates)]
+        parts = np.where(crossed, most, models.parts_for(wanted, most))
         return Cells.join(cells[to_arb], cover.split(cells[split], parts[split]))
 
     def _range(
@@ -277,7 +286,7 @@ class Prover:
     ) -> tuple[Floats, Floats, Floats]:
         """For each cell, bounds on its maximum, and the peak of its polynomial."""
         bounds, count = self.bounds, len(cells)
-        remainder = models.truncation + models.rounding
+        remainder = models.remainder
         floor = min(bounds.level, self._ceiling(cover)) - remainder
         top, peak, at, side = expansion.maximise(
             models, floor, 0.25 * np.maximum(bounds.gap(_AIMED_GAP), remainder)
@@ -296,6 +305,16 @@ class Prover:
         places = cover.places(replace(cells, pieces=cells.pieces + side), cells.at(at))
         bounds.witness(cover.family, places, np.where(remainder < np.inf, lower, -np.inf))
         return np.nextafter(upper, np.inf), lower, peak
+
+    def _along_rims(self, cover: Cover, rims: Rims, cells: Cells, models: TaylorModels) -> Floats:
+        """Bounds on the parts of these cells that the filter keeps. High points of its rims are tried."""
+        bounds, upper = self.bounds, np.full(len(cells), np.inf)
+        slack = 0.25 * bounds.gap(_AIMED_GAP)
+        for top, value, at in rims.bounds(cells, models, self.x, self.budget, bounds.level, slack):
+            upper = np.fmin(upper, top)
+            best = np.argsort(-value, kind="stable")[:_TRIED_MEMBERS]
+            self._visit_members(cover, cover.places(cells[best], cells[best].at(at[best])))
+        return upper
 
     def _refuse_singularity(
         self, cover: Cover, cells: Cells, models: TaylorModels, upper: Floats, size: float
@@ -325,6 +344,7 @@ class Prover:
             self.enumerate([family])
 
 
-def _all_pieces(family: ExactFamily, members: Any) -> Places:
+def _all_pieces(family: ExactFamily, members: Any, points: Floats | None = None) -> Places:
     pieces = np.tile(np.arange(family.pieces), len(members))
-    return Places(members.repeat(family.pieces), pieces, np.zeros((len(pieces), 0)))
+    points = np.zeros((len(members), 0)) if points is None else points
+    return Places(members.repeat(family.pieces), pieces, points.repeat(family.pieces, axis=0))

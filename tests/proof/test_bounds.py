@@ -61,6 +61,15 @@ MAXIMA = {
     ),
     "a square": ("u*v*exp(-2*u - 3*v)", SQUARE, math.exp(-2) / 6),
     "a triangle": ("u*v", "u in interval(0, 1), v in interval(0, 1 - u)", 0.25),
+    "the rim of a disk": ("u + 2*v", f"{SQUARE} if u^2 + v^2 <= 1", 5**0.5),
+    "the rim of a hole": (
+        "abs(a - 2 + u^2 + 1.1*v^2)",
+        f"{SQUARE} if hypot(u, v) >= pi/10",
+        2 - math.pi**2 / 100,
+    ),
+    "a corner of two rims": ("u + 2*v", f"{SQUARE} if 0.1 <= u + v <= 1.2 and v <= 2*u", 2),
+    "a rim in a triangle": ("u*v", "u in interval(0, 1), v in interval(0, u) if u + 3*v < 1.3", 1.3**2 / 12),
+    "a formula that ends at its rim": ("u + sqrt(1 - u^2 - v^2)", f"{SQUARE} if u^2 + v^2 <= 1", 2**0.5),
     "a spike in a square": ("exp(-1e10*((u - 0.31)^2 + (v - 0.72)^2))", SQUARE, 1),
     "a list": ("j/(1 + j^2) + 1/3", "j in [0.5, 1, 7]", 5 / 6),
     "a grid that cancels": ("(1 - cos(y))/y^2", "y in geomspace(1e-9, 1, 100)", 0.5),
@@ -95,8 +104,8 @@ def test_a_small_complex_error_is_proven_within_the_default_budget(form):
     assert found.upper == pytest.approx(highest, rel=1e-7)
 
 
-def test_the_rim_of_a_disk_is_bounded_within_the_widest_gap():
-    model = model_of("u + 2*v", f"{SQUARE} if u^2 + v^2 <= 1")
+def test_a_rim_without_a_margin_is_bounded_within_the_widest_gap():
+    model = model_of("u + 2*v", f"{SQUARE} if u^2 + v^2 <= 1 or u + v < 0.5")
     found = enclose_objective(model, [0.0], 5**0.5, 256, Budget(1e9, 0.0))
     assert found.lower <= 5**0.5 <= found.upper <= 1.001 * 5**0.5
 
@@ -210,6 +219,19 @@ def test_no_value_towards_a_limit_exceeds_the_bound(seed):
     found = enclose_objective(model_of(formula, loop), [0.0], highest, 256, Budget(5e9))
     assert found.failure is None
     assert highest - 1e-13 <= found.upper <= highest + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_value_within_a_rim_exceeds_the_bound(seed):
+    a, b, c, d, e = np.random.default_rng(seed).uniform(0.5, 3, 5).round(2)
+    formula, inside = f"abs(a + sin({a}*u - {b}*v)*exp({c}*u*v))", f"{d}*u^2 + v + sin({e}*u*v)/9"
+    u, v = np.meshgrid(*[np.linspace(0, 1, 1500)] * 2)
+    kept = d * u**2 + v + np.sin(e * u * v) / 9 <= 0.9
+    highest = np.abs(np.sin(a * u - b * v) * np.exp(c * u * v))[kept].max()
+    model = model_of(formula, f"{SQUARE} if {inside} <= 0.9")
+    found = enclose_objective(model, [0.0], highest, 256, Budget(SECOND))
+    assert found.is_sharp
+    assert highest - 1e-13 <= found.upper <= 1.003 * highest
 
 
 def test_costly_rows_are_enclosed_a_few_at_a_time():

@@ -99,7 +99,7 @@ class _Pruning:
     def _bounded(self, expansion: Expansion, cells: Cells) -> tuple[Cells, Any, Any]:
         """The cells with their bounds, which of them are cleared, and into how many parts to split each."""
         cover, models = self._cover, expansion.models(cells, self._x.tolist(), self._budget)
-        remainder = models.truncation + models.rounding
+        remainder = models.remainder
         top, peak, at, _ = expansion.maximise(models, self._highest - remainder, 0.25 * remainder)
         hopeful = ~(top + remainder <= self._highest)
         self._evaluate(

@@ -47,6 +47,14 @@ class PolynomialRange:
     def rounding(self, coefficients: Floats) -> Floats:
         return _ROUNDING * np.abs(coefficients).sum(axis=1)
 
+    def slopes(self, coefficients: Floats) -> Floats:
+        """The gradient of each polynomial at 0."""
+        return coefficients[:, self._linear]
+
+    def values(self, coefficients: Floats, at: Floats) -> Floats:
+        """Each polynomial at its own point."""
+        return (coefficients * (at[:, None, :] ** self._powers).prod(axis=2)).sum(axis=1)
+
     def maximise(self, coefficients: Floats, floor: Floats, slack: Floats) -> tuple[Floats, Floats, Floats]:
         """For each polynomial an upper bound, and a high value with its place.
 
@@ -73,12 +81,11 @@ class PolynomialRange:
 
     def _bound(self, coefficients: Floats) -> tuple[Floats, Floats, Floats]:
         """The parabola along each axis is maximised exactly, and the other terms count by their sizes."""
-        slope, curve = coefficients[:, self._linear], coefficients[:, self._squared]
+        slope, curve = self.slopes(coefficients), coefficients[:, self._squared]
         inside = np.abs(slope) < -2 * curve
         tops = np.where(inside, -slope / np.where(inside, 2 * curve, 1.0), np.where(slope < 0, -1.0, 1.0))
         bounds = coefficients[:, 0] + (tops * (slope + curve * tops)).sum(axis=1)
-        values = (coefficients * (tops[:, None, :] ** self._powers).prod(axis=2)).sum(axis=1)
-        return bounds + np.abs(coefficients) @ self._others, values, tops
+        return bounds + np.abs(coefficients) @ self._others, self.values(coefficients, tops), tops
 
 
 polynomials = cache(PolynomialRange)

@@ -57,6 +57,13 @@ class TaylorModels:
     centre_kept: Any
     centre_value: Floats  # NaN if it is undefined
 
+    @property
+    def remainder(self) -> Floats:
+        return self.truncation + self.rounding
+
+    def __getitem__(self, which: Any) -> TaylorModels:
+        return TaylorModels(*(column[which] for column in vars(self).values()))
+
     def parts_for(self, truncation: Floats, most: int) -> Any:
         """Into how many parts along each axis to split each cell, for a truncation as small as this."""
         shrink = _SPARE_PARTS * (self.truncation / truncation) ** (1 / np.maximum(self.order, 1))
@@ -86,15 +93,18 @@ class Expansion:
         bits: int | None,
         order: int,
         anchor: Anchor | None = None,
+        term: Term | None = None,
     ) -> None:
-        """`bits` is None for doubles."""
+        """`bits` is None for doubles. The `term` is the family's formula by default."""
         self._cover, self._bits, self._anchor = cover, bits, anchor
         graph, axes = cover.family.graph, len(cover.coordinates)
         self.polynomials = polynomials(axes, order)
         self._radii, self._t = [graph.input() for _ in range(axes)], graph.input()
         seeds = {term: (axis, self._radii[axis]) for axis, term in enumerate(cover.coordinates)}
         series = TaylorSeries(seeds | {self._t: (0, graph.one)})
-        term, condition = (spelled_out(each, cover.coordinates) for each in (cover.term, cover.condition))
+        term, condition = (
+            spelled_out(each, cover.coordinates) for each in (term or cover.term, cover.condition)
+        )
         if anchor is not None:
             term, condition = (self._without_poles(series, each, anchor) for each in (term, condition))
         else:

@@ -262,7 +262,7 @@ class _Rules:
         """
         balls = self._balls
         low, high = np.broadcast_arrays(*balls.ends(own))
-        count, reach = low.shape[-1] // 2, np.float64(0)
+        count, reach = low.shape[-1] // 2, np.zeros(1)
         for (weight, over_cell), each in zip(weights, higher, strict=True):
             mid, radius = balls.parts(each)
             size = np.broadcast_to(np.abs(mid) + radius, low.shape)

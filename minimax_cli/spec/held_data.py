@@ -8,6 +8,7 @@ import numbers
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import timedelta
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,7 @@ Held = HeldArray | HeldTable
 
 def hold(name: str, given: Any) -> Held:
     if (columns := _columns_of(given)) is not None:
+        _require_same_index(name, columns)
         index: Any = getattr(given, "index", None)
         levels = [
             ("index" if header is None else str(header), HeldArray(index.get_level_values(level)))
@@ -80,6 +82,17 @@ def hold(name: str, given: Any) -> Held:
     elif hasattr(type(given), "collect") or hasattr(type(given), "compute"):
         hint = "Give the frame that its collect() or compute() returns."
     raise SpecError(f"The data '{name}' cannot be of type {type(given).__name__}.", hint=hint)
+
+
+def _require_same_index(name: str, columns: list[tuple[Any, Any]]) -> None:
+    """pandas would pair such series by their labels, and NumPy by their positions."""
+    series = [(header, column.index) for header, column in columns if hasattr(type(column), "iloc")]
+    for (first, index), (second, other) in pairwise(series):
+        if not index.equals(other):
+            raise SpecError(
+                f"The series {first!r} and {second!r} of the data '{name}' have different indexes.",
+                hint="To pair rows by index, give a DataFrame. To pair them by position, use to_numpy().",
+            )
 
 
 def _columns_of(given: Any) -> list[tuple[Any, Any]] | None:

@@ -160,3 +160,27 @@ def test_a_worker_gets_the_data_whatever_the_unused_columns_hold():
     problem = load(text=spec(), data={"pts": COLUMNS | {"code": [lambda: 0] * 4}})
     model = rebuild(pickle.loads(pickle.dumps(problem.source())))
     assert model.scope.data("pts").column("y").tolist() == COLUMNS["y"]
+
+
+class Labels(list):
+    def equals(self, other):
+        return self == other
+
+
+class Series(np.ndarray):
+    """As much of pandas' series as tells its index."""
+
+    iloc = None
+
+    @staticmethod
+    def of(values, index):
+        series = np.array(values).view(Series)
+        series.index = Labels(index)
+        return series
+
+
+def test_series_with_different_indexes_are_not_paired_by_position():
+    t = Series.of(COLUMNS["t"], "abcd")
+    assert fit({"t": t, "y": Series.of(COLUMNS["y"], "abcd")}).x == pytest.approx(LINE)
+    with pytest.raises(SpecError, match="'t' and 'y' of the data 'pts' have different indexes"):
+        fit({"t": t, "y": Series.of(COLUMNS["y"][::-1], "dcba")})

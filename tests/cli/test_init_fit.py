@@ -70,3 +70,14 @@ def test_bad_input(minimax, folder, arguments, words):
     outcome = minimax("init", *arguments.split())
     assert (outcome.exit_code, outcome.stdout) == (2, "")
     assert words in outcome.stderr
+
+
+@pytest.mark.parametrize("file", ["run.json", "run.npz"])
+def test_settings_and_text_beside_named_arrays_are_not_fitted(minimax, tmp_path, monkeypatch, file):
+    monkeypatch.chdir(tmp_path)
+    arrays = {"site": ["a", "b", "c"], "x": [0, 1, 2], "y": [0, 1, 4], "rate": [100]}
+    (tmp_path / "run.json").write_text(json.dumps(arrays))
+    np.savez("run.npz", **arrays)
+    result = json.loads(minimax("solve", "-", "--json", input=minimax("init", "fit", file).stdout).stdout)
+    assert result["objective"] == pytest.approx(0.5)
+    assert sorted(row["label"] for row in result["active"]) == ["a", "b", "c"]

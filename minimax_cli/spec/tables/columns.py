@@ -5,7 +5,7 @@ import unicodedata
 from difflib import get_close_matches
 
 from minimax_cli.spec.errors import SpecError
-from minimax_cli.spec.tables.request import MOST_LISTED, Surveyed, TableRequest, listed, quoted
+from minimax_cli.spec.tables.request import MOST_LISTED, TableRequest, listed, quoted
 
 INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
 WORD_GAPS = re.compile(r"[\s_]+|(?<=\w)[-.](?=[^\W\d])")
@@ -88,7 +88,7 @@ def choose_member(
     if not names:
         raise request.fault("The file holds no arrays.")
     if request.surveying and len(names) > 1 and not fallback:
-        raise Surveyed(names, list(range(len(names))))
+        return None
     if request.headers and count_matches(request, names):
         return None
     if request.name in names:
@@ -101,6 +101,12 @@ def choose_member(
         f"The data may be any of the arrays {listed(names)}.",
         f"Choose one: {request.setting(f'array = {quoted(names[0])}')}. Columns are found by name.",
     )
+
+
+def longest(lengths: dict[str, int]) -> list[str]:
+    """The arrays that a survey takes for the columns. The others are settings, such as a sampling rate."""
+    rows = max(lengths.values(), default=0)
+    return [name for name, length in lengths.items() if length == rows]
 
 
 def _positions_by(forms: list[str]) -> dict[str, list[int]]:

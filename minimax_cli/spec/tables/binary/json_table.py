@@ -11,7 +11,7 @@ from minimax_cli.spec.decoding import decode
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.tables.binary.npy import MOST_AXES
 from minimax_cli.spec.tables.cells import Cell, Notation
-from minimax_cli.spec.tables.columns import choose_member, count_matches, locate, locate_label
+from minimax_cli.spec.tables.columns import choose_member, count_matches, locate, locate_label, longest
 from minimax_cli.spec.tables.matrix import choose_columns, numeric_cells
 from minimax_cli.spec.tables.request import TableRequest, quoted
 from minimax_cli.spec.tables.rows.body import Body
@@ -102,6 +102,8 @@ def _read_object(request: TableRequest, members: dict[str, Any], chosen: str | N
     name = choose_member(request, list(nested), chosen, fallback=tables[0] if len(tables) == 1 else None)
     if name is not None:
         return _read_value(request, nested[name])
+    if request.surveying:
+        lists = {key: lists[key] for key in longest({key: len(each) for key, each in lists.items()})}
     used = list(locate(request, list(lists), len(lists)).values()) or [0]
     names = list(lists)
     length = len(lists[names[used[0]]]) if lists else 0

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.tables.binary.npy import read_array, read_header
-from minimax_cli.spec.tables.columns import choose_member, locate, locate_label
+from minimax_cli.spec.tables.columns import choose_member, locate, locate_label, longest
 from minimax_cli.spec.tables.data_file import DataFile
 from minimax_cli.spec.tables.request import MOST_LISTED, TableRequest, listed, quoted
 from minimax_cli.spec.tables.table import Table
@@ -113,6 +113,9 @@ def _from_matlab(request: TableRequest, name: str, value: Any) -> NDArray[Any] |
 def _read_members(request: TableRequest, members: Members, chosen: str | None) -> Table | NDArray[Any]:
     name = choose_member(request, list(members), chosen)
     if name is None:
+        if request.surveying:
+            sizes = {name: getattr(load(), "size", 0) for name, load in members.items()}
+            members = {name: members[name] for name in longest(sizes)}
         return _read_one(request, _as_records(request, members))
     value = members[name]()
     if isinstance(value, np.ndarray) and request.headers and not value.dtype.names and not chosen:

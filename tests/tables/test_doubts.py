@@ -70,3 +70,48 @@ def test_a_short_last_row_does_not_blame_the_header(doubts):
     with pytest.raises(SpecError, match="Row 8 has 1 cell") as caught:
         doubts(f"t,y\n{TABLE}6\n")
     assert "header" not in caught.value.hint
+
+
+@pytest.mark.parametrize("table", [f"t,y\n{TABLE}", TABLE, LONG], ids=["header", "no header", "long"])
+@pytest.mark.parametrize("notes", ["END\n", "\n>>>End Spectral Data<<<\n", "Source: NIST,\nOperator: Ann\n"])
+def test_notes_under_a_table_are_left_out_with_a_warning(tmp_path, opened, table, notes):
+    (path := tmp_path / "points.csv").write_text(table + notes)
+    found = opened(path, columns={"t": 1, "y": 2})
+    assert found.column("t").tolist() == list(range(20_000 if table is LONG else 6))
+    (doubt,) = found.doubts
+    assert doubt.startswith("Left out as notes under the table")
+
+
+@pytest.mark.parametrize(
+    ("text", "row"),
+    [
+        (f"t,y\n{TABLE}END\n{TABLE}", 8),
+        pytest.param(f"{LONG}END\n" + "\n" * 200_000 + LONG[4:], 20_002, id="at the end of a run"),
+        (f"t,y\n{TABLE}6\n", 8),
+        (f"t,y\n{TABLE}OVLD,OVLD\n", 8),
+        (f"{LABELLED}g,,\n", 8),
+    ],
+)
+def test_a_note_inside_a_table_or_a_damaged_last_row_is_refused(doubts, text, row):
+    with pytest.raises(SpecError, match=f"Row {row}"):
+        doubts(text)
+
+
+@pytest.mark.parametrize("mark", ["-nan(ind)", "-1.#IND00", "1.#QNAN", "NaT", "<NA>", "\\N"])
+def test_other_programs_marks_of_a_missing_value_can_be_skipped(read, mark):
+    assert read(f"t,y\n0,1\n1,{mark}\n2,3\n", missing="skip") == [[0, 2], [1, 3]]
+
+
+def test_decimal_commas_between_commas_and_spaces_are_not_split(read):
+    text, columns = "1,5, 2,25\n2, 3,5\n3,5, 4,5\n", {"t": 1, "y": 2}
+    with pytest.raises(SpecError, match="may be a decimal mark"):
+        read(text, columns=columns)
+    assert read("1, 2\n3, 4\n", columns=columns) == [[1, 3], [2, 4]]
+    assert read("1,5, 2\n3,6, 4\n", columns=columns, delimiter=",") == [[1, 3], [5, 6]]
+
+
+@pytest.mark.parametrize("cell", ["Jan 2024", "0 days 00:00:01", "20240115T080000", "2024-01-15 08:00 CET"])
+def test_a_date_in_another_form_is_shown_one_that_is_read(read, cell):
+    with pytest.raises(SpecError) as raised:
+        read(f"t,y\n{cell},1\n{cell},2\n")
+    assert "2024-01-31 08:00" in raised.value.hint

@@ -35,7 +35,11 @@ _PART = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 COMPLEX = re.compile(rf"(\()? *(?:([-+]?{_PART}) *(?=[-+]))?(\+?-|\+)? *({_PART})[ij] *(?(1)\))", re.ASCII)
 EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 SHEET_ERROR = re.compile(r"#(?:N/[ABD]|NV|GETTING_DATA|[^\sa-z]+[!?]|#{2,})")
-MISSING = re.compile(r"(?i)[-+]?(?:nan|inf|infinity|∞)|n/?a|n\.a\.|null|none|missing|err(?:or)?|[-–—?.*]+")
+# The second line has the marks of Microsoft's C library, pandas and databases.
+MISSING = re.compile(
+    r"(?i)[-+]?(?:nan|inf|infinity|∞)|n/?a|n\.a\.|null|none|missing|err(?:or)?|[-–—?.*]+"
+    r"|-?(?:nan\(\w+\)|1\.#(?:IND|[QS]NAN)0*)|(?-i:NaT|<NA>|\\N)"
+)
 UNCALCULATED = "=(a formula with no saved value)"  # what the readers of sheets put in such a cell
 DAMAGED_NUMBER = re.compile(r"[-+<>~$€£(]*\s*[.,]?\d")
 

@@ -1,7 +1,9 @@
 """The careful reading of a table's rows, which takes a row or says exactly what is wrong with it."""
 
+import re
 from array import array
 from collections.abc import Iterable, Iterator
+from itertools import takewhile
 
 import numpy as np
 
@@ -20,7 +22,7 @@ from minimax_cli.spec.tables.cells import (
 )
 from minimax_cli.spec.tables.columns import column_title
 from minimax_cli.spec.tables.dates import DAY, NUMBER, TIME, Calendar, match_date, swappable
-from minimax_cli.spec.tables.request import BadCell, TableRequest, quoted
+from minimax_cli.spec.tables.request import BadCell, TableRequest, quoted, rows_in_words
 from minimax_cli.spec.tables.rows.footer import FOOT_ROWS, SUMMARY, Footer
 from minimax_cli.spec.tables.rows.records import COMMENT, Record
 from minimax_cli.spec.tables.rows.table_layout import TableLayout
@@ -28,6 +30,7 @@ from minimax_cli.spec.tables.table import MemoryTable
 
 # What instruments and loggers write for a reading that failed: SCPI's infinity and NaN, and runs of nines.
 NO_READING = (9.9e37, -9.9e37, 9.91e37, -999.0, -999.25, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
+UNREAD_DATE = re.compile(r"\d:\d\d|\dT\d|\d[-/.]\d+[-/.]\d|(?:\d/|^[A-Z][a-z]+[- ])(?:19|20)\d\d$")
 
 
 class Body:
@@ -47,11 +50,14 @@ class Body:
         self._swappable: SpecError | None = None  # the first date whose day and month may be swapped
         self._short_time: Record | None = None  # the first row with a time such as 1:30
         self._passed_over: list[int] = []  # comments that would do as data
+        self._notes: list[Record] = []  # since the last row of data
         self._columns = [array("d") for _ in self.positions]  # these grow in place, unlike NumPy's
         self._complex = [False] * len(self.positions)
 
     def add_columns(self, rows: int, columns: Iterable[Floats]) -> None:
         """Take numbers that are known to be sound, in the order of `positions`."""
+        if rows and self._notes:
+            self._numbers(self._notes[0])  # It raises the fault of that row, which is inside the table.
         self.rows += rows
         for slot, values in enumerate(columns):
             if np.iscomplexobj(values) and not self._complex[slot]:
@@ -69,8 +75,11 @@ class Body:
         )
         if self.request.skips_missing:
             data = [record for record in data if self._is_complete(record)]
+        notes = list(takewhile(self._is_note, reversed(data)))[::-1]
+        data = data[: len(data) - len(notes)]
         rows = [self._numbers(record) for record in data]
         self.add_columns(len(rows), map(np.array, zip(*rows, strict=True)))
+        self._notes += notes
         if (label := self.layout.columns.label) is not None:
             self.labels += ["".join(record.texts[label : label + 1]) for record in data]
 
@@ -79,6 +88,8 @@ class Body:
         request, layout = self.request, self.layout
         if count := len(self._incomplete):
             self.doubts.append(request.incomplete(self._incomplete[0], count, self.rows + count))
+        if self._notes and not self.rows:
+            self._numbers(self._notes[0])
         if not self.rows:
             raise request.no_rows()
         if self._swappable and self.calendar.in_doubt:
@@ -87,6 +98,10 @@ class Body:
             k: np.frombuffer(self._columns[slot], self.type_of(slot)) for slot, k in enumerate(self.positions)
         }
         foot = [record for record in foot if record.row >= layout.first_row and not record.commented]
+        if self._notes:
+            foot = [record for record in foot if record.row < self._notes[0].row]
+            where = rows_in_words(self._notes[0].row, len(self._notes))
+            self.doubts.append(f"Left out as notes under the table: {where} of {request.file}.")
         left_out = {*self._incomplete[-FOOT_ROWS:], *self._passed_over[-FOOT_ROWS:]}
         footer = Footer(
             request, layout, [record for record in foot if record.row not in left_out], columns.values()
@@ -148,6 +163,13 @@ class Body:
         if not complete:
             self._incomplete.append(record.row)
         return complete
+
+    def _is_note(self, record: Record) -> bool:
+        """Whether it has no value and ends before a used column, as `END` or `Source: NIST` does."""
+        if not self.positions or record.filled_width > self.positions[-1] or any(map(is_value, record.cells)):
+            return False
+        # A label beside empty cells is an incomplete row.
+        return 0 in self.layout.numeric or len(record.cells) < min(self.layout.allowed_widths)
 
     def _is_data(self, record: Record) -> bool:
         if record.row < self.layout.first_row:
@@ -222,6 +244,8 @@ class Body:
             hint = "Open the workbook in a spreadsheet program, recalculate all of it, and save it."
         elif is_missing(cell):
             hint = self._remedy(record, self.request.missing_hint)
+        elif UNREAD_DATE.search(str(cell)):
+            hint = "If it is a date or a time, write it as 2024-01-31 08:00:00.25, or as either part of that."
         else:
             hint = self._remedy(record, "Mend the cell.")
         message = f"Row {record.row}, {self._column(position)} {bad.cause}."

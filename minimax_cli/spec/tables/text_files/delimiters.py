@@ -3,8 +3,8 @@
 import re
 
 from minimax_cli.quick_dataclass import dataclass
-from minimax_cli.spec.tables.cells import is_empty, is_reading
-from minimax_cli.spec.tables.request import WHITESPACE, TableRequest
+from minimax_cli.spec.tables.cells import is_empty, is_reading, is_word
+from minimax_cli.spec.tables.request import WHITESPACE, TableRequest, quoted
 from minimax_cli.spec.tables.rows.header_row import named_header
 from minimax_cli.spec.tables.rows.records import ALIGNED, DATE_AND_TIME, DATED, LongCell, Record, split_lines
 from minimax_cli.spec.tables.rows.row_shape import SAMPLE_ROWS, RowShape
@@ -13,6 +13,8 @@ DECLARATION = re.compile(r'(?i)"?sep=([^\w"])"?[,;\t]*')
 ONE_COLUMN = "\0"  # no text holds it
 # These never occur in a number, so where they divide the rows they are the delimiter.
 UNMISTAKABLE = ("\t", ";", "|")
+_FRACTION = r"[-+]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?"
+SPACED_FRACTIONS = re.compile(rf"\s*{_FRACTION}(?:, +{_FRACTION})+\s*")
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,14 @@ def _rank(trial: DelimiterTrial) -> tuple[bool, bool, bool, bool, float]:
 
 
 def _refuse_split_fractions(request: TableRequest, trial: DelimiterTrial) -> None:
-    """Lines such as `1,5` are two columns, or one with decimal commas."""
+    """Lines such as `1,5` are two columns, or one with decimal commas. `1,5, 2,5` are four, or two."""
+    lines = [",".join(record.texts) for record in trial.sample if not any(map(is_word, record.cells))]
+    split = next((line for line in lines if re.search(r",\d", line)), None)
+    if split and request.decimal != "." and not trial.header and all(map(SPACED_FRACTIONS.fullmatch, lines)):
+        raise request.fault(
+            f"In rows such as {quoted(split)}, a comma without a space after it may be a decimal mark.",
+            f"""If it is, put semicolons between the cells; if not, {request.setting('delimiter = ","')}.""",
+        )
     if request.decimal == "." or list(request.wanted.values()) != [1] or not trial.sample:
         return
     if all(re.fullmatch(r"[-+]?\d+(,\d+)?", ",".join(record.texts)) for record in trial.sample):

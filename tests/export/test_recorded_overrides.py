@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pytest
 
 from minimax_cli import SpecError, load, solve
@@ -140,3 +141,30 @@ def test_eval_and_solve_keep_their_own_settings_and_name_those_that_differ(
 def test_a_damaged_record_is_an_error(result, exported, record):
     outcome = exported(result | record)
     assert outcome.exit_code == 2 and "must give values by name" in said(outcome)
+
+
+def test_the_comment_gives_the_range_of_the_data(result, exported):
+    comment = function_in(exported(result).stdout).__doc__
+    assert "Data: pts.t from -2 to 2." in comment and "Data: pts.v from -8 to 8." in comment
+
+
+@pytest.mark.parametrize(
+    ("keys", "line", "warns"),
+    [
+        ("", "from 19723 to 19723.0020833, in days since 1970-01-01.", True),
+        (', origin = "2024-01-01", unit = "min"', "from 0 to 3, in minutes since 2024-01-01.", False),
+    ],
+)
+@pytest.mark.parametrize("file", ["own.csv", "own.npz", "own.parquet"])
+def test_dates_say_what_they_count_and_warn_if_floats_cannot_hold_them(tmp_path, file, keys, line, warns):
+    columns = {"t": np.arange("2024-01-01T00:00", "2024-01-01T00:04", 60, "M8[s]"), "v": [0, 1, 4, 9]}
+    (tmp_path / "own.csv").write_text("t,v\n" + "".join(map("{},{}\n".format, *columns.values())))
+    np.savez("own.npz", **columns)
+    if file == "own.parquet":
+        pytest.importorskip("pyarrow.parquet").write_table(
+            pytest.importorskip("pyarrow").table(columns), file
+        )
+    loaded = load(text=SPEC.replace('"own.csv"', f'"{file}"{keys}'))
+    found = export_result(loaded, solve(loaded), "p", type="float")
+    assert line in found.source
+    assert any("A float holds pts.t only to about 0.002" in each for each in found.warnings) == warns

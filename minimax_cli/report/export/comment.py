@@ -1,6 +1,7 @@
 """What the comment of exported code says: its spec, its target and domain, and its proven bound."""
 
 from minimax_cli.inspection.formula_text import FormulaText
+from minimax_cli.report.data_ranges import DataRange
 from minimax_cli.report.formatting import figure, outward_figure
 from minimax_cli.report.residuals import residual_of
 from minimax_cli.report.summary import TRUE_DIGITS
@@ -15,7 +16,7 @@ def heading(spec: Spec, at_start: bool = False) -> str:
     return f"From the spec '{spec.name}'" + ", at its starting point" * at_start + "."
 
 
-def described(spec: Spec, objective: float | None, bound: float | None) -> list[str]:
+def described(spec: Spec, objective: float | None, bound: float | None, ranges: list[DataRange]) -> list[str]:
     """The lines for a point with this objective, where the spec is loaded as it was solved."""
     text = FormulaText(spec.parameters, LONGEST)
     lines = [heading(spec) + f" Objective: {figure(objective, TRUE_DIGITS)}." * (objective is not None)]
@@ -23,6 +24,7 @@ def described(spec: Spec, objective: float | None, bound: float | None) -> list[
         lines += _of_component(statement, text)
     if (more := len(spec.components) - MOST_COMPONENTS) > 0:
         lines.append(f"The spec has {more:,} more components.")
+    lines += [each.line() for each in ranges]
     if bound is None:
         return [*lines, "No bound is proven."]
     return [

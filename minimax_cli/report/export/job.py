@@ -14,6 +14,7 @@ from minimax_cli.problem import Floats
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.recorded_overrides import Overrides, is_result
 from minimax_cli.report.chosen_entry import named_entry
+from minimax_cli.report.data_ranges import data_ranges
 from minimax_cli.report.export import LANGUAGES, TYPES, export
 from minimax_cli.report.export.comment import described, heading
 from minimax_cli.solver.result import Result
@@ -54,7 +55,8 @@ def export_result(
     recorded = Overrides.in_result(given)
     loaded, lost = _loaded_as_solved(problem, recorded)
     model = loaded.model
-    used = _names_in(model, named_entry(model.spec, name).expression)
+    entry = named_entry(model.spec, name)
+    used = _names_in(model, entry.expression)
     if needed := [each for each in lost if each in used]:
         raise SpecError(lost[needed[0]], hint=_supply(needed[0]))
     x, warnings = model.variables.starting_point(given)
@@ -69,6 +71,9 @@ def export_result(
     rounded = _in_floats(model, x, used) if type == "float" else x
     is_rounded = bool(type and precise) or not np.array_equal(rounded, x)
 
+    ranges = [] if lost else list(data_ranges(model))
+    if type == "float" and (entry.arguments or entry.free_indices):
+        warnings += [warning for each in ranges for warning in each.float_warnings()]
     if given is None:
         comment = [heading(model.spec, at_start=True)]
         warnings.append("This is the spec's starting point, not a solution. Give the result with --start.")
@@ -76,12 +81,12 @@ def export_result(
         comment = [heading(model.spec)]
         warnings += [f"{why} So the result was not checked. {_supply(each)}" for each, why in lost.items()]
     elif not is_result(given):
-        comment = described(model.spec, None, None)
+        comment = described(model.spec, None, None, ranges)
     else:
         objective, bound = _confirmed(loaded, given, x, warnings)
         if is_rounded:
             objective, bound = _after_rounding(loaded, rounded, str(type), objective, warnings)
-        comment = described(model.spec, objective, bound)
+        comment = described(model.spec, objective, bound, ranges)
     if is_result(given) and given and given.get("status") in UNSOLVED:
         warnings.append(f"The result did not converge: its status is {given['status']}.")
     precise = None if type else precise

@@ -25,12 +25,15 @@ UNITS = {
     "nanoseconds": 1,
 }
 SHORT_UNITS = dict(zip(("d", "h", "min", "s", "ms", "us", "ns"), list(UNITS)[2:], strict=True))
+DATE_KINDS = "Mm"  # NumPy's letters for dates and durations
 ORDERS = ("dmy", "mdy", "ymd")
 MONTHS = "january february march april may june july august september october november december"
 MONTH_NUMBERS = {
     form: number for number, name in enumerate(MONTHS.split(), 1) for form in (name, name[:3], name[:4])
 }
-FIRST_DAY = date(1970, 1, 1).toordinal()
+EPOCH = date(1970, 1, 1)
+EPOCH_DAYS = f"days since {EPOCH}"
+FIRST_DAY = EPOCH.toordinal()
 FIRST_SHORT_YEAR = 1969  # a year of two digits is this one or a later one, as in POSIX
 
 # What a cell may hold. A column holds only one of these.
@@ -75,7 +78,7 @@ class Calendar:
         unit = SHORT_UNITS.get(unit.lower(), unit.lower().removesuffix("s") + "s")
         if unit not in UNITS:
             raise request.bad_key("unit", "one of " + ", ".join(f'"{name}"' for name in UNITS))
-        self.unit = UNITS[unit]
+        self.unit, self._unit_name = UNITS[unit], unit
         self._origin, self._origin_kind = 0, None
         if request.origin is not None:
             self._origin, self._origin_kind = self._read_origin(request.origin)
@@ -93,6 +96,12 @@ class Calendar:
     def in_doubt(self) -> bool:
         """Whether a date was read with its day first, and none has shown that this is right."""
         return self._doubtful and self._order is None
+
+    def counts(self, of_dates: bool) -> str:
+        """What the numbers of a column of dates, or else of times, count."""
+        if of_dates or self._origin_kind == TIME:
+            return f"{self._unit_name} since {self._request.origin or EPOCH}"
+        return self._unit_name
 
     def read(self, parts: re.Match[str]) -> tuple[float, str]:
         """The number, and the kind of cell."""

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from minimax_cli.spec.held_data import Held, HeldArray, HeldTable
 from minimax_cli.spec.tables.binary.json_table import table_of_rows
-from minimax_cli.spec.tables.binary.npy import DATE_KINDS, NUMBER_KINDS, checked_column, require_finite
+from minimax_cli.spec.tables.binary.npy import NUMBER_KINDS, checked_column, require_finite
 from minimax_cli.spec.tables.binary.streaming import made_ready
 from minimax_cli.spec.tables.columns import column_title, folded
-from minimax_cli.spec.tables.dates import Calendar
+from minimax_cli.spec.tables.dates import DATE_KINDS, Calendar
 from minimax_cli.spec.tables.matrix import choose_columns, numeric_cells
 from minimax_cli.spec.tables.request import TableRequest, quoted
 from minimax_cli.spec.tables.rows.table_layout import HEAD_ROWS
@@ -63,8 +63,8 @@ def _as_table(request: TableRequest, headers: list[str] | None, columns: list[He
             )
     if not rows:
         raise request.no_rows()
-    kinds = {values[k].dtype.kind for k in positions.values()}
-    if "O" in kinds:
+    kinds: dict[str, str] = {name: values[k].dtype.kind for name, k in positions.items()}
+    if "O" in kinds.values():
         cells = [_cells(request, values[k]) if k in values else [""] * rows for k in range(len(columns))]
         return table_of_rows(request, headers, list(map(list, zip(*cells, strict=True))), numeric)
     numbers = {
@@ -74,7 +74,7 @@ def _as_table(request: TableRequest, headers: list[str] | None, columns: list[He
     table = MemoryTable(rows, numbers)
     if label is not None:
         table.labels = lambda rows: [_label(cell) for cell in values[label][rows]]
-    return made_ready(request, table, chosen, bool(kinds & {*DATE_KINDS}))
+    return made_ready(request, table, chosen, kinds)
 
 
 def _is_numeric(column: HeldArray) -> bool:

@@ -20,6 +20,7 @@ class Table(ABC):
     # If a formula uses the table as a whole, its entry (i, j), counted from 0, is `take(matrix[j], i)`.
     matrix: tuple[str, ...] = ()
     headers: Mapping[str, str] = {}  # of the used columns, as the file spells them
+    times: Mapping[str, str] = {}  # what each used column of dates or times counts, such as "days"
 
     @abstractmethod
     def take(self, column: str, members: range | Integers) -> Floats:

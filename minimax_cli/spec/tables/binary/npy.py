@@ -16,7 +16,7 @@ from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.tables.binary.streaming import SMALL_TABLE_CELLS, made_ready
 from minimax_cli.spec.tables.columns import column_title
 from minimax_cli.spec.tables.data_file import DataFile, FileMapping
-from minimax_cli.spec.tables.dates import Calendar
+from minimax_cli.spec.tables.dates import DATE_KINDS, Calendar
 from minimax_cli.spec.tables.matrix import choose_columns
 from minimax_cli.spec.tables.request import TableRequest, quoted
 from minimax_cli.spec.tables.table import StreamedTable, Table
@@ -24,7 +24,6 @@ from minimax_cli.system.memory import memory_allowed
 
 MOST_AXES = 32  # of a NumPy array
 NUMBER_KINDS = "biufc"
-DATE_KINDS = "Mm"
 RESIDENT_BYTES = 160 << 20  # a smaller array is read into memory, which spares each scan the reading
 READ_BYTES = 1 << 22
 GAP_BYTES = 1 << 14  # reading over a gap this long costs about as much as a second read
@@ -150,7 +149,7 @@ def _as_table(request: TableRequest, file: DataFile, header: Header) -> Table:
     table = ArrayTable(request, file, shape[0], strips)
     if chosen.label is not None:
         table.labels = partial(_labels, file, _strip(header, chosen.label))
-    return made_ready(request, table, chosen, any(each.dtype.kind in DATE_KINDS for each in strips.values()))
+    return made_ready(request, table, chosen, {name: each.dtype.kind for name, each in strips.items()})
 
 
 def _strip(header: Header, position: int) -> Strip:

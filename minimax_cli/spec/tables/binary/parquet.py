@@ -7,7 +7,7 @@ from typing import Any
 
 from minimax_cli import progress
 from minimax_cli.spec.errors import SpecError
-from minimax_cli.spec.tables.binary.parquet_table import ParquetTable, Part, Segment, holds_dates, unreadable
+from minimax_cli.spec.tables.binary.parquet_table import ParquetTable, Part, Segment, date_kind, unreadable
 from minimax_cli.spec.tables.binary.streaming import made_ready
 from minimax_cli.spec.tables.data_file import DataFile
 from minimax_cli.spec.tables.matrix import choose_columns
@@ -95,8 +95,8 @@ def _open(request: TableRequest, sources: dict[str, Path | bytes]) -> Table:
     table = ParquetTable(request, segments, fields)
     if chosen.label is not None:
         table.labels = partial(table.texts, names[chosen.label])
-    has_dates = any(holds_dates(first.field(field).type) for field in fields.values())
-    return made_ready(request, table, chosen, has_dates)
+    kinds = {name: date_kind(first.field(field).type) or "f" for name, field in fields.items()}
+    return made_ready(request, table, chosen, kinds)
 
 
 def _numeric_fields(schema: Any) -> list[bool]:
@@ -119,7 +119,7 @@ def _check_fields(file: str, schema: Any, fields: dict[str, str]) -> None:
         if count != 1:
             raise SpecError(f"The file has {count or 'no'} columns called {quoted(field)}.", file=file)
         kind = schema.field(field).type
-        if not _holds_numbers(kind) and not holds_dates(kind):
+        if not _holds_numbers(kind) and not date_kind(kind):
             raise SpecError(
                 f"The column {quoted(field)} holds values of type {quoted(kind)}, which are not numbers.",
                 hint="Save it as a column of floats.",

@@ -255,7 +255,7 @@ class ParquetTable(StreamedTable):
         values = cells.to_numpy(zero_copy_only=False)
         with np.errstate(all="ignore"):
             values = (
-                self._calendar.numbers(values) if holds_dates(cells.type) else np.asarray(values, np.float64)
+                self._calendar.numbers(values) if date_kind(cells.type) else np.asarray(values, np.float64)
             )
         sound = ~np.isinf(values) if self._request.skips_missing else np.isfinite(values)
         if not sound.all():
@@ -271,8 +271,10 @@ class ParquetTable(StreamedTable):
         return values
 
 
-def holds_dates(kind: Any) -> bool:
-    """Times of day and durations count too."""
+def date_kind(kind: Any) -> str | None:
+    """NumPy's letter for a type of dates, or of times of day or durations."""
     from pyarrow import types
 
-    return any(test(kind) for test in (types.is_timestamp, types.is_date, types.is_time, types.is_duration))
+    if types.is_timestamp(kind) or types.is_date(kind):
+        return "M"
+    return "m" if types.is_time(kind) or types.is_duration(kind) else None

@@ -4,6 +4,7 @@ import numpy as np
 
 from minimax_cli import progress
 from minimax_cli.problem import Floats, Integers
+from minimax_cli.spec.tables.dates import DATE_KINDS, Calendar
 from minimax_cli.spec.tables.matrix import ChosenColumns
 from minimax_cli.spec.tables.request import TableRequest
 from minimax_cli.spec.tables.table import BLOCK_ROWS, MemoryTable, Table
@@ -12,17 +13,20 @@ from minimax_cli.spec.tables.table import BLOCK_ROWS, MemoryTable, Table
 SMALL_TABLE_CELLS = 1 << 20
 
 
-def made_ready(request: TableRequest, table: Table, chosen: ChosenColumns, has_dates: bool) -> Table:
-    """Under `missing`, the table that comes in gives NaN for a gap."""
+def made_ready(request: TableRequest, table: Table, chosen: ChosenColumns, kinds: dict[str, str]) -> Table:
+    """`kinds` has NumPy's letter for each column. Under `missing`, `table` gives NaN for a gap."""
     columns = list(chosen.positions)
-    doubts = [*chosen.doubts, *([] if has_dates else request.without_dates())]
+    times = {
+        name: Calendar(request).counts(kind == "M") for name, kind in kinds.items() if kind in DATE_KINDS
+    }
+    doubts = [*chosen.doubts, *([] if times else request.without_dates())]
     if table.rows * len(columns) <= SMALL_TABLE_CELLS:
         names = table.labels(list(range(table.rows))) if table.labels else None
         table = MemoryTable(table.rows, {column: table.column(column) for column in columns}, labels=names)
     if request.skips_missing and len(gaps := _incomplete_rows(request, table, columns)):
         doubts.append(request.incomplete(int(gaps[0]) + 1, len(gaps), table.rows))
         table = CompleteRows(table, gaps)
-    table.matrix, table.doubts = chosen.matrix, tuple(doubts)
+    table.matrix, table.doubts, table.times = chosen.matrix, tuple(doubts), times
     return table
 
 

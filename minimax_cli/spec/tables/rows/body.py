@@ -116,6 +116,11 @@ class Body:
             )
         self.doubts += footer.doubts(left_out)
         table = self._table({name: columns[k] for name, k in layout.columns.positions.items()})
+        table.times = {
+            name: self.calendar.counts(self.kinds[k] != TIME)
+            for name, k in layout.columns.positions.items()
+            if self.kinds[k] != NUMBER
+        }
         table.doubts = (*self.doubts, *self._doubts_about_marks(columns), *self._doubts_about_times(columns))
         return table
 

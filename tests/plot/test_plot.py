@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from matplotlib import rc_context
@@ -5,6 +7,7 @@ from matplotlib import rc_context
 from minimax_cli import Result, SpecError, load, solve
 from minimax_cli.report import plot
 from minimax_cli.report.plot.page import compose
+from minimax_cli.report.plot.samples import Trace
 
 
 def spec(expression, loop, more=""):
@@ -305,3 +308,44 @@ def test_a_grid_of_a_hundred_billion_points_is_drawn_from_a_sample(monkeypatch):
     limits = error.dataLim
     assert (limits.x0, limits.x1) == pytest.approx((0, 1), abs=1e-3)
     assert (limits.y0, limits.y1) == pytest.approx((-result.objective, result.objective), rel=1e-3)
+
+
+def fit_panels(t, keys=""):
+    text = spec("abs(a + b*log(row.t) - row.y)", "row in pts", f"data = {{ pts = {{ {keys} }} }}")
+    loaded = load(text=text, data={"pts": {"t": t, "y": np.sqrt(np.arange(len(t)))}})
+    figure = compose(loaded.model, solve(loaded), [])
+    figure.draw_without_rendering()
+    return figure.axes[0]
+
+
+def test_dates_are_shown_as_dates_or_say_what_they_count():
+    t = np.arange("2024-03-01T08:00", "2024-03-01T08:11", dtype="M8[m]")
+    assert "08:05" in [label.get_text() for label in fit_panels(t).get_xticklabels()]
+    assert fit_panels(t, 'origin = "2024-03-01", unit = "h"').get_xlabel() == "t (hours since 2024-03-01)"
+
+
+@pytest.mark.parametrize(("spacing", "scale"), [(np.geomspace, "log"), (np.linspace, "linear")])
+def test_a_column_that_is_spread_over_decades_has_a_logarithmic_axis(spacing, scale):
+    assert fit_panels(spacing(10, 1e6, 40)).get_xscale() == scale
+
+
+def test_the_title_has_no_digits_of_rounding():
+    loaded = load(text=spec("abs(a + b*y - (y + 0.1)/3)", "y in linspace(0, 1, 99)"))
+    result = replace(solve(loaded), objective=1.2345e-17)
+    assert "F = 1e-17 " in compose(loaded.model, result, []).get_suptitle()
+
+
+@pytest.mark.parametrize("status", ["interrupted", "time_limit"])
+def test_after_an_early_stop_a_long_grid_is_drawn_from_a_sample(monkeypatch, status):
+    monkeypatch.setattr("minimax_cli.report.plot.samples.GRID_SAMPLE", 10_000)
+    model = load(text=spec("abs(a + b*y - sin(y))", "y in linspace(0, 1, 1e7)")).model
+    counts, runs = [], Trace.runs
+
+    def counted(trace):
+        for places, values in runs(trace):
+            counts.append(len(values))
+            yield places, values
+
+    monkeypatch.setattr(Trace, "runs", counted)
+    compose(model, Result(status=status), [])
+    assert 10_000 < sum(counts) < 50_000

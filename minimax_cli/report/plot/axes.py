@@ -14,6 +14,7 @@ from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.spec.syntax import tree
 from minimax_cli.spec.syntax.walk import TreeFacts, children
 from minimax_cli.spec.tables import Table
+from minimax_cli.spec.tables.dates import EPOCH_DAYS
 
 MOST_BANDS = 12  # more intervals than this, one for each value of an index, make a heat map
 
@@ -28,6 +29,7 @@ class PlotAxis:
     data: Callable[[Integers], Floats] | None = None  # the values of `node`, by the index less one
     length: int = 0  # of that data
     infinite: bool = False  # whether it has an infinite end, and so is drawn squeezed
+    dated: bool = False  # whether its values are days since 1970, which are shown as dates
     interval: int | None = None  # its position among the family's intervals, if it is one
 
     @property
@@ -101,7 +103,10 @@ def data_axis(model: Model, node: tree.Node, clause: tree.Clause) -> PlotAxis | 
         holder = tree.Column(node.place, clause.source, node.column)
     if isinstance(holder, tree.Column) and isinstance(table := _data(model, holder.base), Table):
         header = table.headers.get(holder.column, "").strip() or holder.column
-        return PlotAxis(header, index, node, data=partial(table.take, holder.column), length=table.rows)
+        counts = table.times.get(holder.column)
+        label = header if counts in (None, EPOCH_DAYS) else f"{header} ({counts})"
+        values = partial(table.take, holder.column)
+        return PlotAxis(label, index, node, data=values, length=table.rows, dated=counts == EPOCH_DAYS)
     return None
 
 

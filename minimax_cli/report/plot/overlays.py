@@ -161,7 +161,9 @@ def _along(model: Model, samples: Samples, node: Node, x: Floats) -> Trace:
         term = scope.lowering.number(node)
         family.domain.verify(checks)
     lowered = LoweredStatement(family.statement, family.domain, Split(term))
-    return Trace(IndexedFamily(lowered, 0, len(x)), samples.axes, x)
+    trace = Trace(IndexedFamily(lowered, 0, len(x)), samples.axes, x)
+    trace.longest_grid = samples.longest_grid
+    return trace
 
 
 def _over(model: Model, node: Node, loop: tree.Loop, x: Floats) -> Trace:

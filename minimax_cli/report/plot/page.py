@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib import rc_context, rcParamsDefault
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.font_manager import fontManager
 
 from minimax_cli.model.build import Model
 from minimax_cli.problem import Floats
@@ -16,12 +17,14 @@ from minimax_cli.report.plot.overlays import Overlay, model_overlay, shown_overl
 from minimax_cli.report.plot.samples import Samples
 from minimax_cli.report.plot.scales import settle_scales
 from minimax_cli.report.plot.zones import deviations
+from minimax_cli.report.summary import meaningful_digits
 from minimax_cli.solver.result import Iteration, Result
 from minimax_cli.spec.document import Statement
 from minimax_cli.spec.errors import SpecError
 from minimax_cli.spec.syntax.tree import Comparison
 
 MOST_PANELS = 4
+TITLE_DIGITS = 7
 WIDTH = 9.0  # inches, as are the heights
 CURVE_HEIGHT, MAP_HEIGHT, OVERLAY_HEIGHT, HISTORY_HEIGHT = 3.2, 5.0, 2.6, 2.3
 DOTS_PER_INCH = 130
@@ -36,12 +39,16 @@ STYLE = {
     "grid.color": "0.92",
     "svg.hashsalt": "minimax",  # with no date, the same result gives the same file
 }
+# For headers in Chinese, Japanese or Korean, which matplotlib's own font lacks: on Linux, Windows and macOS.
+WIDER_FONTS = ("Noto Sans CJK JP", "Microsoft YaHei", "Malgun Gothic", "Arial Unicode MS")
 UNDATED = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
 def render(model: Model, result: Result, history: list[Iteration], format: str, show: str | None) -> bytes:
     # A user's own settings, such as text.usetex, would read names as markup.
     settings: Any = {key: value for key, value in rcParamsDefault.items() if key != "backend"} | STYLE
+    installed = set(fontManager.get_font_names())
+    settings["font.family"] = ["sans-serif", *(name for name in WIDER_FONTS if name in installed)]
     with rc_context(settings), np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # glyphs that the font lacks, and scales with no extent
         picture = io.BytesIO()
@@ -63,7 +70,8 @@ def compose(model: Model, result: Result, history: list[Iteration], show: str | 
     heights = [sum(_heights(*part)) for part in parts] + [HISTORY_HEIGHT] * bool(history)
     figure = Figure(figsize=(WIDTH, sum(heights) + 0.4), layout="constrained")
     left_out = sum(map(len, groups)) - sum(len(group) for group, _ in parts)
-    figure.suptitle(_title(model, result, left_out), fontweight="bold")
+    # Not in the wider fonts, as matplotlib complains of any that has no bold.
+    figure.suptitle(_title(model, result, left_out), fontweight="bold", family="sans-serif")
     rows = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
     for row, part in zip(rows, parts, strict=False):
         _draw_part(row, *part, result)
@@ -146,7 +154,7 @@ def _worth_drawing(constraint: Statement) -> bool:
 def _title(model: Model, result: Result, left_out: int) -> str:
     title = panels.plain(model.spec.name, 50)
     if result.objective is not None:
-        title += f":  F = {result.objective:.7g}"
+        title += f":  F = {result.objective:.{min(meaningful_digits(result), TITLE_DIGITS)}g}"
     if result.method:
         title += f"  ({result.status.replace('_', ' ')})"
     return title + f"\nNot drawn: {left_out} more of the expressions" * bool(left_out)

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import FixedFormatter, FixedLocator, MaxNLocator
 
 from minimax_cli.problem import Floats
-from minimax_cli.report.plot.axes import squeezed
+from minimax_cli.report.plot.axes import PlotAxis, squeezed
 from minimax_cli.report.plot.overlays import Overlay
 from minimax_cli.report.plot.samples import Samples, Trace
 from minimax_cli.report.plot.scales import MANY_DECADES
@@ -23,6 +24,7 @@ NOTCH_SHARE = 0.05  # of the values of a logarithm, which may lie in its notches
 RING: dict[str, Any] = {"ls": "", "marker": "o", "mfc": "none", "mew": 1.4, "zorder": 5, "clip_on": False}
 MOST_LABELS, MOST_LARGE_RINGS, MOST_LARGE_DOTS = 25, 40, 300
 MOST_DOTS = 60  # on a line
+FIRST_DATE, LAST_DATE = -350_000, 750_000  # near the years 1000 and 4000; ticks fail beyond 1 and 9999
 LEGEND_LETTERS = 75  # that fit in one row
 TICKS = {0.3: "0.3", 1: "1", 3: "3", 10: "10", 100: "100", 1e4: "$10^4$", 1e8: "$10^8$", np.inf: "∞"}
 
@@ -68,6 +70,18 @@ def _label_squeezed(side: Any) -> None:
     ticks = {-value: f"−{text}" for value, text in reversed(TICKS.items())} | {0: "0"} | TICKS
     side.set_major_locator(FixedLocator(squeezed(list(ticks)).tolist()))
     side.set_major_formatter(FixedFormatter(list(ticks.values())))
+
+
+def _shows_dates(axis: PlotAxis, side: Any) -> bool:
+    low, high = side.get_data_interval()
+    return axis.dated and FIRST_DATE < low < high < LAST_DATE
+
+
+def _label_dates(side: Any) -> None:
+    """Matplotlib counts days from 1970 too."""
+    locator = AutoDateLocator(minticks=4, maxticks=9)
+    side.set_major_locator(locator)
+    side.set_major_formatter(ConciseDateFormatter(locator))
 
 
 def _legend(axes: Axes) -> None:
@@ -142,6 +156,8 @@ def draw_array(axes: Axes, overlay: Overlay) -> None:
 def _label_abscissa(axes: Axes, group: Sequence[Trace]) -> None:
     if group[0].axes[0].infinite:
         _label_squeezed(axes.xaxis)
+    elif _shows_dates(group[0].axes[0], axes.xaxis):
+        _label_dates(axes.xaxis)
     elif all(samples.axes[0].logarithmic for samples in group) and axes.dataLim.x0 > 0:
         axes.set_xscale("log")
     elif not any(samples.axes[0].real or samples.axes[0].data for samples in group):
@@ -208,6 +224,8 @@ def draw_map(axes: Axes, samples: Trace, result: Result, title: str, quantity: s
         side.set_label_text(plain(axis.label))
         if axis.infinite:
             _label_squeezed(side)
+        elif _shows_dates(axis, side):
+            _label_dates(side)
         elif axis.logarithmic and side.get_data_interval()[0] > 0:
             set_scale("log")
         elif not axis.real and not axis.data:

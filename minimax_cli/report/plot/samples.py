@@ -46,6 +46,7 @@ class Trace:
 
     signed = False
     sign = 1.0
+    longest_grid = LONGEST_GRID
     level: float | None = None  # of the dashed line, or of the band round a signed value
 
     def __init__(self, family: IndexedFamily, axes: tuple[PlotAxis, ...], x: Sequence[Any] | Floats) -> None:
@@ -141,7 +142,7 @@ class Trace:
         if not family.intervals and self._in_arb:
             yield _spread_out(self.members, MOST_VALUES), None
             return
-        if not family.intervals and self.members > LONGEST_GRID and all(family.ordered):
+        if not family.intervals and self.members > self.longest_grid and all(family.ordered):
             # Even steps could fall in step with a wave, or with the rows of a plane.
             drawn = np.random.default_rng(0).integers(self.members, size=GRID_SAMPLE)
             chosen = np.sort(np.append(drawn, [0, self.members - 1]))
@@ -189,6 +190,8 @@ class Samples(Trace):
         self.sign = 1.0 if self.constraint else model.sign
         self.signed = family.signed and self.sign > 0 and not self.constraint
         self.level = result.objective
+        if result.status in ("interrupted", "time_limit"):  # Whoever stopped the solve will not wait.
+            self.longest_grid = GRID_SAMPLE
         self.residual, self.modulus = (None, False) if self.constraint else _residual(model, family)
         self._true = TrueValues(model, role, family, x, self.signed)
         entries = result.active_constraints if self.constraint else result.active

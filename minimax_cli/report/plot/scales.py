@@ -36,8 +36,11 @@ def _suits_logarithm(group: list[Samples], k: int, marks: Floats) -> bool:
         axis, family = samples.axes[k], samples.family
         # In a map or under a filter, the gaps of an even grid would look like missing members.
         is_plain_grid = axis.real and len(family.index_names) == 1 and not family.filtered
-        if axis.interval is None and not is_plain_grid:
+        is_column = axis.data and not axis.dated and len(samples.axes) == 1 and samples.few
+        if axis.interval is None and not is_plain_grid and not is_column:
             return False
+        if is_column:  # The rows must be seen apart, and not only the ripples.
+            marks = np.concatenate([marks, *(places[k] for places, _ in samples.runs())])
     ends = [end for samples in group for end in samples.span(k)]
     low, high = min(ends), max(ends)
     if not 0 < MANY_DECADES * low <= high:

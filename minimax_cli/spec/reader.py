@@ -29,12 +29,20 @@ from minimax_cli.system.memory import collector_paused
 # The tolerance of a reference that states none: seven digits, with a floor for an optimum of zero.
 _RELATIVE_TOLERANCE = 1e-7
 _ABSOLUTE_TOLERANCE = 1e-10
+_DATA_SUFFIXES = (".csv", ".tsv", ".dat", ".xlsx", ".xls", ".ods", ".npy", ".npz", ".mat", ".parquet")
 
 
 @collector_paused()
 def read_spec(given: SpecInput) -> Spec:
-    origin = given.source()
-    document = read_toml(origin)
+    try:
+        origin = given.source()
+        document = read_toml(origin)
+    except SpecError as error:
+        if given.name.lower().endswith(_DATA_SUFFIXES):
+            error.hint = (
+                "This looks like data, not a spec. 'minimax init fit FILE' writes a spec that fits it."
+            )
+        raise
     top = schema.known_keys(document, schema.TOP_KEYS, "the spec")
     _check_length(document)
     names = Namespace()

@@ -81,3 +81,10 @@ def test_settings_and_text_beside_named_arrays_are_not_fitted(minimax, tmp_path,
     result = json.loads(minimax("solve", "-", "--json", input=minimax("init", "fit", file).stdout).stdout)
     assert result["objective"] == pytest.approx(0.5)
     assert sorted(row["label"] for row in result["active"]) == ["a", "b", "c"]
+
+
+@pytest.mark.parametrize("name", ["run.csv", "run.npy"])
+def test_a_data_file_in_place_of_a_spec_is_pointed_here(minimax, folder, name):
+    (folder / "run.csv").write_text(rows("{x},{y}"))
+    np.save(folder / "run.npy", Y)
+    assert "'minimax init fit FILE'" in minimax("solve", name).stderr

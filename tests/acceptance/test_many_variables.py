@@ -168,3 +168,16 @@ def test_a_problem_that_cannot_fit_is_refused(monkeypatch):
     """
     with pytest.raises(minimax_cli.SpecError, match="4,000 variables take about .* GB"):
         solve(text)
+
+
+@pytest.mark.parametrize("limit", ["abs(H) <= 0.01", "abs(H)^2 <= 1e-4"])
+def test_a_complex_filter_with_a_limit_on_its_stop_band(limit):
+    text = f"""
+    variables.h = {{ for = "k in 0..99" }}
+    define.H = "sum(h[k]*exp(-2j*pi*f*k) for k in 0..99)"
+    components = [{{ expr = "abs(H - exp(-2j*pi*f*30))", for = "f in linspace(0, 0.2, 400)" }}]
+    constraints = [{{ expr = "{limit}", for = "f in linspace(0.225, 0.5, 600)" }}]
+    """
+    log = []
+    reaches(solve(text, {"callback": log.append}), 0.00294088340475851)  # by Clarabel, as a cone program
+    assert sum(row.step == "sqp" for row in log) <= 5

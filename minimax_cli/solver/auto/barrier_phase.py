@@ -53,10 +53,15 @@ _NOISE = 4
 
 
 def suits_barrier(working: WorkingSet) -> bool:
-    """SQP is as quick on dense rows, where it finds better minima, and on convex ones other than norms."""
-    if working.linear or not (working.sparse and working.complete):
+    """SQP is as quick on convex rows other than norms, and finds better minima of other dense ones.
+
+    But it creeps along many curved constraints, even convex ones.
+    """
+    if working.linear or not working.large:
         return False
-    return not working.convex or are_norms(working.problem.components)
+    if not working.sparse:
+        return working.constrained and not working.problem.constraints.linear and working.proven_convex
+    return working.complete and (not working.convex or are_norms(working.problem.components))
 
 
 def barrier_phase(

@@ -115,3 +115,11 @@ def test_a_date_in_another_form_is_shown_one_that_is_read(read, cell):
     with pytest.raises(SpecError) as raised:
         read(f"t,y\n{cell},1\n{cell},2\n")
     assert "2024-01-31 08:00" in raised.value.hint
+
+
+@pytest.mark.parametrize("copies", [1, 1000])
+def test_a_line_with_the_size_of_the_table_gets_a_warning(doubts, copies):
+    keys = {"columns": {"t": 1, "y": 2}}
+    (doubt,) = doubts(f"{6 * copies},2\n{TABLE * copies}", **keys)
+    assert "looks like the size of the table" in doubt and "header = 1" in doubt
+    assert doubts(f"5,2\n{TABLE * copies}", **keys) == ()

@@ -258,7 +258,15 @@ def _look_of_header(first: list[str], below: list[Record]) -> str | None:
     years = [int(text) for text in first if YEAR.fullmatch(text)]
     if len(years) >= max(len(first) - 1, 2) and years == list(range(years[0], years[0] + len(years))):
         return "a header of years"
-    return None
+    return "the size of the table" if _is_size_line(first, below) else None
+
+
+def _is_size_line(first: list[str], below: list[Record]) -> bool:
+    """A count of the rows and columns, above fractions. Of a long table only the first rows are known."""
+    if not first[0].isdecimal() or first[1:] not in ([], ["2"]):
+        return False
+    fits = float(first[0]) == len(below) or float(first[0]) > len(below) >= HEAD_ROWS - 1
+    return fits and not all(text.strip().lstrip("-").isdecimal() for row in below for text in row.texts)
 
 
 def _about_row(request: TableRequest, record: Record, fault: str, hint: str) -> SpecError:

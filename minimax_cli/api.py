@@ -117,8 +117,9 @@ def start_by_name(loaded: Loaded, start: Start) -> Mapping[str, Any] | None:
         if (x := np.asarray(start)).shape == variables.start.shape and x.dtype.kind in "iuf":
             return variables.unpack(x.astype(float))
     count = len(variables.start)
-    hint = f"Give a Result, a dictionary or a flat array of {count} number{'s' * (count > 1)} like Result.x."
-    raise SpecError("The start must give values by name.", hint=hint)
+    hint = "Give a Result, a dictionary of values by name, or a flat array like Result.x."
+    numbers = f"{count} number{'s' * (count > 1)}"
+    raise SpecError(f"The start must give values by name, or be a flat array of {numbers}.", hint=hint)
 
 
 def load_input(given: SpecInput) -> Loaded:

@@ -4,9 +4,12 @@ import math
 import re
 from collections import Counter
 from dataclasses import replace
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.shortcuts.spec_text import shifted, toml_string, unused_name
@@ -39,11 +42,11 @@ def fit_spec(file: str) -> str:
         headers, numeric = survey("points", entry)
         columns = _named(headers, numeric)
         others = [column for place, column in enumerate(columns) if place not in numeric]
-        *inputs, output = (columns[place] for place in numeric)
+        *inputs, output = _varying(entry, [columns[place] for place in numeric])
         if len(inputs) > 1 and LABEL_HEADER.fullmatch(str(inputs[0].key).strip()):
             others.insert(0, inputs.pop(0))
         # Dates are numbers too, once a spec asks for them.
-        inputs = inputs or [column for column in others[:1] if _is_readable(entry, column)]
+        inputs = inputs or list(islice(filter(partial(_is_readable, entry), others), 1))
         if len(inputs) > _MOST_INPUTS:
             hint = "Use the table as a matrix, as in abs(A @ x - b)."
             raise SpecError(f"{file} has more than {_MOST_INPUTS} columns of numbers.", hint=hint)
@@ -72,7 +75,7 @@ def fit_spec(file: str) -> str:
 
 
 def _model(table: Table, inputs: list[_NamedColumn], output: _NamedColumn) -> list[str]:
-    rows = np.unique(np.linspace(0, table.rows - 1, _SAMPLED_ROWS).astype(np.int64))
+    rows = _sampled_rows(table)
     names = [column.name for column in inputs] or ["x"]
     ranges = [table.take(column.name, rows).real for column in inputs] or [(rows + 1).astype(np.float64)]
     terms = [_centred(name, each.min(), each.max()) for name, each in zip(names, ranges, strict=True)]
@@ -150,6 +153,19 @@ def _read(entry: FileData, columns: list[_NamedColumn]) -> tuple[Table, dict[str
         table = open_data("points", replace(entry, reading={**reading}))
     assert isinstance(table, Table)
     return table, reading
+
+
+def _varying(entry: FileData, columns: list[_NamedColumn]) -> list[_NamedColumn]:
+    """A constant column, such as a stated uncertainty, is neither the output nor an input."""
+    if len(columns) > _MOST_INPUTS:
+        return columns
+    table, _ = _read(entry, columns)
+    samples = {column: table.take(column.name, _sampled_rows(table)) for column in columns}
+    return [column for column in columns if (samples[column] != samples[column][0]).any()] or columns
+
+
+def _sampled_rows(table: Table) -> NDArray[np.int64]:
+    return np.unique(np.linspace(0, table.rows - 1, _SAMPLED_ROWS).astype(np.int64))
 
 
 def _is_readable(entry: FileData, column: _NamedColumn) -> bool:

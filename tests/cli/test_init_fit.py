@@ -34,6 +34,8 @@ def fitted(minimax, name):
         ("date,θ\n" + rows("2024-01-1{x},{y}"), {"date": "date", "θ": "θ"}),
         ("id,c,for\n" + rows("{x},{year},{y}"), {"c_": "c", "for_": "for"}),
         ("v,v\n" + rows("{x},{y}"), {"v": 1, "v_": 2}),
+        ("site,date,level\n" + rows("s{x},2024-01-1{x},{y}"), {"date": "date", "level": "level"}),
+        ("run,t,v,sigma\n" + rows("7,{x},{y},0.1"), {"t": "t", "v": "v"}),
         ("level\n" + rows("{y}"), {"level": "level"}),
         ("site,t,v\n" + rows("s{x},{x},{y}") + "s9,9,\n", {"t": "t", "v": "v"}),
     ],

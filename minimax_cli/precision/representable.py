@@ -77,7 +77,7 @@ def _with_values(model: Model, evaluator: Evaluator, optimum: Answer, choice: Ch
         objective=model.sign * choice.objective + 0.0,
         unrounded_objective=optimum.result.objective,
         variables=model.variables.unpack(np.array(choice.values, dtype=float) + 0.0),
-        constraint_violation=choice.violation,
+        constraint_violation=choice.violation + 0.0,
     )
     if abs(_loss(choice)) <= _SAME_CERTIFICATE and choice.feasible:
         return result

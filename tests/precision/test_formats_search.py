@@ -28,6 +28,19 @@ def test_exp2_in_float32():
     assert choose(*in_doubles(*EXP2), "float32") == choice
 
 
+def test_a_coefficient_in_two_floats_has_the_digits_of_both():
+    error = "(c[0]*y + c[1]*y + sum(c[k]*y^k for k in 2..8))/log2(1 + y) - 1"
+    variables = {"c": {"for": "k in 0..8", "start": 0}}
+    choice = choose(*in_doubles(variables, over("y in interval(-0.1, 0.1)", f"abs({error})")), "float32")
+    assert choice.objective < 1.1671e-10
+    assert abs(choice.values[1]) < 2**-23
+
+
+def test_a_constant_is_split_into_a_short_part_and_the_rest():
+    choice = choose(*in_doubles({"a": 0, "b": 0}, ["abs(a + b - pi/2)"]), ["float32", "fixed12"])
+    assert choice.values == [float(np.float32(math.pi / 2 - 6434 / 4096)), 6434 / 4096]
+
+
 def test_sine_in_fixed_point():
     choice = choose(*in_doubles(*polynomial(range(1, 8, 2), "P - sin(pi*y/2)", 0, 1)), "fixed15")
     assert choice.objective == pytest.approx(2.151251234e-6, abs=1e-11)

@@ -151,11 +151,20 @@ def _search_model(incumbent: Incumbent, search: ModelSearch, plain: Rationals) -
     if not incumbent.settled:
         search.search_lattices()
     _offer_if_promising(incumbent, plain)
+    if not (allowed.fixed_point or incumbent.settled):
+        _search_split_values(incumbent, search.model)
     if incumbent.linear and not allowed.fixed_point and len(plain) <= _MOST_DAMPED:
         _search_smaller_values(incumbent, search.model)
     if incumbent.settled or (provable and not wide) or wide > _MOST_BRANCHED:
         return bound
     return search.branch(_WORK_IF_WIDE) if provable or _costly(incumbent) else bound
+
+
+def _search_split_values(incumbent: Incumbent, model: Linearisation) -> None:
+    """The real optimum halves a constant that is split in two floats, which wastes the second one."""
+    if (centre := model.split_centre()) != list(model.centre):
+        _offer_if_promising(incumbent, rounded(incumbent.allowed, centre))
+        ModelSearch(incumbent, Linearisation(incumbent, centre, model.rows)).search_lattices()
 
 
 def _search_smaller_values(incumbent: Incumbent, model: Linearisation) -> None:

@@ -21,6 +21,7 @@ _MEMBERS_A_VARIABLE = 24
 _LEAST_MEMBERS = 120
 _MOST_ENTRIES = 150_000  # members times variables: each entry passes through Python
 _MOST_CANCELLATION = 1e4  # in a product of doubles, which then keeps twelve digits
+_PARALLEL = 1e-14  # the distance between two unit columns that differ only by rounding
 
 
 @dataclass(frozen=True)
@@ -120,6 +121,33 @@ class Linearisation:
             for i in range(n):
                 gram[i, i] += gram[i, i] / 4**bits if gram[i, i] > 0 else 1
             return [as_fraction(entry) for entry in gram.solve(target, algorithm="approx").entries()]
+
+    def split_centre(self) -> list[Fraction]:
+        """The centre, with each sum such as high + low shared out anew, so that it holds the most digits.
+
+        Variables with parallel columns count only through their sum. The coarsest takes what it can hold of
+        that, and passes the rest on.
+        """
+        allowed, x = self._incumbent.allowed, list(self.centre)
+        lengths = np.linalg.norm(self.jacobian, axis=0)
+        waiting = np.flatnonzero(allowed.discrete & (lengths > 0)).tolist()
+        units = self.jacobian / np.where(lengths > 0, lengths, 1.0)
+        cosines = units.T @ units
+        while waiting:
+            first = waiting[0]
+            signs = np.sign(cosines[first])
+            near = (i for i in waiting if abs(cosines[first, i]) > 1 - _PARALLEL)
+            group = [i for i in near if np.linalg.norm(units[:, i] * signs[i] - units[:, first]) < _PARALLEL]
+            waiting = [i for i in waiting[1:] if i not in group]
+            if len(group) > 1:
+                weights = {i: Fraction(signs[i] * lengths[i]) for i in group}
+                rest = sum((weights[i] * x[i] for i in group), Fraction())
+                group.sort(key=lambda i: -abs(weights[i]) * allowed.formats[i].step(rest / weights[i]))
+                for i in group:
+                    x[i] = allowed.nearest_value(i, rest / weights[i])
+                    rest -= weights[i] * x[i]
+                x[i] += rest / weights[i]
+        return allowed.within_bounds(x)
 
     def _product(self, scales: list[Fraction], integers: NDArray[np.object_]) -> _Doubles:
         """jacobian @ diag(scales) @ integers, in Arb if doubles would cancel."""

@@ -109,11 +109,11 @@ def _ball_cbrt(a: Any, y: Any) -> Any:
 
 
 _SHARP_BITS = 45
-_ERFC_TAIL = 1000  # Far beyond this, Arb's erfc says only that the value is tiny.
+_TAIL = 1000  # Far beyond this, Arb's erfc says only that the value is tiny.
 
 
 def _ball_erfcx(a: Any, y: Any) -> Any:
-    return (y * y).hypgeom_u(0.5, 0.5) / a.arb.pi().sqrt() if y > _ERFC_TAIL else (y * y).exp() * y.erfc()
+    return (y * y).hypgeom_u(0.5, 0.5) / a.arb.pi().sqrt() if y > _TAIL else (y * y).exp() * y.erfc()
 
 
 def _by_ends(function: Callable[[Any], Any], y: Any) -> Any:
@@ -121,6 +121,11 @@ def _by_ends(function: Callable[[Any], Any], y: Any) -> Any:
     if y.rel_accuracy_bits() >= _SHARP_BITS and (value := function(y)).rel_accuracy_bits() >= _SHARP_BITS:
         return value
     return function(y.lower()).union(function(y.upper()))
+
+
+def _ball_expint(a: Any, y: Any) -> Any:
+    """Far out it is monotone, and Arb's enclosure is useless unless the argument is exact."""
+    return y.lower().ei().union(y.upper().ei()) if abs(y) > _TAIL else y.ei()
 
 
 def _ball_besseli(a: Any, k: Any, y: Any) -> Any:
@@ -203,7 +208,7 @@ _TABLE = (
               slope=lambda f, y: 2 / f.sqrt(f.pi) * f.exp(-(y**2))),
     Primitive("erfc", "special.erfc", "erfc", "erfc(#)", r"\operatorname{erfc}(#)",
               monotone=FALLING, image=(0.0, 2.0), slope=lambda f, y: -2 / f.sqrt(f.pi) * f.exp(-(y**2)),
-              ball=lambda a, y: _ball_erfcx(a, y) * (-y * y).exp() if y > _ERFC_TAIL else y.erfc()),
+              ball=lambda a, y: _ball_erfcx(a, y) * (-y * y).exp() if y > _TAIL else y.erfc()),
     Primitive("erfcx", "special.erfcx", _symbolic_erfcx, None, r"\operatorname{erfcx}(#)",
               derivative=lambda f, y: f.erfcx_derivative(1, y), monotone=FALLING, image=NONNEGATIVE,
               slope=lambda f, y: 2 * y * f.erfcx(y) - 2 / f.sqrt(f.pi),
@@ -214,7 +219,7 @@ _TABLE = (
     Primitive("erfinv", "special.erfinv", "erfinv", None, r"\operatorname{erf}^{-1}(#)",
               domain=UNIT, monotone=RISING, slope=lambda f, y: f.sqrt(f.pi) / 2 * f.exp(f.erfinv(y) ** 2)),
     Primitive("expint", "special.expi", "Ei", None, r"\operatorname{Ei}(#)",
-              slope=lambda f, y: f.exp(y) / y, ball=lambda a, y: y.ei(), has_poles=True),
+              slope=lambda f, y: f.exp(y) / y, ball=_ball_expint, has_poles=True),
 
     # The gamma function and its relatives.
     Primitive("gamma", "special.gamma", "gamma", "tgamma(#)", r"\Gamma(#)",

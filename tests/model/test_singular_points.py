@@ -103,6 +103,20 @@ def test_a_maximum_that_is_always_infinite_does_not_blame_the_start(target, loop
     assert "start" not in result.error["hint"] and result.error["line"]
 
 
+def test_a_pole_that_a_logarithm_of_the_model_could_cancel_is_not_called_certain():
+    result = solve({"a": 1, "b": 1}, over(UNIT, "abs(log((a + b*y)/expm1(y)))"))
+    assert result.status == "error" and "unless the model inside a logarithm cancels" in result.message
+    result = solve({"b": 1}, over(UNIT, "abs(log(b*y/expm1(y)))"))
+    assert result.objective == pytest.approx(math.log(math.e - 1) / 2)
+
+
+def test_the_exponential_integral_has_its_limit_at_infinity():
+    # y*exp(-y)*Ei(y) falls to 1 from its value at 6, and Ei(6) is 85.98976214243920.
+    result = solve(A, over("y in interval(6, inf)", "abs(a - y*exp(-y)*expint(y))"))
+    assert result.status == "converged"
+    assert result.objective == pytest.approx((6 * math.exp(-6) * 85.98976214243920 - 1) / 2, rel=1e-7)
+
+
 def test_a_root_that_no_values_can_match_is_explained():
     result = solve(C, over("y in interval(0, 2)", f"abs({QUARTIC}/cos(y) - 1)"))
     assert result.status == "error" and "y = 1.570796327" in result.message and "irrational" in result.message

@@ -10,20 +10,16 @@ from collections import defaultdict
 from minimax_cli.model.exact.exact_model import ExactModel
 from minimax_cli.model.graph import algebra
 from minimax_cli.model.graph.algebra import call
-from minimax_cli.model.graph.terms import Term
+from minimax_cli.model.graph.terms import VARYING, Term, dependents
 from minimax_cli.model.lowering.scope import Scope
 from minimax_cli.model.lowering.statements import LoweredStatement, lower_implied, lower_statement
 from minimax_cli.model.singular.classification import Approach, approach, classify
 from minimax_cli.model.singular.suspects import Suspect, typical_point
 from minimax_cli.model.variables import VariableSet
+from minimax_cli.primitives import LOGARITHMS
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.diagnostics.messages import statement_name
 from minimax_cli.spec.errors import SpecError
-
-_HINTS = {
-    "infinite": "Leave that point out of the domain, or give the model a term with the same singularity.",
-    "inexact": "Write the vanishing factor into the model, or use the absolute error.",
-}
 
 
 @dataclass(frozen=True)
@@ -74,14 +70,20 @@ def _is_hopeless(near: Approach) -> bool:
 def _no_maximum(near: Approach) -> SpecError:
     statement = near.family.statement
     name = statement_name(near.role, statement.number, statement.name)
-    if near.verdict == "infinite":
-        message = f"Whatever the variables are, {name} is infinite at {near.where()}."
-    else:
+    hint = "Write the factor that vanishes there, or the term that is infinite, into the model exactly."
+    moving = dependents([near.family.split.term], [near.coordinate])
+    if near.verdict == "inexact":
         message = (
             f"At {near.where()}, {name} is infinite unless the variables meet an equation exactly, "
             "and its coefficients are irrational."
         )
-    return SpecError(message, statement.expression.place, _HINTS[near.verdict])
+    elif any(term.operation in LOGARITHMS and term.flags & VARYING for term in moving):
+        # No variable changes the strength of the pole of log(p(y)/y), and yet p(0) = 0 cancels it.
+        message = f"At {near.where()}, {name} is infinite unless the model inside a logarithm cancels that."
+    else:
+        message = f"Whatever the variables are, {name} is infinite at {near.where()}."
+        hint = "Leave that point out of the domain, or give the model a term with the same singularity."
+    return SpecError(message, statement.expression.place, hint)
 
 
 def _with_detours(

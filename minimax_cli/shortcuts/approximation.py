@@ -22,6 +22,8 @@ from minimax_cli.spec.syntax.vocabulary import KEYWORDS
 # Without --degree, --error gives up here. Past these a solve takes minutes.
 MOST_POLYNOMIAL, MOST_RATIONAL = 200, 16
 _USELESS = 0.999  # a relative error
+# The slopes of a relative error are inverse to the target's size, and the solver squares them.
+_MOST_OCTAVES = 300
 _WORDS_OF_THE_SPEC = {"abs", "sum", "floor", "factorial", "interval", "chebyshev", "pi"}
 
 
@@ -83,6 +85,7 @@ class Approximation:
             )
         self._is_finite = False
         self._zeros = self._required_zeros()
+        self._exponent = self._outer_exponent()
         self._factor_degree = sum(zero.order * (self._power if zero.value else 1) for zero in self._zeros)
 
     def degree(self, asked: Degree) -> Degree:
@@ -139,6 +142,19 @@ class Approximation:
             f"{self._wishes.format} can alone add about {rounding:.0e}."
         ]
 
+    def overflow(self, result: Result, in_float: bool) -> list[str]:
+        """A warning for code on an infinite interval, whose two polynomials end as inf/inf."""
+        if self._target.bounded or (below := result.variables.get(self._unused("q"))) is None:
+            return []
+        above = result.variables[self._unused("p")]
+        degree = max(self._factor_degree + self._power * (len(above) - 1), self._power * len(below))
+        largest = float(np.finfo(np.float32 if in_float else np.float64).max)
+        reach = (largest / max(np.abs(result.x).max(), 1.0)) ** (1 / degree)
+        return [
+            f"The code's powers can overflow beyond about |{self._target.variable}| = {reach:.0e}. "
+            "Treat larger arguments separately."
+        ]
+
     def spec(self, degree: Degree) -> SpecInput:
         target, wishes, x = self._target, self._wishes, self._target.variable
         function = self._unused("target")
@@ -171,9 +187,13 @@ class Approximation:
             f"sum({part.variable}[{self._index}]*{term} for {part.counted if counted else part.clause})"
             for part in self._parts(degree)
         )
-        return "*".join([*map(self._factor, self._zeros), above]) + "".join(
-            f" / (1 + {each})" for each in below
-        )
+        factors = [f"2^{self._exponent}"] * bool(self._exponent) + [*map(self._factor, self._zeros), above]
+        return "*".join(factors) + "".join(f" / (1 + {each})" for each in below)
+
+    def _outer_exponent(self) -> int:
+        """Of a power of two that takes a huge or tiny size out of the coefficients, or else 0."""
+        middle = int(np.median(np.frexp(self._target.values)[1]))
+        return middle if self._wishes.relative and abs(middle) > _MOST_OCTAVES else 0
 
     def _parts(self, degree: Degree) -> list["_Polynomial"]:
         def part(variable: str, parameter: str, value: int, first: int, spent: int) -> _Polynomial:
@@ -239,7 +259,7 @@ class Approximation:
         with np.errstate(all="ignore"):
             for zero in self._zeros:
                 factor *= (x**self._power - zero.value**self._power if zero.value else x) ** zero.order
-            values = target.values / factor
+            values = np.ldexp(target.values, -self._exponent) / factor
             weights = np.abs(1 / values if self._wishes.relative else factor)
         known = np.isfinite(values) & np.isfinite(weights)
         samples = WeightedSamples(ends[0], ends[1], x[known] ** self._power, values[known], weights[known])

@@ -53,7 +53,7 @@ def choose_basis(
     if len(bases) == 1 or len(samples.points) <= sum(degrees):
         return bases[-1]
     sizes = np.abs(samples.values)
-    if np.allclose(sizes * samples.weights, 1) and sizes.max() > _WIDE_RANGE * sizes.min():
+    if np.allclose(sizes * samples.weights, 1) and sizes.max() / _WIDE_RANGE > sizes.min():
         # For a relative error, the terms must be small where the function is, as powers about that end are.
         smallest = samples.points[sizes.argmin()]
         if smallest in (samples.points.min(), samples.points.max()):

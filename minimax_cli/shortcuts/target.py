@@ -169,7 +169,7 @@ class Target:
 
     def _check_not_flat(self) -> None:
         """A few samples beside a zero may cancel to nothing. Many do not, nor those at an infinite end."""
-        vanished = self.points[self.values == 0]
+        vanished = self.points[np.abs(self.values) < np.finfo(float).tiny]
         at_infinity = (np.isinf([self.lower, self.upper]) & (self.values[[0, -1]] == 0)).any()
         if at_infinity or len(vanished) > SAMPLES // 10:
             raise SpecError(

@@ -39,6 +39,9 @@ def solved(approx, line, code=0):
         ("exp(-x) 0 inf --degree 1/1", 6.6831042e-2),
         ("exp(x) -inf 0 --degree 2/2", 7.3586702e-3),
         ("exp(-x^2) -inf inf --degree 2/2", 6.6831042e-2),
+        # The best constant for exp on an interval of radius r has the relative error tanh(r), anywhere.
+        ("exp(x) 707 709 --degree 0 --relative", math.tanh(1)),
+        ("exp(x) -409 -407 --degree 0 --relative", math.tanh(1)),
     ],
 )
 def test_known_errors(approx, line, error):
@@ -62,6 +65,13 @@ def test_the_code_has_the_relative_error_that_is_reported(approx, folder, line, 
     x = np.linspace(*ends, 20_000)[1:-1]
     measured = np.abs(np.array([names["f"](each) for each in x]) / function(x) - 1).max()
     assert measured == pytest.approx(json.loads((folder / "r.json").read_text())["objective"], rel=1e-4)
+
+
+def test_code_for_a_half_line_says_where_it_overflows(approx):
+    # The largest float is 3.4e38, and the largest coefficient is about 1.6.
+    outcome = approx("atan(x) 0 inf --degree 2/2 --language c --type float -q --no-prove")
+    assert "overflow beyond about |x| = 1e+19" in " ".join(outcome.stderr.split())
+    assert "overflow" not in approx("atan(x) 0 9 --degree 2/2 --language c -q --no-prove").stderr
 
 
 def test_the_least_degree_and_its_spec(approx, minimax):
@@ -167,6 +177,7 @@ def test_a_missing_symmetry_on_one_side_is_a_warning(approx):
         ("x 0 1 --error nan", "not a finite number"),
         ("x 0 1 --error 0", "above zero"),
         ("erfc(x) 0 inf --degree 3/3 --relative", "too small for a double"),
+        ("exp(x) -745 -700 --degree 6/6 --relative", "too small for a double"),
         ("x 1 0 --degree 2", "lower end first"),
         ("x 0 y --degree 2", "UPPER:1:1"),
         ("x 0 2*x --degree 2", "cannot depend on x"),

@@ -172,7 +172,7 @@ def _run(session: Session, arguments: ApproxArguments) -> int:
     if arguments.spec:
         delivery.product = lambda outcome: outcome.loaded.given.source().text
     elif arguments.language is not None:
-        delivery.product = lambda outcome: _code(session, outcome, approximation.name, arguments)
+        delivery.product = lambda outcome: _code(session, outcome, approximation, arguments)
     solving = Solving(session, delivery, plot, {"prove": arguments.prove, "time_limit": arguments.time_limit})
     return solving.run(lambda: _find(solving, approximation, asked, arguments.error))
 
@@ -232,9 +232,15 @@ def _find(
     )
 
 
-def _code(session: Session, outcome: Outcome, name: str, arguments: ApproxArguments) -> str:
-    from minimax_cli.report.export.job import export_result
+def _code(
+    session: Session, outcome: Outcome, approximation: Approximation, arguments: ApproxArguments
+) -> str:
+    from minimax_cli.report.export.job import WITHIN_FLOAT, export_result
 
-    exported = export_result(outcome.loaded, outcome.result, name, str(arguments.language), arguments.type)
+    language, c_type = str(arguments.language), arguments.type
+    exported = export_result(outcome.loaded, outcome.result, approximation.name, language, c_type)
     session.warn(exported.warnings)
+    if language != "latex":
+        in_float = c_type == "float" or (language == "c" and not c_type and arguments.format in WITHIN_FLOAT)
+        session.warn(approximation.overflow(outcome.result, in_float))
     return exported.source

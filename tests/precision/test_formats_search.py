@@ -41,6 +41,13 @@ def test_a_constant_is_split_into_a_short_part_and_the_rest():
     assert choice.values == [float(np.float32(math.pi / 2 - 6434 / 4096)), 6434 / 4096]
 
 
+def test_a_multiplier_and_its_shift():
+    variables = {"m": {"start": 0, "upper": 127}, "s": {"start": 4, "lower": 0, "upper": 8}}
+    choice = choose(*in_doubles(variables, ["abs(m/2^s - 0.7071)"]), "integer")
+    best = min(itertools.product(range(128), range(9)), key=lambda pair: abs(pair[0] / 2 ** pair[1] - 0.7071))
+    assert choice.values == list(best)
+
+
 def test_sine_in_fixed_point():
     choice = choose(*in_doubles(*polynomial(range(1, 8, 2), "P - sin(pi*y/2)", 0, 1)), "fixed15")
     assert choice.objective == pytest.approx(2.151251234e-6, abs=1e-11)

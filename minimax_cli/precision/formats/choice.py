@@ -10,7 +10,7 @@ import numpy as np
 from minimax_cli.number_formats import NumberFormat
 from minimax_cli.precision.evaluator import Evaluator, Rationals
 from minimax_cli.precision.formats.allowed_values import AllowedValues
-from minimax_cli.precision.formats.direct_search import round_in_turn, try_neighbours
+from minimax_cli.precision.formats.direct_search import round_in_turn, sweep_narrowest, try_neighbours
 from minimax_cli.precision.formats.incumbent import Incumbent
 from minimax_cli.precision.formats.linearisation import Linearisation
 from minimax_cli.precision.formats.model_search import ModelSearch
@@ -128,6 +128,8 @@ def _improve(incumbent: Incumbent, plain: Rationals) -> float:
         influence = np.abs(search.model.jacobian).max(axis=0, initial=0) if search else np.ones(len(plain))
         round_in_turn(incumbent, influence)
     if search and not search.faithful and not incumbent.settled:
+        if _costly(incumbent):
+            sweep_narrowest(incumbent)
         try_neighbours(incumbent, search.lattice)
     return bound
 

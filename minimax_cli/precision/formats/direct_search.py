@@ -13,6 +13,7 @@ from minimax_cli.problem import Floats, Role, Rows
 _MOST_SOLVES = 8  # with more variables than this, several are rounded at a time
 _MOST_TRIALS = 1500  # neighbours evaluated on a few rows
 _MOST_SOLVED_TRIALS = 12  # neighbours whose continuous variables are solved for
+_MOST_SWEPT = 33  # values of one variable, as of a shift from 0 to 32
 
 
 def round_in_turn(incumbent: Incumbent, influence: Floats) -> None:
@@ -40,6 +41,26 @@ def round_in_turn(incumbent: Incumbent, influence: Floats) -> None:
             return
         x = list(solved)
     incumbent.offer(rounded(allowed, x))
+
+
+def sweep_narrowest(incumbent: Incumbent) -> None:
+    """Try every value of the variable with the fewest, such as a shift, and solve for the rest."""
+    allowed = incumbent.allowed
+    counts = {
+        i: int((allowed.upper[i] - allowed.lower[i]) / allowed.formats[i].least_step) + 1
+        for i in np.flatnonzero(allowed.discrete).tolist()
+    }
+    swept = min(counts, key=counts.__getitem__)
+    if counts[swept] > _MOST_SWEPT:
+        return
+    x, free = allowed.within_bounds(incumbent.optimum.x), ~allowed.pinned
+    free[swept] = False
+    for count in range(counts[swept]):
+        incumbent.check_time()
+        x[swept] = allowed.lower[swept] + count * allowed.formats[swept].least_step
+        solved = incumbent.evaluator.minimise(x, free) if free.any() else x
+        if solved is not None:
+            incumbent.offer(rounded(allowed, solved))
 
 
 def try_neighbours(incumbent: Incumbent, lattice: ValueLattice | None) -> None:

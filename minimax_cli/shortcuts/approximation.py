@@ -120,11 +120,13 @@ class Approximation:
         return [Degree(top.above - drop, top.below and top.below - drop) for drop in drops]
 
     def checked(self, result: Result) -> Result:
-        """A proven bound shows that the target is finite. Without one, the target may be what is wrong."""
-        if result.proven_bound is None and result.status != "interrupted" and not self._is_finite:
+        """A proven bound shows that the target is finite, except that a pole gives a relative error of 1."""
+        is_useless = self._wishes.relative and (result.objective or 0.0) > _USELESS
+        is_doubtful = result.proven_bound is None or is_useless
+        if is_doubtful and result.status != "interrupted" and not self._is_finite:
             self._target.check_finite(at_infinity=result.status == "error")
             self._is_finite = True
-        if self._wishes.relative and (result.objective or 0.0) > _USELESS:
+        if is_useless:
             warning = "Zero has a relative error of 1 too. Raise the degree, or take a shorter interval."
             return replace(result, warnings=[*result.warnings, warning])
         return result

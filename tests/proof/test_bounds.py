@@ -36,6 +36,18 @@ MAXIMA = {
     "a 0/0 of order 2 inside": ("(1 - cos(y))/y^2", "y in interval(-1, 2)", 0.5),
     "a 0/0 at no double": ("sin(y - 0.1)/(y - 0.1)", UNIT, 1),
     "a 0/0 with a where": ("where(y == 0, 1, log(1 + y)/y)", UNIT, 1),
+    "a 0/0 of roots": ("sin(sqrt(y))/sqrt(y)", UNIT, 1),
+    "a 0/0 of roots at the upper end": ("2 - acos(y)/sqrt(1 - y)", UNIT, 2 - 2**0.5),
+    "the same with asin": ("2 - (pi/2 - asin(y))/sqrt(2 - 2*y)", UNIT, 1),
+    "the same with acosh": ("acosh(1 + y)/sqrt(y)", UNIT, 2**0.5),
+    "a peak beside such a 0/0": (
+        "(sin(sqrt(y)) + sin(y)/50)/sqrt(y)",
+        "y in interval(0, 2)",
+        1.000600105471966,
+    ),
+    "the root of a root": ("atan(sqrt(sqrt(y)))/sqrt(sqrt(y))", UNIT, 1),
+    "0^0": ("y^y - y/2", UNIT, 1),
+    "1^inf": ("(1 + y)^(1/y)", UNIT, math.e),
     "poles that cancel": ("1 - (1/tanh(y) - 1/y)", UNIT, 1),
     "a 0/0 under an abs": ("abs(sin(y))/abs(y)", "y in interval(-1, 1)", 1),
     "a 0/0 in one term of a sum": (
@@ -203,19 +215,31 @@ def test_a_true_zero_keeps_its_warning_and_needs_no_more_digits():
 
 
 BESIDE_LIMITS = {
-    UNIT: ["y*log(y)", "(1 - y)*log2(1 - y)", "y^2*log10(1/y)", "atan(1/y)", "exp(-1/y)", "log(sin(y))*y"],
+    UNIT: [
+        "y*log(y)",
+        "(1 - y)*log2(1 - y)",
+        "y^2*log10(1/y)",
+        "atan(1/y)",
+        "exp(-1/y)",
+        "log(sin(y))*y",
+        "y^y",
+        "tan(sqrt(y))/sqrt(y)",
+        "acos(y)/sqrt(1 - y)",
+    ],
     "y in interval(0, inf)": ["exp(-y)", "tanh(y/9)", "cos(y)/(1 + y^3)", "y^2/(3 + y^2)", "atan(2 - y)"],
 }
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(12))
 def test_no_value_towards_a_limit_exceeds_the_bound(seed):
     random, loop = np.random.default_rng(seed), list(BESIDE_LIMITS)[seed % 2]
     terms = random.choice(BESIDE_LIMITS[loop], 3, replace=False)
     formula = "9 + " + " + ".join(f"({random.normal():.2f})*{term}" for term in terms)
     y = np.geomspace(1e-15, 0.5, 100_000)
     y = np.concatenate([y, 1 - y, *([] if loop == UNIT else [1 / y, 1 + 2 * y])])
-    highest = eval(formula.replace("^", "**"), vars(np) | {"y": y, "atan": np.arctan}).max()
+    highest = eval(
+        formula.replace("^", "**"), vars(np) | {"y": y, "atan": np.arctan, "acos": np.arccos}
+    ).max()
     found = enclose_objective(model_of(formula, loop), [0.0], highest, 256, Budget(5e9))
     assert found.failure is None
     assert highest - 1e-13 <= found.upper <= highest + 1e-6

@@ -21,6 +21,7 @@ from minimax_cli.model.exact.double_balls import DoubleBalls
 from minimax_cli.model.exact.enclosure import EPSILON, EnclosureProgram, Unbounded
 from minimax_cli.model.exact.exact_family import LIMIT_BITS, LIMIT_HALVINGS, Places, SingularPoint
 from minimax_cli.model.exact.taylor import TaylorSeries, spelled_out, with_narrowed_roots
+from minimax_cli.model.graph import algebra
 from minimax_cli.model.graph.terms import Term
 from minimax_cli.problem import Floats
 from minimax_cli.quick_dataclass import dataclass
@@ -31,6 +32,7 @@ _ORDERS = {1: (7, 14, 36), 2: (5, 8, 12)}
 _ORDER_IF_SHORT = 3
 _DIGITS_AN_ORDER = 2.0
 _SPARE_PARTS = 1.3  # A few parts too many cost less than another round.
+_HIGHEST_POWER = 4  # of t beside a singular point, which serves the root of a root
 _WIDENED = 1 + 2.0**-40
 
 
@@ -82,6 +84,7 @@ class Anchor(NamedTuple):
     side: int  # 1 for the cells above it, and -1 for those below
     place: Places
     x: Sequence[Any]
+    power: int = 1  # The distance from the point grows as this power of t.
 
 
 class Expansion:
@@ -101,7 +104,7 @@ class Expansion:
         self.polynomials = polynomials(axes, order)
         self._radii, self._t = [graph.input() for _ in range(axes)], graph.input()
         seeds = {term: (axis, self._radii[axis]) for axis, term in enumerate(cover.coordinates)}
-        series = TaylorSeries(seeds | {self._t: (0, graph.one)})
+        series = TaylorSeries({self._t: (0, graph.one)} if anchor else seeds)
         term, condition = (
             spelled_out(each, cover.coordinates) for each in (term or cover.term, cover.condition)
         )
@@ -119,7 +122,7 @@ class Expansion:
         from minimax_cli.model.exact.cancelled_poles import PoleCancellation
 
         family, y = self._cover.family, self._cover.coordinates[0]
-        point, side, place, x = anchor
+        point, side, place, x, _ = anchor
         with ArbBalls(LIMIT_BITS) as balls:
             blur = 0.0 if point.exactly == point.at else abs(point.at) * 2.0 ** (-3 * LIMIT_HALVINGS // 2)
             z = balls.widened(ArbArray([as_arb(point.exactly)]), blur)
@@ -132,7 +135,9 @@ class Expansion:
                 )
                 return (np.abs(mid) <= radius) & (radius < 2.0**-LIMIT_HALVINGS)
 
-            return PoleCancellation(series, y, self._t, vanishes).rewrite(root)
+            distance = algebra.multiply(self._radii[0], algebra.power(self._t, y.graph.number(anchor.power)))
+            moved = algebra.replaced(root, {y: algebra.add([y, distance])})
+            return PoleCancellation(series, self._t, vanishes).rewrite(moved)
 
     def models(self, cells: Cells, x: Sequence[Any], budget: Budget) -> TaylorModels:
         parts = [self._models(part, x) for part in self._blocks(cells, budget)]
@@ -150,6 +155,8 @@ class Expansion:
         )
         side = values.reshape(-1, count).argmax(axis=0)
         chosen = side * count + np.arange(count)
+        if anchor := self._anchor:
+            at = anchor.side * (2 * ((1 + anchor.side * at) / 2) ** anchor.power - 1)
         return tops.reshape(-1, count).max(axis=0), values[chosen], at[chosen], side
 
     def _blocks(self, cells: Cells, budget: Budget) -> Iterator[Cells]:
@@ -207,8 +214,7 @@ class Expansion:
         t = balls.between(np.zeros(len(radii)), np.repeat([0.0, 1.0], len(low)))
         z = balls.rationals([point.exactly])
         z = balls.exactly(z) if isinstance(z, np.ndarray) else z
-        y = balls.add(z, balls.multiply(balls.exactly(radii), t), False)
-        return {self._cover.coordinates[0]: y, self._radii[0]: radii, self._t: t}
+        return {self._cover.coordinates[0]: z, self._radii[0]: radii, self._t: t}
 
     def _best_order(self, mid: Floats, radius: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         count, degrees = len(mid) // 2, self.polynomials.degrees
@@ -272,8 +278,15 @@ class Expansions:
         key = (in_arb, point.at, side, int(cell.members[0]), int(cell.pieces[0]))
         if key not in self._made:
             anchor = Anchor(point, side, Places(cell.members, cell.pieces, cell.low), self._x)
-            try:
-                self._made[key] = self._make(in_arb, anchor)
-            except Unbounded:
-                self._made[key] = self.ordinary(in_arb)
+            self._made[key] = self._cancelling(in_arb, anchor)
         return self._made[key]
+
+    def _cancelling(self, in_arb: bool, anchor: Anchor) -> Expansion:
+        from minimax_cli.model.exact.cancelled_poles import OddRoot
+
+        try:
+            return self._make(in_arb, anchor)
+        except Unbounded as fault:
+            if isinstance(fault, OddRoot) and anchor.power < _HIGHEST_POWER:
+                return self._cancelling(in_arb, anchor._replace(power=2 * anchor.power))
+            return self.ordinary(in_arb)

@@ -4,6 +4,8 @@ With y = z + radius * t, each term becomes F(t) / t^p for a smooth F. Wherever F
 factor t cancels: the coefficients of F / t are those of F, shifted by one order. That holds for their
 enclosures over a cell too, if the cell contains z. The result stands for the formula at t > 0.
 
+The square root of an odd power of t has no series, but it has one after the change y = z + radius * t².
+
 A logarithm of zero and a function of a pole have no series. They become rough terms, of which only the
 range over the cell is known, so the cell must shrink until that is narrow enough.
 """
@@ -28,6 +30,10 @@ _HIGHEST_ORDER = 12
 _LEAST_T_LOG_T = -0.75  # for t in (0, 1], in any base from 2 on
 
 
+class OddRoot(Unbounded):
+    """The formula has the square root of an odd power of t."""
+
+
 class _Quotient(NamedTuple):
     numerator: Term
     pole: int = 0
@@ -37,13 +43,13 @@ class _Quotient(NamedTuple):
 class PoleCancellation:
     """`vanishes` tells, for each entry of a term, whether it is zero at z."""
 
-    def __init__(self, series: TaylorSeries, y: Term, t: Term, vanishes: Callable[[Term], Any]) -> None:
-        self._series, self._y, self._t, self._vanishes = series, y, t, vanishes
+    def __init__(self, series: TaylorSeries, t: Term, vanishes: Callable[[Term], Any]) -> None:
+        self._series, self._t, self._vanishes = series, t, vanishes
 
     def rewrite(self, root: Term) -> Term:
         """Raises `Unbounded` if a pole remains."""
-        done: dict[Term, _Quotient] = {}
-        for term in dependents([root], [self._y]):
+        root, done = self._by_roots_and_logarithms(root), dict[Term, _Quotient]()
+        for term in dependents([root], [self._t]):
             arguments = [done.get(each, _Quotient(each)) for each in term.arguments]
             numerator, pole, rough = self._combine(term, arguments)
             rough = rough or any(each.rough for each in arguments)
@@ -52,6 +58,29 @@ class PoleCancellation:
         if pole:
             raise Unbounded("a pole")
         return numerator
+
+    def _by_roots_and_logarithms(self, root: Term) -> Term:
+        changes: dict[Term, Term] = {}
+        for term in dependents([root], [self._t]):
+            rebuilt = algebra.rebuild(term, [changes.get(each, each) for each in term.arguments])
+            changes[term] = self._identity(rebuilt)
+        return changes.get(root, root)
+
+    def _identity(self, term: Term) -> Term:
+        """An equal term, in which a branch point at z is that of a square root or a logarithm."""
+        graph, operation = term.graph, term.operation
+        if operation == "power" and all(map(self._series.moves, term.arguments)):
+            return call("exp", algebra.multiply(term.arguments[1], call("log", term.arguments[0])))
+        if operation not in ("acos", "asin", "acosh"):
+            return term
+        half_gap = algebra.scale(0.5, algebra.shift(term.arguments[0], -1))
+        if not np.all(self._is_zero(half_gap, 0)):
+            return term
+        if operation == "acosh":
+            return algebra.scale(2, call("asinh", call("sqrt", half_gap)))
+        angle = algebra.scale(2, call("asin", call("sqrt", algebra.negative(half_gap))))
+        right_angle = algebra.scale(0.5, graph.literal(math.pi, "pi"))
+        return angle if operation == "acos" else algebra.subtract(right_angle, angle)
 
     def _cancelled(self, quotient: _Quotient, most: int) -> _Quotient:
         """Without up to so many factors t. A pole that falls below 0 is a zero."""
@@ -78,6 +107,8 @@ class PoleCancellation:
             return _Quotient(raised, pole * highest)
         if operation == "divide":
             return self._divide(*arguments)
+        if operation == "sqrt" and not arguments[0].rough and (root := self._root(arguments[0])):
+            return root
         if operation == "abs":
             positive = call(">=", self._without_zero(numerators[0]), term.graph.zero)
             return _Quotient(algebra.choose(positive, numerators[0], algebra.negative(numerators[0])), pole)
@@ -101,6 +132,15 @@ class PoleCancellation:
         )
         pole = dividend.pole + highest - divisor.pole
         return self._quotient(algebra.divide(top, self._without_zero(divisor.numerator)), pole)
+
+    def _root(self, argument: _Quotient) -> _Quotient | None:
+        """The square root of a term that has a zero or a pole of one order in all its entries."""
+        first, *others = set(np.ravel(self._orders(argument.numerator)).tolist())
+        if others or not (pole := argument.pole - first):
+            return None
+        if pole % 2:
+            raise OddRoot("the root of a zero")
+        return self._quotient(call("sqrt", _shifted(argument.numerator, first)), pole // 2)
 
     def _quotient(self, numerator: Term, pole: int) -> _Quotient:
         return _Quotient(self._raised(numerator, max(-pole, 0)), max(pole, 0))

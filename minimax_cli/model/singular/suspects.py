@@ -52,16 +52,13 @@ def typical_point(variables: VariableSet, seed: int = 0) -> Floats:
 
 
 def divisor_factors(root: Term, coordinate: Term) -> list[Term]:
-    """The factors of the divisors that depend on the coordinate."""
+    """The factors of the divisors that depend on the coordinate. The base of y^y counts as a divisor."""
     moving = dependents([root], [coordinate])
     waiting = [term.arguments[1] for term in moving if term.operation == "divide"]
-    waiting += [
-        term.arguments[0]
-        for term in moving
-        if term.operation == "power" and (term.arguments[1].constant or 0) < 0
-    ]
-    factors: dict[Term, None] = {}
     moves = {coordinate, *moving}
+    powers = [term.arguments for term in moving if term.operation == "power"]
+    waiting += [base for base, exponent in powers if (exponent.constant or 0) < 0 or exponent in moves]
+    factors: dict[Term, None] = {}
     while waiting:
         if (term := waiting.pop()) not in moves:
             continue

@@ -78,8 +78,10 @@ class Derivatives:
             weights_of = self._narrow if curves(term.operation, term.arguments) else self.weights
             for number, argument in _varying(term):
                 partial = rules.first(term, number)
+                # A divisor that overflows has an infinite slope, and yet the quotient is flat.
+                times = _weigh if term.operation == "divide" and number else multiply
                 for atom, weight in weights_of(argument).items():
-                    parts[atom].append((multiply(partial, weight), False))
+                    parts[atom].append((times(partial, weight), False))
         return {atom: _total(each) for atom, each in parts.items()}
 
     def _narrow(self, term: Term) -> Weights:

@@ -37,6 +37,9 @@ def _pole(term: Term) -> tuple[Term, Term] | None:
         divisor = term.arguments[1]
         while divisor.operation == "square":  # a square keeps its sign at the pole, but its base does not
             divisor = divisor.arguments[0]
+        # A factor without variables vanishes wherever it does for all x, as at a removable 0/0.
+        while divisor.operation == "multiply" and not all(each.flags & VARYING for each in divisor.arguments):
+            divisor = next(each for each in divisor.arguments if each.flags & VARYING)
         return divisor, term.graph.true
     if term.operation == "power" and not term.arguments[1].flags & VARYING:
         negative = call("<", term.arguments[1], term.graph.zero)

@@ -10,6 +10,7 @@ import numpy as np
 from minimax_cli.model.build import Model
 from minimax_cli.model.cells.budget import SECOND, Budget
 from minimax_cli.model.graph.terms import LONG_SUM
+from minimax_cli.number_formats import parse_format
 from minimax_cli.precision.answer import Answer, Sequel
 from minimax_cli.problem import Functions, Peaks, Rows
 from minimax_cli.proof.branch_and_bound import SEVEN_DIGITS
@@ -79,6 +80,9 @@ class Auditor:
         Only the error of an approximation along a grid or an interval is worth more digits at that size,
         and not if it has as many coefficients as a long filter, or is a modulus, which has a kink at zero.
         """
+        formats = map(parse_format, filter(None, set(self._model.variables.formats)))
+        if any(each and not each.fixed_point for each in formats):
+            return False  # The last bits of the floats are what was asked for.
         lost = abs(result.objective or 0.0) <= _ZERO_WITHIN * result._rounding
         families = self._model.components.families
         if any(family.is_modulus for family in families) or len(self._model.variables.start) >= LONG_SUM:

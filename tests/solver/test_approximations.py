@@ -2,7 +2,11 @@
 
 import math
 
+import mpmath as mp
+import numpy as np
 import pytest
+from scipy.optimize import minimize_scalar
+from scipy.special import expit, ndtr
 from solver.problems import bounded, load, over, rational, solve
 
 from minimax_cli.solver.auto.outer_loop import auto
@@ -90,3 +94,38 @@ def test_high_powers_on_the_half_line_do_not_overflow():
 
 def test_a_stall_at_the_level_of_rounding_goes_on_with_more_digits():
     assert solve(*rational(9, "exp(-y)", 0, "inf"), prove=False).status == "converged"
+
+
+def test_slopes_whose_squares_underflow_are_no_success():
+    loop = "y in interval(400, 402)"
+    model = load({"c": 0}, over(loop, "abs(c/exp(y) - 1)")).model
+    in_doubles = solve_once(model, auto, Options(), model.variables.start, None)
+    assert in_doubles.status == "stalled" and "slopes by c are too small" in in_doubles.message
+    for unit in ("1", "1e200"):  # Higher precision gets past it, and so does the message's advice.
+        result = solve({"c": 0}, over(loop, f"abs(({unit}*c)/exp(y) - 1)"))
+        assert (result.status, result.objective) == ("converged", pytest.approx(math.tanh(1)))
+    assert solve({"c": bounded(0, -1, 1)}, over(loop, "abs(c/exp(y) - 1)")).status == "converged"
+
+
+@pytest.mark.parametrize("ends", ["0, inf", "-500, 500"])
+def test_a_sigmoid_is_flat_where_its_exponential_overflows(ends):
+    result = solve({"a": 1.7}, over(f"y in interval({ends})", "abs(1/(1 + exp(a*y)) - erfc(y/sqrt(2))/2)"))
+    y = np.linspace(0, 9, 400_001)
+
+    def worst(a):
+        return np.abs(expit(-a * y) - ndtr(-y)).max()
+
+    best = minimize_scalar(worst, bracket=(1.6, 1.8), method="golden", tol=1e-12).fun
+    assert (result.status, result.objective) == ("converged", pytest.approx(best, rel=1e-7))
+
+
+def test_a_removable_zero_of_a_divisor_with_variables_is_no_pole():
+    result = solve({"a": 1, "b": 1}, over("y in interval(-2, 2)", "abs(b*sin(a*y)/(a*y) - exp(-y^2/4))"))
+    assert (result.status, result.warnings) == ("converged", [])
+
+
+def test_a_sum_of_floats_has_its_true_error_even_below_doubles():
+    result = solve({"a": {"start": [0, 0, 0], "format": "float32"}}, ["abs(sum(a) - pi/2)"])
+    with mp.workdps(60):
+        truth = float(abs(mp.fsum(result.variables["a"]) - mp.pi / 2))
+    assert result.objective == pytest.approx(truth, rel=1e-7, abs=0) and truth < 1e-21

@@ -6,7 +6,7 @@ from minimax_cli.problem import Integers, Label, Problem
 from minimax_cli.solver.iterate.full_scan import FullScan, scan_all
 from minimax_cli.solver.iterate.rounding import EPSILON
 from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
-from minimax_cli.solver.optimality.kkt import KktReport, is_lost_in_rounding
+from minimax_cli.solver.optimality.kkt import KktReport, faint_variables, is_lost_in_rounding
 from minimax_cli.solver.result import Status
 
 # At a diverged point, a constraint is violated if it exceeds this share of its terms, which are huge there.
@@ -111,6 +111,11 @@ def verdict(status: Status, kkt: KktReport, scan: FullScan) -> tuple[Status, str
         return "stalled", (
             f"Rounding errors of about {kkt.rounding:.0e} swamp the objective, as its terms are so large. "
             "Centre or rescale the data, add bounds, or try another start."
+        )
+    if status == "converged" and len(faint := faint_variables(kkt)):
+        return "stalled", (
+            f"The slopes by {variable_names(kkt.model.working.problem, faint)} are too small to work with. "
+            "Use a larger unit for each, as by writing (1e200*c) in place of c."
         )
     if status == "converged":
         return status, conditions_hold(kkt)

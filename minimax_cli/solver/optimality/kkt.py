@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from minimax_cli.problem import Floats
+from minimax_cli.problem import Floats, Integers
 from minimax_cli.quick_dataclass import dataclass
 from minimax_cli.solver.iterate.rounding import EPSILON, TINY, measured_rounding
 from minimax_cli.solver.iterate.scaling import Scales
@@ -52,6 +52,8 @@ _HIDDEN_SHARE = 1e-2
 _HARMLESS_ROUNDING = 1e-4
 # Curvature within the last bits of x is harmless only below this share of the reference size.
 _HARMLESS_CURVATURE = 1e-12
+# The square of a smaller slope underflows.
+_FAINTEST_SLOPE = 1e-150
 
 
 @dataclass(frozen=True, slots=True)
@@ -284,3 +286,14 @@ def is_lost_in_rounding(kkt: KktReport) -> bool:
     return (hidden and kkt.rounding > _HARMLESS_ROUNDING * size) or (
         unresolved and curving > _HARMLESS_CURVATURE * size
     )
+
+
+def faint_variables(kkt: KktReport) -> Integers:
+    """Those of a linear problem whose slopes are all too small for the check, and that have room to matter.
+
+    In any other problem such slopes are a plateau.
+    """
+    working = kkt.model.working
+    slopes = np.ones(working.size) @ kkt.model.slopes.magnitudes if working.linear else np.zeros(1)
+    may_matter = slopes * (working.upper - working.lower) > kkt.allowance
+    return (may_matter & (slopes < _FAINTEST_SLOPE)).nonzero()[0]

@@ -62,6 +62,51 @@ def test_sqp_goes_on_where_the_barrier_phase_gives_up(monkeypatch):
     assert "sqp" in steps[steps.index("barrier") :]
 
 
+def trapezoids(**rates):
+    """Equations for a flight of time T, in which # stands for a subscript."""
+    equations = [
+        f"{state}[i] == {state}[i-1] + T/800*({rate.replace('#', '[i]')} + {rate.replace('#', '[i-1]')})"
+        for state, rate in rates.items()
+    ]
+    return f'[[constraints]]\nexpr = {equations}\nfor = "i in 1..400"'
+
+
+def test_the_barrier_phase_begins_afresh_where_it_jams():
+    text = """
+    components = ["T"]
+    [variables]
+    T = { start = 1, lower = 0 }
+    x = { for = "i in 0..400" }
+    y = { for = "i in 0..400", start = "5*i/400" }
+    p = { for = "i in 0..400", start = "45*i/400" }
+    q = { for = "i in 0..400" }
+    u = { for = "i in 0..400", lower = -1.5708, upper = 1.5708 }
+    [[constraints]]
+    expr = ["x[0] == 0", "y[0] == 0", "p[0] == 0", "q[0] == 0", "y[400] == 5", "p[400] == 45", "q[400] == 0"]
+    """
+    result, steps = solve_with_steps(text + trapezoids(x="p#", y="q#", p="100*cos(u#)", q="100*sin(u#)"))
+    reaches(result, 0.554572413701)  # IPOPT's optimum
+    assert steps.count("sqp") < 5
+
+
+def test_goddards_rocket_needs_stiff_equalities():
+    text = """
+    components = ["-h[400]"]
+    [variables]
+    T = { start = 1, lower = 0 }
+    h = { for = "i in 0..400", start = 1, lower = 1 }
+    v = { for = "i in 0..400", start = "i/400*(1 - i/400)", lower = 0 }
+    m = { for = "i in 0..400", start = "1 - 0.4*i/400", lower = 0.6, upper = 1 }
+    u = { for = "i in 0..400", start = 1.75, lower = 0, upper = 3.5 }
+    [[constraints]]
+    expr = ["h[0] == 1", "v[0] == 0", "m[0] == 1", "m[400] == 0.6"]
+    """
+    rates = trapezoids(h="v#", v="((u# - 310*v#^2*exp(-500*(h# - 1)))/m# - 1/h#^2)", m="(-2*u#)")
+    result, steps = solve_with_steps(text + rates)
+    reaches(result, -1.012836612753)  # IPOPT's optimum
+    assert steps.count("sqp") < 5
+
+
 def test_bounded_heating_of_a_plate():
     text = """
     components = [{ expr = "abs(t[i,j] - sin(pi*i/30)*sin(2*pi*j/30)^2)", for = "i in 0..30, j in 0..30" }]

@@ -2,7 +2,8 @@
 
 It follows Wächter and Biegler (2006), with a filter line search and inertia correction. A step costs one
 factorisation, where one of SQP costs dozens, and the filter lets long steps leave curved equalities.
-It has no restoration phase: if it fails, SQP goes on from the end of the smoothing phase.
+In place of a restoration phase it begins afresh where it has jammed. If that fails too, SQP goes on from the
+end of the smoothing phase.
 """
 
 import math
@@ -21,8 +22,9 @@ from minimax_cli.solver.run import NEGLIGIBLE_VIOLATION
 from minimax_cli.solver.subproblem.barrier_system import BarrierPoint, BarrierRows, BarrierStep, BarrierSystem
 from minimax_cli.solver.subproblem.local_model import SqpStep
 
-# The phase gives up after this many steps, or after a run of steps that are cut to the share given.
-_MOST_STEPS = 300
+# The phase gives up after this many steps, or this many jams.
+_MOST_STEPS, _MOST_JAMS = 300, 3
+# It has jammed if no step is acceptable, or after a run of steps that are cut to the share given.
 _MOST_SHORT_STEPS, _SHORT_STEP = 20, 1e-2
 # The start keeps this share of a variable's size from its bounds, and no first slack is a smaller share.
 _PUSH = 1e-2
@@ -51,6 +53,11 @@ _RESCUE_SHIFTS = (1e-4, 1e-2, 1.0, 1e2)
 # Values within this multiple of their expected rounding error are noise.
 _NOISE = 4
 
+# The equalities. A step fails to restore them if it leaves this share of their residuals.
+_LEFT_OVER = 0.5
+# At the end, steps with these shifts restore them. A shift keeps a step from wandering along flat directions.
+_PROJECTION_SHIFTS = (0.0, 0.0, 1e-2, 1e-2)
+
 
 def suits_barrier(working: WorkingSet) -> bool:
     """SQP is as quick on convex rows other than norms, and finds better minima of other dense ones.
@@ -58,6 +65,8 @@ def suits_barrier(working: WorkingSet) -> bool:
     But it creeps along many curved constraints, even convex ones.
     """
     if working.linear or not working.large:
+        return False
+    if working.size == 1:  # The filter would let Newton's steps on a single row cycle.
         return False
     if not working.sparse:
         return working.constrained and not working.problem.constraints.linear and working.proven_convex
@@ -71,14 +80,13 @@ def barrier_phase(
 
     It begins at `smoothed`, which the smoothing phase reached from `start`.
     """
-    room = _PUSH * np.minimum(_sizes(smoothed.x), working.upper - working.lower)
-    point = working.evaluate(np.clip(smoothed.x, working.lower + room, working.upper - room))
+    point = _inside_bounds(working, smoothed.x)
     size = scales.value_size(point, working.n_components)
     if working.violation(point) > 0:  # Smoothing may have lowered the values by breaking the constraints.
         size = max(size, scales.value_size(start, working.n_components))
     # The iterates are infeasible, so their divergence shows nothing of the problem.
     with suppress(np.linalg.LinAlgError, Diverged):
-        if point.defined and (end := _BarrierPhase(monitor, working, point, size).run()):
+        if end := _run_past_jams(monitor, working, point, size):
             rise = working.evaluate(end.x).objective - start.objective
             is_feasible = working.violation(start) <= NEGLIGIBLE_VIOLATION
             if not (is_feasible and rise > _USEFUL_GAP * abs(start.objective)):
@@ -86,6 +94,24 @@ def barrier_phase(
     scales.forget()
     scales.visit(smoothed.x)
     return None
+
+
+def _run_past_jams(monitor: StepMonitor, working: WorkingSet, point: Iterate, size: float) -> SqpStep | None:
+    """A jam comes of slacks and multipliers that no longer suit the point, so new ones often free it."""
+    last_iteration = monitor.run.iterations + _MOST_STEPS
+    for _ in range(_MOST_JAMS):
+        if not point.defined or (steps := last_iteration - monitor.run.iterations) <= 0:
+            break
+        phase = _BarrierPhase(monitor, working, point, size)
+        if end := phase.run(steps):
+            return end
+        point = _inside_bounds(working, phase.x)
+    return None
+
+
+def _inside_bounds(working: WorkingSet, x: Floats) -> Iterate:
+    room = _PUSH * np.minimum(_sizes(x), working.upper - working.lower)
+    return working.evaluate(np.clip(x, working.lower + room, working.upper - room))
 
 
 def _sizes(x: Floats) -> Floats:
@@ -117,18 +143,26 @@ class _BarrierPhase:
         self._filter: list[tuple[float, float]] = []  # pairs of an infeasibility and a barrier function
         self._length = 0.0  # the share of the last step that was taken
 
-    def run(self) -> SqpStep | None:
+    @property
+    def x(self) -> Floats:
+        return self._here.point.x
+
+    def run(self, most_steps: int) -> SqpStep | None:
         if len(self._rows.equalities):
             self._estimate_multipliers()
         short_steps = 0
-        for _ in range(_MOST_STEPS):
+        for _ in range(most_steps):
             self._monitor.run.check_limits()
             self._system.linearise(self._here, _sizes(self._here.point.x))
             self._system.factor(self._mu)
             step = self._system.step(self._mu, self._here.residuals)
+            if self._is_too_soft(step):
+                self._system.stable = True
+                continue
             is_centred = self._is_centred(step)
             if self._is_at_zero() or (is_centred and self._mu <= 2 * self._least_mu()):
                 self._line_search(step)
+                self._project()
                 return self._result()
             if is_centred:
                 fall = _FAST_FALL if self._length == 1 else _SLOW_FALL
@@ -149,6 +183,30 @@ class _BarrierPhase:
         system.factor(self._mu, least_shift=1.0)
         step = system.step(self._mu, np.zeros(len(here.residuals)))
         here.multipliers[equalities] = step.multipliers[equalities]
+
+    def _is_too_soft(self, step: BarrierStep) -> bool:
+        """A long chain of equalities can yield so far that full steps crawl. Stable steps are stiffer."""
+        system, equalities, point = self._system, self._rows.equalities, self._here.point
+        if system.stable or system.shift or self._length < 1 or not len(equalities):
+            return False
+        values, scales = point.values[equalities], self._scales[equalities - self._working.n_components]
+        left = values + self._working.jacobian(point.x, equalities) @ step.move
+        is_left = np.abs(left / scales).sum() > _LEFT_OVER * np.abs(values / scales).sum()
+        return bool(is_left and self._measures(self._here)[0] > 0)
+
+    def _project(self) -> None:
+        """The check weighs the worst residual by all the multipliers, so last steps remove what is left."""
+        for shift in _PROJECTION_SHIFTS if len(self._rows.equalities) else ():
+            here = self._here
+            if not (infeasibility := self._measures(here)[0]):
+                return
+            self._monitor.run.check_time()
+            self._system.linearise(here, _sizes(self.x))
+            self._system.factor(self._mu, shift)
+            step = self._system.step(self._mu, here.residuals)
+            trial = self._trial(step, _longest(here.slacks, step.slacks))
+            if trial.point.defined and self._measures(trial)[0] < _LEFT_OVER * infeasibility:
+                self._here = trial
 
     def _noise(self) -> float:
         """The rounding error of the objective."""

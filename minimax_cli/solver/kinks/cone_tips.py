@@ -14,11 +14,12 @@ from minimax_cli.solver.kinks.stand_in import solve_within
 from minimax_cli.solver.run import NEGLIGIBLE_VIOLATION, Ending, Method, Run
 
 # The radii are in the units of the cones, which are not known. The first is that of a small enough gap.
-_RADII = [100.0**power for power in range(4, -16, -1)]
+# Newton's method crawls if they fall faster, where many cones are at their tips.
+_RADII = [10.0**power for power in range(8, -31, -1)]
 _WIDEST_GAP = 0.1  # as a share of the objective
-# The optimum is convex in the radius, so after a change of this many tolerances a tenth of one is left.
-_SETTLED = 10
-_MOST_SOLVES = 10
+# The optimum is convex in the radius, so after a change of this many tolerances under half of one is left.
+_SETTLED = 4
+_MOST_SOLVES, _MOST_FAILURES = 20, 6
 _MOST_STEPS = 200  # in one solve
 
 
@@ -27,9 +28,9 @@ def off_cone_tips(
 ) -> Ending:
     """Go on from a stall. It stands, unless a minimum is found that is as good."""
     first = here = full_scan(run.problem, stalled.x)
-    last, solves, tol = math.inf, 0, run.options.tol
+    last, solves, failures, tol = math.inf, 0, 0, run.options.tol
     for radius in _RADII if first.defined and first.objective else ():
-        if solves == _MOST_SOLVES or (problem := rounded_by(radius)) is None:
+        if solves == _MOST_SOLVES or failures == _MOST_FAILURES or (problem := rounded_by(radius)) is None:
             break
         gap = full_scan(problem, here.x).objective - here.objective
         if not (solves or gap <= _WIDEST_GAP * abs(here.objective)):
@@ -44,7 +45,7 @@ def off_cone_tips(
         run.record(here.x, here.objective, "kink")
         run.offer(here.x, here.objective, here.violation)
         if ending.status != "converged" or (scan := ending.scan) is None:
-            last = math.inf
+            last, failures = math.inf, failures + 1
             continue
         allowance = tol * abs(scan.objective)
         if abs(last - scan.objective) <= _SETTLED * allowance:

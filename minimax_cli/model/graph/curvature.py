@@ -17,7 +17,8 @@ from minimax_cli.problem import Floats
 # The signs in a larger data array are not worth a pass over it.
 _LARGEST_READ = 1 << 20
 _RISING_CONVEX = frozenset({"exp", "exp2", "exp10", "expm1"})
-_RISING_CONCAVE = frozenset({"sqrt", "log", "log2", "log10", "log1p"})
+_LOGARITHMS = frozenset({"log", "log2", "log10"})
+_RISING_CONCAVE = _LOGARITHMS | {"sqrt", "log1p"}
 _EVEN_CONVEX = frozenset({"abs", "square", "cosh", "hypot"})  # each rises with the size of every argument
 
 
@@ -113,13 +114,29 @@ class Curvature:
     def _product(self, term: Term) -> Shape:
         left, right = term.arguments
         if left.flags & right.flags & VARYING:
-            return Shape()
+            return self._product_of_varying(term)
         varying, factor = (left, right) if left.flags & VARYING else (right, left)
         shape = self._shape(varying)
         if term.operation == "divide" and varying is right:
             shape = self._power(right, term.graph.number(-1))
-        bounds = self.range(factor)
-        return shape if bounds.low >= 0 else shape.negated if bounds.high <= 0 else Shape()
+        return self._scaled(shape, [factor])
+
+    def _scaled(self, shape: Shape, factors: list[Term]) -> Shape:
+        for bounds in map(self.range, factors):
+            shape = shape if bounds.low >= 0 else shape.negated if bounds.high <= 0 else Shape()
+        return shape
+
+    def _product_of_varying(self, term: Term) -> Shape:
+        """Multiples of u*u, as in 0.1*x @ x, and of u*log(u). Also squares over a positive divisor."""
+        left, right = term.arguments
+        if term.operation == "divide":
+            positive = self._shape(right).concave and self.range(right).low >= 0
+            return Shape(self._shape(left).root_is_convex and positive)
+        (first, factors), (second, more) = _unscaled(left), _unscaled(right)
+        inner, outer = (first, second) if is_affine(first) else (second, first)
+        is_entropy = outer.operation in _LOGARITHMS and outer.arguments[0] is inner
+        convex = is_affine(inner) and (outer is inner or is_entropy)
+        return self._scaled(Shape(convex), factors + more)
 
     def _power(self, base: Term, exponent: Term) -> Shape:
         if exponent.flags & VARYING:
@@ -144,6 +161,20 @@ class Curvature:
             return True
         shape = self._shape(term)
         return (shape.convex and self.range(term).low >= 0) or (shape.concave and self.range(term).high <= 0)
+
+
+def _unscaled(term: Term) -> tuple[Term, list[Term]]:
+    """The term without those of its factors and divisors that hold no variables, and these."""
+    factors = []
+    while term.operation in ("multiply", "divide"):
+        rest, factor = term.arguments
+        if term.operation == "multiply" and factor.flags & VARYING:
+            rest, factor = factor, rest
+        if factor.flags & VARYING:
+            break
+        term = rest
+        factors.append(factor)
+    return term, factors
 
 
 def _is_small(data: object) -> bool:

@@ -14,6 +14,7 @@ y, a, b = 0.3, 0.4, 2.0
 v, u, A = np.array([2.0, -3.0, 4.0]), np.array([1j, 2, 3]), np.arange(9.0).reshape(3, 3) ** 2
 HEAD = f"""
 variables = {{ y = {y}, a = {a}, b = {b}, v = {v.tolist()} }}
+parameters = {{ n = 3 }}
 data = {{ u = ["1j", 2, 3], A = {A.tolist()} }}
 """
 
@@ -34,6 +35,10 @@ MEANT = {
     **{"logit": special.logit(y), "erfcinv": special.erfcinv(y), "normcdf": special.ndtr(y)},
     **{"norm1": 9, "norm2": 29**0.5, "norm_inf": 4, "sum_squares": 29, "vdot": np.vdot(u, v)},
     **{"quad_form": v @ A @ v, "matmul": A @ A, "ctranspose": A.T, "trace": A.trace()},
+    **{"neg": 0, "deg2rad": np.deg2rad(y), "rad2deg": np.rad2deg(y), "ptp": 7, "quad_over_lin": 29 / y},
+    **{"mag2db": 20 * np.log10(y), "db2mag": 10 ** (y / 20), "outer": np.outer(u, v)},
+    **{"ones": np.ones(3), "zeros": np.zeros(3), "eye": np.eye(3)},
+    **dict.fromkeys(("log_sum_exp", "logsumexp"), special.logsumexp(v)),
 }
 
 
@@ -59,7 +64,7 @@ def hint_of(text):
 
 @pytest.mark.parametrize("call", FORMULAS)
 def test_the_formula_for_a_foreign_function_has_its_values(call):
-    formula = re.fullmatch(r"Write .* as (.*)\.", hint_of(spec_of(call)))[1].replace("B", "A")
+    formula = re.match(r"Write .* as (.*?)\.( |$)", hint_of(spec_of(call)))[1].replace("B", "A")
     meant = np.ravel(MEANT[call.partition("(")[0]])
     for part in ("real", "imag"):
         assert values_of(f"{part}({formula})") == pytest.approx(getattr(meant, part))
@@ -81,6 +86,18 @@ def test_another_function_with_a_like_name_is_not_offered(name):
         ("abs(v).sum()", "as sum(v)", "sum(abs(v))", 9),
         ("log(y, b)", "log(y)/log(b)", "log(y)/log(b)", np.log2(y)),
         ("sum(A, 2)", "[sum(A[i]) for i in 1..len(A)]", "[sum(A[i]) for i in 1..len(A)]", A.sum(1)),
+        ("sum(A, 1)", "A[:, k]) for k in 1..len(A[1])]", "[sum(A[:, k]) for k in 1..len(A[1])]", A.sum(0)),
+        ("cp.norm(v)", "norm(...), without 'cp.'", "norm(v)", 29**0.5),
+        ("norm(v, p=1)", "as norm(v, 1)", "norm(v, 1)", 9),
+        ("v[end]", "x[len(x)]", "v[len(v)]", 4),
+        ("A.H", "conj(transpose(A))", "conj(transpose(A))", A.T),
+        (
+            "huber(v)",
+            "y^2, 2*M*abs(y) - M^2",
+            "where(abs(v) <= 3, v^2, 6*abs(v) - 9)",
+            2 * special.huber(3, v),
+        ),
+        ("v[1:3]", "x[2..5] is x[1:5] in Python", "v[2..3]", v[1:3]),
         ("abs(y + i*a)", "1j", "abs(y + 1j*a)", 0.5),
         ("y + 7//2", "hold no variables, write floor(a/b)", "y + floor(7/2)", y + 3),
         ("y + 7%2", "hold no variables, write mod(a, b)", "y + mod(7, 2)", y + 1),

@@ -32,6 +32,11 @@ FORMULAS = {
     **{f"{name}d(y)": f"{name}(y)*180/pi" for name in ("asin", "acos", "atan")},
     **{f"{name}pi(y)": f"{name}(pi*y)" for name in ("sin", "cos", "tan")},
     **{f"cum{name}(v)": f"[{name}(v[1..k]) for k in 1..len(v)]" for name in ("sum", "prod", "max", "min")},
+    "neg(y)": "max(-y, 0)",
+    "deg2rad(y)": "y*pi/180",
+    "rad2deg(y)": "y*180/pi",
+    "mag2db(y)": "20*log10(y)",
+    "db2mag(y)": "10^(y/20)",
     "cot(y)": "cos(y)/sin(y)",
     "sec(y)": "1/cos(y)",
     "csc(y)": "1/sin(y)",
@@ -49,6 +54,13 @@ FORMULAS = {
     "norm2(v)": "norm(v)",
     "norm_inf(v)": "norm(v, inf)",
     "sum_squares(v)": "norm(v)^2",
+    **dict.fromkeys(("log_sum_exp(v)", "logsumexp(v)"), "log(sum(exp(v)))"),
+    "quad_over_lin(v, y)": "norm(v)^2/y",
+    "ptp(v)": "max(v) - min(v)",
+    "ones(n)": "[1 for k in 1..n]",
+    "zeros(n)": "[0 for k in 1..n]",
+    "eye(n)": "[where(i == k, 1, 0) for i in 1..n, k in 1..n]",
+    "outer(u, v)": "[u[i]*v[k] for i in 1..len(u), k in 1..len(v)]",
     "vdot(u, v)": "conj(u) @ v",
     "quad_form(v, A)": "conj(v) @ A @ v",
     "matmul(A, B)": "A @ B",
@@ -56,10 +68,16 @@ FORMULAS = {
     "trace(A)": "sum(A[k, k] for k in 1..len(A))",
 }
 
+_FROM_ONE = " That is for subscripts that count from 1."
+
 _HINTS = {
     **{other: f"Did you mean '{name}'?" for other, name in RENAMED.items()},
-    **{call.partition("(")[0]: f"Write {call} as {formula}." for call, formula in FORMULAS.items()},
+    **{
+        call.partition("(")[0]: f"Write {call} as {formula}.{_FROM_ONE * ('len(' in formula)}"
+        for call, formula in FORMULAS.items()
+    },
     **dict.fromkeys(("Ei", "expi"), "Did you mean 'expint'? It is the exponential integral Ei."),
+    "huber": "Write CVXPY's huber(y, M) as where(abs(y) <= M, y^2, 2*M*abs(y) - M^2). SciPy's is half that.",
     "range": "Write a range as first..last; both ends are included.",
     "sinc": "Write it as where(y == 0, 1, sin(y)/y). For the sinc of NumPy and MATLAB, put pi*y for y.",
     "round": (
@@ -69,14 +87,15 @@ _HINTS = {
     "logspace": "Did you mean 'geomspace'? It takes the ends themselves, not their exponents.",
 }
 
-LIBRARIES = frozenset({"np", "numpy", "math", "Math", "sp", "sympy"})
+LIBRARIES = frozenset({"np", "numpy", "math", "Math", "sp", "sympy", "scipy", "cp", "cvx", "cvxpy"})
 
 # To drop a further argument would change the formula.
 FURTHER_ARGUMENT_HINTS = {
     "log": "For a logarithm to the base b, write log(y)/log(b).",
     "atan": "For the angle of a point, write atan2(y, x).",
     **{
-        name: f"Write {name}([a, b]) for a list, or [{name}(A[i]) for i in 1..len(A)] for each row."
+        name: f"Write {name}([a, b]) for a list, [{name}(A[i]) for i in 1..len(A)] for each row, "
+        f"or [{name}(A[:, k]) for k in 1..len(A[1])] for each column."
         for name in ("sum", "prod", "mean")
     },
 }

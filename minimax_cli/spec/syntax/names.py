@@ -58,6 +58,8 @@ class Namespace:
             hint = f"A built-in name takes no prefix: write pi for {plain}.pi."
         elif plain in ("i", "j") and plain.upper() not in known:
             hint = "Define it, or bind it in a 'for'. The imaginary unit is 1j."
+        elif plain == "end":
+            hint = "If the subscripts of x count from 1, write x[end] as x[len(x)]."
         elif numbered and self.kinds.get(numbered[1]) in ("variable", "data"):
             hint = f"Did you mean {numbered[1]}[{numbered[2]}]?"
         elif cut := next((at for at in range(1, len(plain)) if {plain[:at], plain[at:]} <= {*known}), None):

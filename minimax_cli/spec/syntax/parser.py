@@ -40,7 +40,10 @@ _STRAY_HINTS = {
     "for": 'Put the clauses in the entry\'s own key, for = "j in 1..m", or inside sum(...) or [...].',
     "if": "Write a choice as where(condition, a, b).",
     "..": "A range belongs in a clause, as in 'j in 1..m', or in a subscript, as in x[2..5].",
-    ":": "Write a range as first..last, a grid as linspace(a, b, count), and column j of A as A[:, j].",
+    ":": (
+        "Write a range as first..last, a grid as linspace(a, b, count), and column j of A as A[:, j]. "
+        "Both ends are included and subscripts count from 1, so x[2..5] is x[1:5] in Python."
+    ),
 }
 
 

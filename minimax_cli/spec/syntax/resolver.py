@@ -23,7 +23,12 @@ _INTERVAL_HINTS = {
 }
 _PATTERN_HINT = "A 'for' or a sum states a pattern once."
 _HIDDEN_HINT = "Your own names hide the built-in ones. Rename it to use the function."
-_ATTRIBUTE_HINTS = {"T": "Write transpose(A).", "real": "Write real(z).", "imag": "Write imag(z)."}
+_ATTRIBUTE_HINTS = {
+    "T": "Write transpose(A).",
+    "H": "Write conj(transpose(A)).",
+    "real": "Write real(z).",
+    "imag": "Write imag(z).",
+}
 
 
 class Resolver:
@@ -225,6 +230,9 @@ class Resolver:
         if function not in FUNCTIONS:
             raise self.names.unknown_function(name, call.place)
         _check_count(call, FUNCTIONS[function], len(call.arguments), FURTHER_ARGUMENT_HINTS.get(function))
+        if function == "norm" and call.arguments[1:] and isinstance(call.arguments[1], tree.Comparison):
+            hint = "Write norm(v, p=1) as norm(v, 1)."
+            raise SpecError("An argument takes no name.", call.arguments[1].place, hint)
         if function == "len":
             return tree.Call(call.place, function, (self._holder(call.arguments[0], scope),))
         if function != "where":

@@ -29,7 +29,10 @@ def off_cone_tips(
     """Go on from a stall. It stands, unless a minimum is found that is as good."""
     first = here = full_scan(run.problem, stalled.x)
     last, solves, failures, tol = math.inf, 0, 0, run.options.tol
+    widest = math.inf
     for radius in _RADII if first.defined and first.objective else ():
+        if radius > widest:
+            continue
         if solves == _MOST_SOLVES or failures == _MOST_FAILURES or (problem := rounded_by(radius)) is None:
             break
         gap = full_scan(problem, here.x).objective - here.objective
@@ -47,6 +50,9 @@ def off_cone_tips(
         if ending.status != "converged" or (scan := ending.scan) is None:
             last, failures = math.inf, failures + 1
             continue
+        rise = scan.objective - first.objective
+        if first.violation <= NEGLIGIBLE_VIOLATION and rise > abs(first.objective):
+            widest = radius * abs(first.objective) / rise  # A cone in a constraint shows its gap only now.
         allowance = tol * abs(scan.objective)
         if abs(last - scan.objective) <= _SETTLED * allowance:
             ceiling = min(scan.objective, math.inf if first.violation else first.objective) + allowance

@@ -8,7 +8,7 @@ import numpy as np
 from minimax_cli.model.cells.grid_pruning import unpruned_members
 from minimax_cli.model.exact.exact_model import ExactModel
 from minimax_cli.model.families.function_set import CompiledFunctions, sparsity_of
-from minimax_cli.model.graph.curvature import Curvature
+from minimax_cli.model.graph.curvature import Curvature, sums_cones
 from minimax_cli.model.lowering.declarations import declare_variables
 from minimax_cli.model.lowering.scope import Scope
 from minimax_cli.model.lowering.statements import LoweredStatement, lower_statements
@@ -49,6 +49,13 @@ class Model:
         with off_the_clock():
             from minimax_cli.model.kinks.neighbourhood import ModelKinks
         return ModelKinks(self.components, self.constraints)
+
+    @property
+    def sums_cones(self) -> bool:
+        """Whether the problem is convex, and adds up norms of which many may vanish."""
+        roles = self.components, self.constraints
+        summed = any(sums_cones(family.formula) for role in roles for family in role.families)
+        return summed and all(role.proven_convex for role in roles)
 
     def with_round_tips(self, radius: float) -> "Model | None":
         """The model with the tips of its norms and moduli rounded off, or None if it has none."""

@@ -71,15 +71,23 @@ def _solve(run: Run, method: Method) -> Result:
 
 
 def _ending(run: Run, method: Method) -> Ending:
-    """If `auto` stalls on a problem with norms, it tries again with their tips rounded off."""
-    ending, rounded_by = _attempt(run, method), getattr(run.problem, "with_round_tips", None)
-    if ending.status != "stalled" or ending.trapped or run.options.method != "auto" or rounded_by is None:
+    """`auto` rounds off the tips of norms if it stalls. In a long sum it would crawl, so that comes first."""
+    rounded_by = getattr(run.problem, "with_round_tips", None)
+    if run.options.method != "auto" or rounded_by is None:
+        return _attempt(run, method)
+
+    def off_cone_tips(stalled: Ending) -> Ending:
+        cone_tips = import_late("minimax_cli.solver.kinks.cone_tips")
+        try:
+            return cone_tips.off_cone_tips(run, partial(_attempt, method=method), rounded_by, stalled)
+        except Stop as stop:
+            return Ending(run.latest, stop.status, stop.message)
+
+    ending = Ending(run.start, "stalled", "")
+    if getattr(run.problem, "sums_cones", False) and (ending := off_cone_tips(ending)).status != "stalled":
         return ending
-    off_cone_tips = import_late("minimax_cli.solver.kinks.cone_tips").off_cone_tips
-    try:
-        return off_cone_tips(run, partial(_attempt, method=method), rounded_by, ending)
-    except Stop as stop:
-        return Ending(run.latest, stop.status, stop.message)
+    ending = _attempt(run, method)
+    return off_cone_tips(ending) if ending.status == "stalled" and not ending.trapped else ending
 
 
 def _attempt(run: Run, method: Method) -> Ending:

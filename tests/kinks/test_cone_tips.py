@@ -6,10 +6,6 @@ import pytest
 from kinks.kinked import kinked_spec, solve_kinked
 
 import minimax_cli
-from minimax_cli.solver.auto.outer_loop import auto
-from minimax_cli.solver.kinks.cone_tips import off_cone_tips
-from minimax_cli.solver.options import Options
-from minimax_cli.solver.run import Ending, Run
 
 X = "x = { for = 'i in 1..8', start = 'sin(i)' }"
 
@@ -34,11 +30,9 @@ def test_many_cones_reach_their_tips_in_few_steps():
     # Total variation draws each of two flat halves towards the other, by its weight over their length.
     variables = "u = { for = 'i in 1..40, d in 1..2', start = 'sin(i*d)' }"
     fit = "sum(norm(u[i] - where(i > 20, 1, 0)*[3, 4])^2 for i in 1..40)/2"
-    text = kinked_spec(f"{fit} + 10*sum(norm(u[i + 1] - u[i]) for i in 1..39)", variables)
-    model = minimax_cli.load(text=text).model
-    run = Run(model, Options(max_iter=200), model.variables.start, None)
-    ending = off_cone_tips(run, auto, model.with_round_tips, Ending(run.start, "stalled", ""))
-    assert (ending.status, ending.scan.objective) == ("converged", pytest.approx(45, rel=1e-9))
+    result = solve_kinked(f"{fit} + 10*sum(norm(u[i + 1] - u[i]) for i in 1..39)", variables)
+    assert (result.status, result.objective) == ("converged", pytest.approx(45, rel=1e-9))
+    assert result.iterations < 200
 
 
 @pytest.mark.parametrize(

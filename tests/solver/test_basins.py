@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 from solver.problems import bounded, load, over, rational, solve
 
@@ -158,3 +159,18 @@ def test_an_unfinished_solve_has_no_optimum():
 )
 def test_kinks_within_a_formula_count_for_convexity(component, optimum):
     assert solve({"a": 2}, [component]).optimum == optimum
+
+
+@pytest.mark.parametrize("seed", [17, 25])
+def test_an_inscribed_circle_stays_inside_its_points(seed):
+    random, angles = np.random.default_rng(seed), np.arange(36) * np.pi / 18
+    radii = 10 + [0.002, 0.02, 0.2][seed % 3] * (random.normal(size=36) + np.cos(3 * angles))
+    points = radii * np.exp(1j * angles) + complex(*random.normal(size=2)) / 10
+    text = """
+    goal = "maximin"
+    components = [{ expr = "norm(p - c)", for = "p in P" }]
+    variables.c = [0, 0]
+    """
+    result = minimax_cli.solve(minimax_cli.load(text=text, data={"P": np.c_[points.real, points.imag]}))
+    best = {17: 9.552826906366167, 25: 9.963143812483425}[seed]  # SLSQP's optima
+    assert (result.status, result.objective) == ("converged", pytest.approx(best, rel=1e-9))

@@ -11,7 +11,7 @@ import numpy as np
 
 from minimax_cli.model.graph.algebra import addends
 from minimax_cli.model.graph.intervals import UNKNOWN, Interval, enclose
-from minimax_cli.model.graph.terms import CURVED, KINKED, NEVER_NEGATIVE, VARYING, Term, ordered
+from minimax_cli.model.graph.terms import CURVED, KINKED, MEMBER, NEVER_NEGATIVE, VARYING, Term, ordered
 from minimax_cli.problem import Floats
 
 # The signs in a larger data array are not worth a pass over it.
@@ -179,6 +179,13 @@ def _unscaled(term: Term) -> tuple[Term, list[Term]]:
 
 def _is_small(data: object) -> bool:
     return isinstance(data, np.ndarray) and data.dtype.kind in "fi" and 0 < data.size <= _LARGEST_READ
+
+
+def sums_cones(root: Term) -> bool:
+    """Whether a term adds up many roots of variables, as a sum of norms does."""
+    varying = ordered([root], within=lambda each: not is_affine(each))
+    cones = [term for term in varying if term.operation in ("sqrt", "hypot")]
+    return any(cone.axes - {MEMBER} for cone in cones)
 
 
 def is_quadratic(root: Term) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from minimax_cli.problem import Floats
 from minimax_cli.quick_dataclass import dataclass
-from minimax_cli.solver.iterate.scaling import CAPPED_GAIN, Scales
+from minimax_cli.solver.iterate.scaling import Scales
 from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
 from minimax_cli.solver.subproblem.local_model import LocalModel, SqpStep
 
@@ -150,7 +150,7 @@ class TrialSearch:
         if (x := self._scales.capped(self._model.point.x, trial.point.x)) is None:
             return trial
         shorter = self._evaluate(x, trial.step)
-        return shorter if shorter.decrease >= CAPPED_GAIN * trial.decrease else trial
+        return shorter if self._scales.prefers_capped(shorter.decrease, trial.decrease) else trial
 
     def _try_zeros(self, trial: TrialPoint) -> TrialPoint:
         """Where F and x vanish together, no relative test can be met, so try the zeros themselves."""

@@ -219,7 +219,8 @@ def _ways_out(state: OuterState, kkt: KktReport) -> tuple[list[Iterate], str | N
         if drift := find_drift(kkt, start):
             trap = messages.runaway(working.problem, drift.variables)
     if plateau := find_plateau(working, here, kkt.step.multipliers, kkt.allowance, start):
-        exits += plateau.exits
+        # Among many variables a few are often flat, as controls are at a switch, and a retry is costly.
+        exits += plateau.exits if plateau.is_trap or not working.sparse else []
         if plateau.is_trap and trap is None:
             trap = messages.plateau(working.problem, plateau.variables)
     bands = BandGuard(working, start)

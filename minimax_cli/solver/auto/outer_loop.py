@@ -65,7 +65,8 @@ def _outer_loop(state: OuterState) -> Ending:
             solution = solve_on_working_set(state)
         except Diverged as divergence:
             reset_sqp(state)
-            if not (_undo_crossing(state) or _restart_with_bounding_rows(state, divergence.point)):
+            restarts = _undo_crossing(state) or _restart_with_bounding_rows(state, divergence.point)
+            if not (restarts or _restart_cautiously(state, divergence)):
                 return _conclude_divergence(state, divergence)
             continue
         if _undo_crossing(state):
@@ -165,6 +166,16 @@ def _restart_with_bounding_rows(state: OuterState, far: Iterate) -> bool:
         state.exchange.add_rows(search, far, np.zeros(state.working.size))
         state.point, state.warm_start = state.working.evaluate(state.run.start), None
     return search.found_rows
+
+
+def _restart_cautiously(state: OuterState, divergence: Diverged) -> bool:
+    """A long step may have leapt out of the start's basin, as an inscribed circle does through its points."""
+    working = state.working
+    if state.scales.cautious or not divergence.falling or working.proven_convex:
+        return False
+    state.scales.cautious = True
+    state.point, state.warm_start = working.evaluate(state.run.start), None
+    return True
 
 
 # Endings.

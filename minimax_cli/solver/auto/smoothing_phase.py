@@ -16,7 +16,7 @@ from minimax_cli.solver.auto.divergence import StepMonitor
 from minimax_cli.solver.auto.globalization import VERY_SUCCESSFUL, Damping, PoleGuard
 from minimax_cli.solver.iterate.hessian_sampling import FIRST_SAMPLE, sample_hessians
 from minimax_cli.solver.iterate.rounding import EPSILON
-from minimax_cli.solver.iterate.scaling import CAPPED_GAIN, Scales
+from minimax_cli.solver.iterate.scaling import Scales
 from minimax_cli.solver.iterate.smoothing import (
     active_weights,
     best_level,
@@ -213,7 +213,7 @@ class SmoothingPhase:
         trial, actual = self._gain(x)
         if not self._working.linear and (near := self._scales.capped(self._here.point.x, x)) is not None:
             shorter, gain = self._gain(near)
-            if gain >= CAPPED_GAIN * actual:
+            if self._scales.prefers_capped(gain, actual):
                 return shorter, gain
         return trial, actual
 

@@ -172,7 +172,7 @@ class SqpPhase:
             if kkt.passed and accuracy is Accuracy.ROUGH:
                 return SqpOutcome("converged", kkt)
             if self._raise_penalty(state, kkt) or not self._has_settled(state, kkt):
-                self._take_step(state, model, self._less_damped_step(state, kkt))
+                self._go_on_after_check(state, kkt)
             elif not self._escape(state, kkt, step):
                 return self._conclude(kkt)
 
@@ -212,7 +212,9 @@ class SqpPhase:
         if state.working.constrained and not self._penalty.value:  # The step was the barrier phase's.
             self._penalty.follow_multipliers(model, step.multipliers)
         kkt = check_optimality(model, step, self._penalty.value, state.tol, improve=False)
-        return kkt if kkt.passed and (linear or _is_sharp(kkt)) else None
+        # To sharpen a sparse problem's solution, or the barrier phase's end, can take seconds a step.
+        is_final = linear or state.working.sparse or not step.move.any()
+        return kkt if kkt.passed and (is_final or _is_sharp(kkt)) else None
 
     def _propose_step(self, state: SqpState, model: LocalModel) -> SqpStep:
         """Solve the damped subproblem, and note how small a decrease would be negligible here."""
@@ -271,6 +273,13 @@ class SqpPhase:
         if kkt.passed:
             return SqpOutcome("converged", kkt)
         return SqpOutcome("infeasible" if self._penalty.is_locally_infeasible(kkt) else "stalled", kkt)
+
+    def _go_on_after_check(self, state: SqpState, kkt: KktReport) -> None:
+        """A sparse step can take seconds, so a point that has passed is only checked with a new Hessian."""
+        if kkt.passed and state.working.sparse:
+            state.multipliers, state.taken = kkt.step.multipliers, kkt.step
+        else:
+            self._take_step(state, kkt.model, self._less_damped_step(state, kkt))
 
     def _less_damped_step(self, state: SqpState, kkt: KktReport) -> SqpStep:
         """If the check saw more to gain than the damped step does, lower the shift until it sees that too."""

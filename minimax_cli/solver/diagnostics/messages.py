@@ -6,7 +6,7 @@ from minimax_cli.problem import Integers, Label, Problem
 from minimax_cli.solver.iterate.full_scan import FullScan, scan_all
 from minimax_cli.solver.iterate.rounding import EPSILON
 from minimax_cli.solver.iterate.working_set import Iterate, WorkingSet
-from minimax_cli.solver.optimality.kkt import KktReport, faint_variables, is_lost_in_rounding
+from minimax_cli.solver.optimality.kkt import OUTSIDE_SHARE, KktReport, faint_variables, is_lost_in_rounding
 from minimax_cli.solver.result import Status
 
 # At a diverged point, a constraint is violated if it exceeds this share of its terms, which are huge there.
@@ -135,7 +135,8 @@ def verdict(status: Status, kkt: KktReport, scan: FullScan) -> tuple[Status, str
 def _shortfall(kkt: KktReport) -> str:
     if kkt.stationarity >= _NO_DIGITS:
         return "First-order conditions do not hold relative to the size of the objective."
-    return f"First-order conditions hold only to {kkt.stationarity:.0e}, against a tolerance of {kkt.tol:g}."
+    needed = (1 - OUTSIDE_SHARE) * kkt.tol
+    return f"First-order conditions hold only to {kkt.stationarity:.1e}, where --tol asks for {needed:g}."
 
 
 def unconfirmed(message: str, kkt: KktReport, scan: FullScan) -> tuple[Status, str]:

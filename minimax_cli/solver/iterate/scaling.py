@@ -13,7 +13,9 @@ _LONGEST_MEMORY = 1e8
 # A capped step moves no variable by more than this multiple of its size.
 _LONGEST_MOVE = 10.0
 # The capped step is preferred if it keeps this share of the full step's gain.
-CAPPED_GAIN = 0.5
+_CAPPED_GAIN = 0.5
+# A cautious step is always capped, and at this multiple.
+_CAUTIOUS_MOVE = 2.0
 
 
 class Scales:
@@ -24,6 +26,7 @@ class Scales:
         self.first_value = float(np.abs(start.values[:n_components]).max())
         self.typical = np.abs(start.x)
         self._weights = np.zeros(len(start.x))
+        self.cautious = False
 
     def sizes(self, x: Floats) -> Floats:
         """A positive size for each variable."""
@@ -40,8 +43,11 @@ class Scales:
 
         A variable of almost no influence gets a huge step, after which it has none and never returns.
         """
-        longest = _LONGEST_MOVE * self.sizes(x)
+        longest = (_CAUTIOUS_MOVE if self.cautious else _LONGEST_MOVE) * self.sizes(x)
         return np.clip(trial, x - longest, x + longest) if (np.abs(trial - x) > longest).any() else None
+
+    def prefers_capped(self, gain: float, full_gain: float) -> bool:
+        return self.cautious or gain >= _CAPPED_GAIN * full_gain
 
     def forget(self) -> None:
         """Go back to what the start alone shows, after a run that went astray."""

@@ -44,6 +44,8 @@ _SMALLEST_SAMPLE = 200
 _WHOLE_UP_TO = 3
 # From this many variables on, the interior-point method can be faster than pivoting.
 _MANY_VARIABLES = 80
+# The solutions of a surface fit form a flat set, on which pivoting is slow with fewer.
+_MANY_ON_A_SURFACE = 32
 # It starts afresh in every round, so with many variables a larger problem is taken whole, if its Jacobian
 # has no more entries than this.
 _WHOLE_UP_TO_WITH_MANY = 10
@@ -92,7 +94,8 @@ class WorkingSet:
         self.costly = is_costly(problem.components, len(self.lower))
         self.is_squared = False
         self.sparse = is_sparse(problem)
-        self.large = len(self.lower) >= _MANY_VARIABLES
+        many = _MANY_ON_A_SURFACE if problem.components.dimensions == 2 else _MANY_VARIABLES
+        self.large = len(self.lower) >= many
         self._constant: Jacobian | None = None  # the Jacobian of a large linear problem
         # While more rows are sure to come, SQP may stop at this tolerance, and a subproblem at this gap.
         self.least_tolerance = self.least_gap = 0.0

@@ -13,8 +13,10 @@ def run() -> None:
     try:
         gc.disable()  # Imports make many lasting objects and no garbage.
         from minimax_cli.cli import main
+        from minimax_cli.deadline import wait_for_abandoned_threads
         from minimax_cli.system.blas import start_blas_serial
 
+        atexit.unregister(wait_for_abandoned_threads)
         gc.freeze()
         gc.enable()
         start_blas_serial()

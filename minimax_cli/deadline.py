@@ -1,6 +1,8 @@
 """A hook through which long computations notice the time limit and Ctrl-C."""
 
+import atexit
 import threading
+import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
@@ -13,6 +15,8 @@ _BRIEF_WORK = 5e9
 _POLL_SECONDS = 0.05
 
 _check: ContextVar[Callable[[], None] | None] = ContextVar("check", default=None)
+# The threads that may be in compiled code, each with a function that lets it end once it is out of that.
+_aside: weakref.WeakKeyDictionary[threading.Thread, Callable[[], None]] = weakref.WeakKeyDictionary()
 
 
 @contextmanager
@@ -39,6 +43,22 @@ def wait_for(event: threading.Event) -> None:
         checkpoint()
 
 
+def start_aside(work: Callable[[], None], release: Callable[[], None] = lambda: None) -> threading.Thread:
+    """Start a thread that may be abandoned."""
+    thread = threading.Thread(target=copy_context().run, args=(work,), daemon=True)
+    thread.start()
+    _aside[thread] = release
+    return thread
+
+
+@atexit.register
+def wait_for_abandoned_threads() -> None:
+    """Python would crash if it unloaded a library under one. A process that exits at once need not wait."""
+    for thread, release in list(_aside.items()):
+        release()
+        thread.join()
+
+
 def interruptible(work: float, function: Callable[..., Value], *arguments: Any) -> Value:
     """Call a function that spends `work` operations in compiled code, which no signal can stop.
 
@@ -59,8 +79,7 @@ def interruptible(work: float, function: Callable[..., Value], *arguments: Any) 
         except BaseException as error:
             errors.append(error)
 
-    thread = threading.Thread(target=copy_context().run, args=(call,), daemon=True)
-    thread.start()
+    thread = start_aside(call)
     while thread.is_alive():
         checkpoint()
         thread.join(_POLL_SECONDS)

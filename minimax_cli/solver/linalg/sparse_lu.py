@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from minimax_cli.deadline import is_brief, wait_for
+from minimax_cli.deadline import is_brief, start_aside, wait_for
 from minimax_cli.problem import Floats, SparseMatrix
 from minimax_cli.system.blas import apply_blas_limit
 from minimax_cli.system.late_import import import_late
@@ -29,7 +29,7 @@ class SparseLu:
             _attempt(factorise, self._outcome)
         else:
             weakref.finalize(self, unused.set).atexit = False
-            threading.Thread(target=_keep, args=(factorise, self._outcome, made, unused), daemon=True).start()
+            start_aside(partial(_keep, factorise, self._outcome, made, unused), unused.set)
             wait_for(made)
         if isinstance(failure := self._outcome[0], RuntimeError):
             raise np.linalg.LinAlgError(str(failure))

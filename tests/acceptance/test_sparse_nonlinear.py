@@ -153,3 +153,22 @@ def test_a_nonlinear_boundary_value_problem_on_a_fine_grid():
     result, _ = solve_with_steps(text)
     assert result.status == "converged"
     assert max(result.variables["u"]) == pytest.approx(2 * np.log(np.cosh(theta / 4)), abs=1e-7)
+
+
+def test_an_epidemic_on_which_interior_steps_jam():
+    text = """
+    variables.S = { for = "t in 0..30", start = 0.99 }
+    variables.I = { for = "t in 0..30", start = 0.01 }
+    variables.u = { for = "t in 0..30", lower = 0, upper = 0.8 }
+    define."new(t)" = "0.3*(1 - u[t])*S[t]*I[t]"
+    components = ["I"]
+    [[constraints]]
+    expr = ["S[0] == 0.99", "I[0] == 0.01", "mean(u) <= 0.15"]
+    [[constraints]]
+    expr = [
+        "S[t] == S[t - 1] - 5/3*(new(t) + new(t - 1))",
+        "I[t] == I[t - 1] + 5/3*(new(t) + new(t - 1) - 0.1*(I[t] + I[t - 1]))",
+    ]
+    for = "t in 1..30"
+    """
+    reaches(solve(text), 0.119091718)  # by IPOPT

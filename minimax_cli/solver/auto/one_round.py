@@ -26,6 +26,8 @@ from minimax_cli.solver.subproblem.local_model import LocalModel, SqpStep, Undef
 
 # If SQP leaves the feasible set this often after a restoration, it will do so every time.
 _MOST_RESTORATIONS = 3
+# Pivoting on a dense Jacobian of this many entries takes about a second a step.
+_MOST_PIVOTED_ENTRIES = 5e5
 # The solutions count as a flat set if the optimum rose by less than this share of the new rows' excess.
 _FLAT_RISE = 1e-3
 # These shifts give ever longer steps towards a flat set of solutions, so the first to reach it is nearest.
@@ -173,6 +175,10 @@ def _sqp_with_restoration(
         solution = state.sqp.run(working, point, multipliers, state.accuracy, None if restorations else last)
         if solution.kkt.feasible:
             return solution
+        if _may_try_pivoting(working):
+            state.exchange.working = working.for_pivoting()
+            reset_sqp(state)
+            return _solve_cold(state, state.working.evaluate(state.run.start))
         restored = restore_feasibility(state.monitor, state.scales, working, solution.point.x)
         if restored is None:
             break
@@ -185,6 +191,12 @@ def _sqp_with_restoration(
             break
         multipliers = working.unit_multipliers(point)
     return replace(solution, status="stalled")
+
+
+def _may_try_pivoting(working: WorkingSet) -> bool:
+    """Interior-point steps can jam short of feasibility, on curved constraints that pivoting gets past."""
+    is_affordable = working.complete and working.size * len(working.lower) <= _MOST_PIVOTED_ENTRIES
+    return working.large and is_affordable and not working.problem.constraints.proven_convex
 
 
 def _leave_traps(state: OuterState, solution: SqpOutcome) -> SqpOutcome:

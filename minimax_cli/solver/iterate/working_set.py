@@ -149,6 +149,12 @@ class WorkingSet:
         copied.complete, copied.is_squared = False, True
         return copied
 
+    def for_pivoting(self) -> WorkingSet:
+        """The same rows, with dense derivatives and without the interior-point method."""
+        copied = copy(self)
+        copied.sparse = copied.large = False
+        return copied
+
     def violation(self, point: Iterate) -> float:
         """The largest violation, in the constraints' own units."""
         return float(point.values[self.n_components :].max(initial=0.0)) if self.constrained else 0.0

@@ -18,7 +18,8 @@ def evaluation(small):
     ratios, accurate = {q: [] for q in targets}, True
     for number in plain.RESIDUALS:
         results = {
-            q: fastest_solve(partial(minimax_cli.load, example(number), set={"q": q})) for q in targets
+            q: fastest_solve(partial(minimax_cli.load, example(number), set={"q": q}), threads=1)
+            for q in targets
         }
         x = np.hstack(list(results[plain_q].variables.values()))
         evaluate = partial(plain.objective(number, plain_q), x)

@@ -6,9 +6,16 @@ from statistics import geometric_mean
 
 import numpy as np
 import plain
-from measuring import Figure, example, fastest_solve, remark, solve_in_process, solved, timed
+from measuring import Figure, example, remark, solve_in_process, solved, timed
 
 import minimax_cli
+
+# A solve takes some 30 ms, and a machine's speed drifts over seconds. So the two sides take many turns.
+TURNS = 9
+
+
+def load_and_solve(number, q):
+    return minimax_cli.solve(example(number), set={"q": q}, threads=1)
 
 
 def evaluation(small):
@@ -17,17 +24,16 @@ def evaluation(small):
     targets = {plain_q: 0.4, 10**12: 1.0}
     ratios, accurate = {q: [] for q in targets}, True
     for number in plain.RESIDUALS:
-        results = {
-            q: fastest_solve(partial(minimax_cli.load, example(number), set={"q": q}), threads=1)
-            for q in targets
-        }
+        solves = {q: partial(load_and_solve, number, q) for q in targets}
+        results = {q: solve() for q, solve in solves.items()}
         x = np.hstack(list(results[plain_q].variables.values()))
         evaluate = partial(plain.objective(number, plain_q), x)
-        seconds = min(timed(evaluate) for _ in range(3))
+        runs = [[*map(timed, solves.values()), timed(evaluate)] for _ in range(1 if small else TURNS)]
+        *solving, seconds = map(min, zip(*runs, strict=True))
         good = all(solved(result, plain.optimum(number, q)) for q, result in results.items())
         good &= math.isclose(evaluate(), results[plain_q].objective, rel_tol=1e-9)
         accurate &= good
-        ours = {q: sum(result.seconds.values()) for q, result in results.items()}
+        ours = dict(zip(targets, solving, strict=True))
         for q in targets:
             ratios[q].append(ours[q] / seconds)
         times = ", ".join(f"q = {q:.0e} {time:.3f} s" for q, time in ours.items())

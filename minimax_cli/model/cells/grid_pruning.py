@@ -28,6 +28,7 @@ _EXHAUSTIVE_SHARE = 0.15
 _RISKED_SHARE = 0.25
 _LEAF = 512  # A cell with no more members than this costs less to evaluate than to split.
 _MOST_PARTS = {1: 64, 2: 8}
+_FREE_CELLS = 512  # A round costs little more on this many cells than on one.
 _MOST_CELLS = 1 << 20
 _MOST_KEPT_CELLS = 1 << 16  # for the proof
 
@@ -82,7 +83,9 @@ class _Pruning:
                 self._keep(cells[finished])
             if finished.all():
                 break
-            cells = cover.split(cells[~finished], parts[~finished])
+            free = (_FREE_CELLS / np.count_nonzero(~finished)) ** (1 / len(cover.coordinates))
+            least = min(int(free), _MOST_PARTS[len(cover.coordinates)])
+            cells = cover.split(cells[~finished], np.maximum(parts[~finished], least))
         return np.unique(np.concatenate(self._found)), self._evaluations
 
     def sifted(self) -> Sifted | None:

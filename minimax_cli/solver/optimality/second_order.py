@@ -56,10 +56,15 @@ def find_lower_point(kkt: KktReport, scales: Scales, *, level_moves: bool = Fals
             return False
         return bool(shares @ (model.point.values - trial.values)[: len(shares)] > _LEVEL_MOVE_FALL * margin)
 
+    def may_gain(trial: Iterate) -> bool:
+        """A correction levels the rows. To second order, it cannot lower a lone active one."""
+        active = kkt.step.multipliers.nonzero()[0]
+        return len(active) > 1 or bool((model.point.values - trial.values)[active].sum() > margin)
+
     sizes = model.natural_sizes(scales.sizes(model.point.x))
     for move in _saddle_moves(kkt, sizes):
         trial = model.working.evaluate(model.point.x + move)
-        if is_better(trial) or is_better(trial := _corrected(kkt, scales, trial)):
+        if is_better(trial) or (may_gain(trial) and is_better(trial := _corrected(kkt, scales, trial))):
             return trial
     for trial in chain(_stretched_steps(kkt, sizes), _inert_moves(kkt, sizes)):
         if is_better(trial):

@@ -23,6 +23,7 @@ from minimax_cli.model.exact.exact_family import ExactFamily, Places
 from minimax_cli.model.graph.terms import evaluate
 from minimax_cli.problem import Floats
 from minimax_cli.quick_dataclass import dataclass
+from minimax_cli.system.memory import collector_paused
 
 # Relative gaps between the bound and the maximum: the one aimed for, the widest that doubles may leave
 # while Arb can be afforded, and the widest that is reported.
@@ -331,7 +332,8 @@ class Prover:
         """Cover families that share one domain."""
         domain = families[0].domain
         if not domain.points and domain.size < _FEWEST_FOR_CELLS:
-            return self.enumerate(families)
+            with collector_paused():
+                return self.enumerate(families)
         for family in families:
             try:
                 cover = cover_of(family)

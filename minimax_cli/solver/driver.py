@@ -13,7 +13,7 @@ from minimax_cli.solver.diagnostics.certificate import certificate, worst_compon
 from minimax_cli.solver.initial_point import UndefinedStart, usable_start
 from minimax_cli.solver.iterate.full_scan import FullScan, full_scan, scan_all
 from minimax_cli.solver.iterate.working_set import WorkingSet
-from minimax_cli.solver.optimality.kkt import KktReport, faint_variables, is_lost_in_rounding
+from minimax_cli.solver.optimality.kkt import KktReport, is_conclusive
 from minimax_cli.solver.optimality.verification import verify
 from minimax_cli.solver.options import Options
 from minimax_cli.solver.result import Result
@@ -143,7 +143,7 @@ def _conclude_unchecked(run: Run, ending: Ending) -> Result:
         verified = verify(run.problem, scan, run.start, run.options.tol)
     if verified is not None:
         kkt, minimum = verified
-        if minimum and not (is_lost_in_rounding(kkt) or len(faint_variables(kkt))):
+        if minimum and is_conclusive(kkt):
             return _report(run, Ending(scan.x, "converged", messages.conditions_hold(kkt)), scan, kkt)
         if ending.status == "approximate":
             return _report(run, Ending(scan.x, *messages.unconfirmed(ending.message, kkt, scan)), scan, kkt)

@@ -107,6 +107,28 @@ def test_slopes_whose_squares_underflow_are_no_success():
     assert solve({"c": bounded(0, -1, 1)}, over(loop, "abs(c/exp(y) - 1)")).status == "converged"
 
 
+@pytest.mark.parametrize(
+    "error",
+    [
+        "(c/exp(y) - 1)^2",
+        "hypot(c/exp(y) - 1, 1)",
+        "min(abs(c/exp(y) - 1), 5)",
+        "sum(abs(c/exp(y + k/10) - 1) for k in 1..20)",
+    ],
+)
+def test_faint_slopes_are_no_success_in_a_curved_or_kinked_problem(error):
+    family = over("y in linspace(400, 402, 9)", f"{error} + d^2")
+    model = load({"c": 0, "d": 1}, family).model
+    result = solve_once(model, auto, Options(), model.variables.start, None)
+    assert result.status == "stalled" and "slopes by c are too small" in result.message
+
+
+@pytest.mark.parametrize(("term", "start"), [("d^2", 1e-200), ("d^4", 1e-60), ("exp(-d^2)", 20)])
+def test_a_faint_slope_that_soon_ends_is_no_fault(term, start):
+    result = solve({"c": 0, "d": start}, over("y in linspace(1, 3, 9)", f"(c - y)^2 + {term}"))
+    assert (result.status, result.objective) == ("converged", pytest.approx(1))
+
+
 @pytest.mark.parametrize("ends", ["0, inf", "-500, 500"])
 def test_a_sigmoid_is_flat_where_its_exponential_overflows(ends):
     result = solve({"a": 1.7}, over(f"y in interval({ends})", "abs(1/(1 + exp(a*y)) - erfc(y/sqrt(2))/2)"))

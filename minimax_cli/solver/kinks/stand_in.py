@@ -15,7 +15,7 @@ from minimax_cli.solver.auto.outer_loop import auto
 from minimax_cli.solver.diagnostics import messages
 from minimax_cli.solver.initial_point import UndefinedStart
 from minimax_cli.solver.iterate.full_scan import full_scan
-from minimax_cli.solver.optimality.kkt import KktReport, is_lost_in_rounding
+from minimax_cli.solver.optimality.kkt import KktReport, is_conclusive
 from minimax_cli.solver.optimality.verification import verify
 from minimax_cli.solver.result import Iteration
 from minimax_cli.solver.run import Ending, Method, Run, Stop
@@ -99,7 +99,7 @@ def check_start(stand_in: StandIn, tol: float) -> Ending | None:
         return None
     with suppress(np.linalg.LinAlgError):
         kkt, is_minimum = verify(stand_in, scan, start, tol) or (None, False)
-        if kkt is not None and is_minimum and not is_lost_in_rounding(kkt):
+        if kkt is not None and is_minimum and is_conclusive(kkt):
             return Ending(start, "converged", messages.conditions_hold(kkt), scan, kkt)
     return None
 

@@ -289,11 +289,23 @@ def is_lost_in_rounding(kkt: KktReport) -> bool:
 
 
 def faint_variables(kkt: KktReport) -> Integers:
-    """Those of a linear problem whose slopes are all too small for the check, and that have room to matter.
+    """Those whose slopes are all too small for the check, and that have room to matter.
 
-    In any other problem such slopes are a plateau.
+    Bounds limit the room, and so does curvature, which tells them from a minimum or a decaying tail.
     """
-    working = kkt.model.working
-    slopes = np.ones(working.size) @ kkt.model.slopes.magnitudes if working.linear else np.zeros(1)
-    may_matter = slopes * (working.upper - working.lower) > kkt.allowance
-    return (may_matter & (slopes < _FAINTEST_SLOPE)).nonzero()[0]
+    model, working = kkt.model, kkt.model.working
+    if working.linear:
+        slopes = steepest = np.ones(working.size) @ model.slopes.magnitudes
+        room = working.upper - working.lower
+    elif model.hessian is None:
+        return np.zeros(0, dtype=int)
+    else:
+        slopes = kkt.step.multipliers @ model.slopes.magnitudes
+        steepest = np.sign(kkt.step.multipliers) @ model.slopes.magnitudes
+        room = np.minimum(working.upper - working.lower, slopes / np.abs(2 * model.hessian.diagonal()))
+    return ((slopes * room > kkt.allowance) & (steepest < _FAINTEST_SLOPE)).nonzero()[0]
+
+
+def is_conclusive(kkt: KktReport) -> bool:
+    """Whether a check that passed could have seen a better point."""
+    return not (is_lost_in_rounding(kkt) or len(faint_variables(kkt)))

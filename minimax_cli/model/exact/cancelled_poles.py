@@ -48,7 +48,7 @@ class PoleCancellation:
 
     def rewrite(self, root: Term) -> Term:
         """Raises `Unbounded` if a pole remains."""
-        root, done = self._by_roots_and_logarithms(root), dict[Term, _Quotient]()
+        root, done = algebra.rewritten(root, [self._t], self._identity), dict[Term, _Quotient]()
         for term in dependents([root], [self._t]):
             arguments = [done.get(each, _Quotient(each)) for each in term.arguments]
             numerator, pole, rough = self._combine(term, arguments)
@@ -59,15 +59,9 @@ class PoleCancellation:
             raise Unbounded("a pole")
         return numerator
 
-    def _by_roots_and_logarithms(self, root: Term) -> Term:
-        changes: dict[Term, Term] = {}
-        for term in dependents([root], [self._t]):
-            rebuilt = algebra.rebuild(term, [changes.get(each, each) for each in term.arguments])
-            changes[term] = self._identity(rebuilt)
-        return changes.get(root, root)
-
-    def _identity(self, term: Term) -> Term:
+    def _identity(self, term: Term, arguments: list[Term]) -> Term:
         """An equal term, in which a branch point at z is that of a square root or a logarithm."""
+        term = algebra.rebuild(term, arguments)
         graph, operation = term.graph, term.operation
         if operation == "power" and all(map(self._series.moves, term.arguments)):
             return call("exp", algebra.multiply(term.arguments[1], call("log", term.arguments[0])))

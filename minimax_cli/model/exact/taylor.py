@@ -33,10 +33,7 @@ def monomials(coordinates: int, order: int) -> list[Powers]:
 
 def spelled_out(root: Term, coordinates: Iterable[Term]) -> Term:
     """The root, with each product, maximum, remainder and grid that moves written in simpler operations."""
-    changes: dict[Term, Term] = {}
-    for term in dependents([root], coordinates):
-        changes[term] = _spelled_out(term, [changes.get(each, each) for each in term.arguments])
-    return changes.get(root, root)
+    return algebra.rewritten(root, coordinates, _spelled_out)
 
 
 def _spelled_out(term: Term, arguments: list[Term]) -> Term:
@@ -69,18 +66,17 @@ def with_narrowed_roots(root: Term, coordinates: Iterable[Term], order: int) -> 
 
     Enclosed term by term over a cell, a small error seems to reach zero, where its modulus has no series.
     """
-    changes: dict[Term, Term] = {}
-    for term in dependents([root], coordinates):
-        arguments = [changes.get(each, each) for each in term.arguments]
+
+    def narrowed(term: Term, arguments: list[Term]) -> Term:
         if term.operation == "hypot":
             squares = algebra.add([call("square", each) for each in arguments])
         elif term.operation == "sqrt" and arguments[0].operation in ("add", "sum"):
             squares = arguments[0]
         else:
-            changes[term] = algebra.rebuild(term, arguments)
-            continue
-        changes[term] = call("sqrt", call("narrowed", squares, term.graph.detail(order)))
-    return changes.get(root, root)
+            return algebra.rebuild(term, arguments)
+        return call("sqrt", call("narrowed", squares, term.graph.detail(order)))
+
+    return algebra.rewritten(root, coordinates, narrowed)
 
 
 class TaylorSeries:

@@ -1,6 +1,6 @@
 """Arithmetic on terms, with light simplification. No rewriting changes where an expression is defined."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 
 import numpy as np
@@ -235,6 +235,14 @@ def replaced(root: Term, changes: dict[Term, Term]) -> Term:
     """The root, with some terms in place of others."""
     steps = dependents([root], changes)
     return substituted(steps, dict(changes)) if steps else changes.get(root, root)
+
+
+def rewritten(root: Term, inputs: Iterable[Term], rule: Callable[[Term, list[Term]], Term]) -> Term:
+    """The root, after a rule has remade each term that depends on the inputs from its new arguments."""
+    changes: dict[Term, Term] = {}
+    for term in dependents([root], inputs):
+        changes[term] = rule(term, [changes.get(each, each) for each in term.arguments])
+    return changes.get(root, root)
 
 
 def written_out(body: Term, axis: Axis) -> list[Term]:

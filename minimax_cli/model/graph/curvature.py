@@ -12,13 +12,13 @@ import numpy as np
 from minimax_cli.model.graph.algebra import addends
 from minimax_cli.model.graph.intervals import UNKNOWN, Interval, enclose
 from minimax_cli.model.graph.terms import CURVED, KINKED, MEMBER, NEVER_NEGATIVE, VARYING, Term, ordered
+from minimax_cli.primitives import LOGARITHMS
 from minimax_cli.problem import Floats
 
 # The signs in a larger data array are not worth a pass over it.
 _LARGEST_READ = 1 << 20
 _RISING_CONVEX = frozenset({"exp", "exp2", "exp10", "expm1"})
-_LOGARITHMS = frozenset({"log", "log2", "log10"})
-_RISING_CONCAVE = _LOGARITHMS | {"sqrt", "log1p"}
+_RISING_CONCAVE = frozenset({*LOGARITHMS, "sqrt", "log1p"})
 _EVEN_CONVEX = frozenset({"abs", "square", "cosh", "hypot"})  # each rises with the size of every argument
 
 
@@ -134,7 +134,7 @@ class Curvature:
             return Shape(self._shape(left).root_is_convex and positive)
         (first, factors), (second, more) = _unscaled(left), _unscaled(right)
         inner, outer = (first, second) if is_affine(first) else (second, first)
-        is_entropy = outer.operation in _LOGARITHMS and outer.arguments[0] is inner
+        is_entropy = outer.operation in LOGARITHMS and outer.arguments[0] is inner
         convex = is_affine(inner) and (outer is inner or is_entropy)
         return self._scaled(Shape(convex), factors + more)
 

@@ -160,7 +160,8 @@ def _varying(entry: FileData, columns: list[_NamedColumn]) -> list[_NamedColumn]
     if len(columns) > _MOST_INPUTS:
         return columns
     table, _ = _read(entry, columns)
-    samples = {column: table.take(column.name, _sampled_rows(table)) for column in columns}
+    rows = _sampled_rows(table)
+    samples = {column: table.take(column.name, rows) for column in columns}
     return [column for column in columns if (samples[column] != samples[column][0]).any()] or columns
 
 
